@@ -1,0 +1,138 @@
+//! Waiting on a plain thread, in the same queue as the tasks.
+
+use alloc::sync::Arc;
+use alloc::task::Wake;
+use core::task::{Context, Poll, Waker};
+use core::time::Duration;
+use std::thread::{self, Thread};
+use std::time::Instant;
+
+use crate::error::LockTimeoutError;
+use crate::guard::{MutexGuard, OwnedMutexGuard};
+use crate::mutex::Mutex;
+use crate::raw::{Handle, Held, Wait};
+use crate::runtime::assert_may_block;
+
+impl<T: ?Sized> Mutex<T> {
+    /// Blocks the thread until it has the lock. Needs the `std` feature.
+    ///
+    /// # Panics
+    ///
+    /// With the `tokio` feature, if called from async code that tokio is running. Call it inside
+    /// `spawn_blocking` or `block_in_place` instead.
+    ///
+    /// # Cancel safety
+    ///
+    /// The wait cannot be cancelled. [`blocking_lock_timeout`](Self::blocking_lock_timeout) can
+    /// give up.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::Mutex;
+    /// let mutex = Mutex::new(0);
+    /// std::thread::scope(|scope| {
+    ///     scope.spawn(|| *mutex.blocking_lock() += 1);
+    ///     scope.spawn(|| *mutex.blocking_lock() += 1);
+    /// });
+    /// assert_eq!(mutex.into_inner(), 2);
+    /// ```
+    #[track_caller]
+    pub fn blocking_lock(&self) -> MutexGuard<'_, T> {
+        MutexGuard::new(block(self, None).expect("there is no deadline"))
+    }
+
+    /// Like [`blocking_lock`](Self::blocking_lock), but the guard owns an `Arc` and borrows
+    /// nothing. Needs the `std` feature.
+    ///
+    /// # Panics
+    ///
+    /// As for [`blocking_lock`](Self::blocking_lock).
+    ///
+    /// # Cancel safety
+    ///
+    /// The wait cannot be cancelled.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::Mutex;
+    /// # use std::sync::Arc;
+    /// let guard = Arc::new(Mutex::new(7)).blocking_lock_owned();
+    /// assert_eq!(std::thread::spawn(move || *guard).join().unwrap(), 7);
+    /// ```
+    #[track_caller]
+    pub fn blocking_lock_owned(self: Arc<Self>) -> OwnedMutexGuard<T> {
+        OwnedMutexGuard::new(block(self, None).expect("there is no deadline"))
+    }
+
+    /// Blocks the thread until it has the lock, for at most `timeout` on the system's clock.
+    /// Needs the `std` feature.
+    ///
+    /// A zero timeout still takes a free lock, and one too long for the clock never ends.
+    ///
+    /// # Errors
+    ///
+    /// If the time runs out first.
+    ///
+    /// # Panics
+    ///
+    /// As for [`blocking_lock`](Self::blocking_lock).
+    ///
+    /// # Cancel safety
+    ///
+    /// A wait that times out leaves the queue, as a dropped [`lock`](Self::lock) future does.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::Mutex;
+    /// # use std::time::Duration;
+    /// let mutex = Mutex::new(());
+    /// let _guard = mutex.blocking_lock_timeout(Duration::ZERO).unwrap();
+    /// assert!(mutex.blocking_lock_timeout(Duration::from_millis(1)).is_err());
+    /// ```
+    #[track_caller]
+    pub fn blocking_lock_timeout(
+        &self,
+        timeout: Duration,
+    ) -> Result<MutexGuard<'_, T>, LockTimeoutError> {
+        block(self, Instant::now().checked_add(timeout)).map(MutexGuard::new)
+    }
+}
+
+struct Unpark(Thread);
+
+impl Wake for Unpark {
+    fn wake(self: Arc<Self>) {
+        self.0.unpark();
+    }
+}
+
+#[track_caller]
+fn block<H: Handle>(handle: H, deadline: Option<Instant>) -> Result<Held<H>, LockTimeoutError> {
+    assert_may_block();
+    let mut wait = Wait::new(handle);
+    // A thread has no budget to spend.
+    let poll = |wait: &mut Wait<H>, waker: &Waker| {
+        wait.poll(&mut Context::from_waker(waker), |_| Poll::Ready(()))
+    };
+    // A real waker costs an allocation, which a free lock should not.
+    if let Poll::Ready(held) = poll(&mut wait, Waker::noop()) {
+        return Ok(held);
+    }
+    let waker = Waker::from(Arc::new(Unpark(thread::current())));
+    loop {
+        if let Poll::Ready(held) = poll(&mut wait, &waker) {
+            return Ok(held);
+        }
+        if !wait.is_blocked() {
+            continue;
+        }
+        match deadline.map(|deadline| deadline.saturating_duration_since(Instant::now())) {
+            None => thread::park(),
+            Some(Duration::ZERO) => return Err(LockTimeoutError(())),
+            Some(left) => thread::park_timeout(left),
+        }
+    }
+}

@@ -1,0 +1,263 @@
+//! The four guards. Each is a [`Held`], which releases the lock, and a way to reach the data.
+
+use alloc::sync::Arc;
+use core::fmt;
+use core::marker::PhantomData;
+use core::ops::{Deref, DerefMut};
+
+use crate::mutex::Mutex;
+use crate::raw::{Held, Queue};
+
+/// Access to the data of a borrowed [`Mutex`]. Dropping it releases the lock.
+#[clippy::has_significant_drop]
+#[must_use = "the lock is released as soon as the guard is dropped"]
+pub struct MutexGuard<'a, T: ?Sized> {
+    held: Held<&'a Mutex<T>>,
+}
+
+/// Access to the data of an `Arc<Mutex<T>>`. Dropping it releases the lock.
+#[clippy::has_significant_drop]
+pub struct OwnedMutexGuard<T: ?Sized> {
+    held: Held<Arc<Mutex<T>>>,
+}
+
+/// A [`MutexGuard`] narrowed to a part of the data by [`MutexGuard::map`].
+#[clippy::has_significant_drop]
+#[must_use = "the lock is released as soon as the guard is dropped"]
+pub struct MappedMutexGuard<'a, T: ?Sized> {
+    held: Held<&'a Queue>,
+    part: *mut T,
+    borrow: PhantomData<&'a mut T>,
+}
+
+/// An [`OwnedMutexGuard`] narrowed to a part of the data by [`OwnedMutexGuard::map`].
+#[clippy::has_significant_drop]
+#[must_use = "the lock is released as soon as the guard is dropped"]
+pub struct OwnedMappedMutexGuard<T: ?Sized, U: ?Sized = T> {
+    held: Held<Arc<Mutex<T>>>,
+    part: *mut U,
+}
+
+// SAFETY: a shared guard gives `&T`, which needs `Sync`, and `&Mutex<T>`, which needs `Send`.
+unsafe impl<T: ?Sized + Send + Sync> Sync for MutexGuard<'_, T> {}
+// SAFETY: as for `MutexGuard`.
+unsafe impl<T: ?Sized + Send + Sync> Sync for OwnedMutexGuard<T> {}
+// SAFETY: it is a `&mut T`, and the lock may be released on any thread.
+unsafe impl<T: ?Sized + Send> Send for MappedMutexGuard<'_, T> {}
+// SAFETY: a shared guard gives only `&T`.
+unsafe impl<T: ?Sized + Sync> Sync for MappedMutexGuard<'_, T> {}
+// SAFETY: it is a `&mut U` and an `Arc<Mutex<T>>`.
+unsafe impl<T: ?Sized + Send, U: ?Sized + Send> Send for OwnedMappedMutexGuard<T, U> {}
+// SAFETY: a shared guard gives only `&U`. The other bounds are tokio's.
+unsafe impl<T: ?Sized + Send + Sync, U: ?Sized + Send + Sync> Sync for OwnedMappedMutexGuard<T, U> {}
+
+impl<'a, T: ?Sized> MutexGuard<'a, T> {
+    #[inline]
+    pub(crate) fn new(held: Held<&'a Mutex<T>>) -> Self {
+        Self { held }
+    }
+
+    #[inline]
+    fn data(&self) -> *mut T {
+        self.held.handle().data()
+    }
+
+    /// Narrows the guard to the part of the data that `f` picks. The lock stays held.
+    ///
+    /// ```
+    /// # use abortable_mutex::{Mutex, MutexGuard};
+    /// let mutex = Mutex::new((1, 2));
+    /// let mut second = MutexGuard::map(mutex.try_lock().unwrap(), |pair| &mut pair.1);
+    /// *second = 3;
+    /// drop(second);
+    /// assert_eq!(mutex.into_inner(), (1, 3));
+    /// ```
+    #[inline]
+    pub fn map<U, F>(mut this: Self, f: F) -> MappedMutexGuard<'a, U>
+    where
+        U: ?Sized,
+        F: FnOnce(&mut T) -> &mut U,
+    {
+        MappedMutexGuard { part: f(&mut this), held: this.held.erase(), borrow: PhantomData }
+    }
+
+    /// Like [`map`](Self::map), for a part that may not be there.
+    ///
+    /// # Errors
+    ///
+    /// Gives the guard back if `f` returns `None`.
+    #[inline]
+    pub fn try_map<U, F>(mut this: Self, f: F) -> Result<MappedMutexGuard<'a, U>, Self>
+    where
+        U: ?Sized,
+        F: FnOnce(&mut T) -> Option<&mut U>,
+    {
+        match f(&mut this) {
+            Some(part) => {
+                Ok(MappedMutexGuard { part, held: this.held.erase(), borrow: PhantomData })
+            }
+            None => Err(this),
+        }
+    }
+
+    /// The mutex that this guard holds.
+    #[inline]
+    pub fn mutex(this: &Self) -> &'a Mutex<T> {
+        this.held.handle()
+    }
+}
+
+impl<T: ?Sized> OwnedMutexGuard<T> {
+    #[inline]
+    pub(crate) fn new(held: Held<Arc<Mutex<T>>>) -> Self {
+        Self { held }
+    }
+
+    #[inline]
+    fn data(&self) -> *mut T {
+        self.held.handle().data()
+    }
+
+    /// Narrows the guard to the part of the data that `f` picks. The lock stays held.
+    #[inline]
+    pub fn map<U, F>(mut this: Self, f: F) -> OwnedMappedMutexGuard<T, U>
+    where
+        U: ?Sized,
+        F: FnOnce(&mut T) -> &mut U,
+    {
+        OwnedMappedMutexGuard { part: f(&mut this), held: this.held }
+    }
+
+    /// Like [`map`](Self::map), for a part that may not be there.
+    ///
+    /// # Errors
+    ///
+    /// Gives the guard back if `f` returns `None`.
+    #[inline]
+    pub fn try_map<U, F>(mut this: Self, f: F) -> Result<OwnedMappedMutexGuard<T, U>, Self>
+    where
+        U: ?Sized,
+        F: FnOnce(&mut T) -> Option<&mut U>,
+    {
+        match f(&mut this) {
+            Some(part) => Ok(OwnedMappedMutexGuard { part, held: this.held }),
+            None => Err(this),
+        }
+    }
+
+    /// The mutex that this guard holds.
+    #[inline]
+    pub fn mutex(this: &Self) -> &Arc<Mutex<T>> {
+        this.held.handle()
+    }
+}
+
+impl<'a, T: ?Sized> MappedMutexGuard<'a, T> {
+    #[inline]
+    fn data(&self) -> *mut T {
+        self.part
+    }
+
+    /// Narrows the guard further, as [`MutexGuard::map`] does.
+    #[inline]
+    pub fn map<U, F>(mut this: Self, f: F) -> MappedMutexGuard<'a, U>
+    where
+        F: FnOnce(&mut T) -> &mut U,
+    {
+        MappedMutexGuard { part: f(&mut this), held: this.held, borrow: PhantomData }
+    }
+
+    /// Like [`map`](Self::map), for a part that may not be there.
+    ///
+    /// # Errors
+    ///
+    /// Gives the guard back if `f` returns `None`.
+    #[inline]
+    pub fn try_map<U, F>(mut this: Self, f: F) -> Result<MappedMutexGuard<'a, U>, Self>
+    where
+        F: FnOnce(&mut T) -> Option<&mut U>,
+    {
+        match f(&mut this) {
+            Some(part) => Ok(MappedMutexGuard { part, held: this.held, borrow: PhantomData }),
+            None => Err(this),
+        }
+    }
+}
+
+impl<T: ?Sized, U: ?Sized> OwnedMappedMutexGuard<T, U> {
+    #[inline]
+    fn data(&self) -> *mut U {
+        self.part
+    }
+
+    /// Narrows the guard further, as [`OwnedMutexGuard::map`] does.
+    #[inline]
+    pub fn map<S, F>(mut this: Self, f: F) -> OwnedMappedMutexGuard<T, S>
+    where
+        F: FnOnce(&mut U) -> &mut S,
+    {
+        OwnedMappedMutexGuard { part: f(&mut this), held: this.held }
+    }
+
+    /// Like [`map`](Self::map), for a part that may not be there.
+    ///
+    /// # Errors
+    ///
+    /// Gives the guard back if `f` returns `None`.
+    #[inline]
+    pub fn try_map<S, F>(mut this: Self, f: F) -> Result<OwnedMappedMutexGuard<T, S>, Self>
+    where
+        F: FnOnce(&mut U) -> Option<&mut S>,
+    {
+        match f(&mut this) {
+            Some(part) => Ok(OwnedMappedMutexGuard { part, held: this.held }),
+            None => Err(this),
+        }
+    }
+}
+
+/// Lets a guard stand for the `$target` that its `data` method points to.
+macro_rules! points_to {
+    ($target:ident, $guard:ty, $($param:ident),+) => {
+        impl<$($param: ?Sized),+> Deref for $guard {
+            type Target = $target;
+
+            #[inline]
+            fn deref(&self) -> &$target {
+                // SAFETY: Token. The guard holds the lock, so nobody else reaches the data.
+                unsafe { &*self.data() }
+            }
+        }
+
+        impl<$($param: ?Sized),+> DerefMut for $guard {
+            #[inline]
+            fn deref_mut(&mut self) -> &mut $target {
+                // SAFETY: Token, as above; and the guard is borrowed exclusively.
+                unsafe { &mut *self.data() }
+            }
+        }
+
+        impl<$($param: ?Sized),+> fmt::Debug for $guard
+        where
+            $target: fmt::Debug,
+        {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                fmt::Debug::fmt(&**self, f)
+            }
+        }
+
+        impl<$($param: ?Sized),+> fmt::Display for $guard
+        where
+            $target: fmt::Display,
+        {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                fmt::Display::fmt(&**self, f)
+            }
+        }
+    };
+}
+
+points_to!(T, MutexGuard<'_, T>, T);
+points_to!(T, OwnedMutexGuard<T>, T);
+points_to!(T, MappedMutexGuard<'_, T>, T);
+points_to!(U, OwnedMappedMutexGuard<T, U>, T, U);

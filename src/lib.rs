@@ -1,0 +1,74 @@
+//! A fair async mutex that drops in for `tokio::sync::Mutex`, and whose waits cancel in a constant
+//! number of steps, without an internal lock.
+//!
+//! ```
+//! use abortable_mutex::Mutex;
+//! use std::sync::Arc;
+//!
+//! # #[tokio::main] async fn main() {
+//! let count = Arc::new(Mutex::new(0));
+//! let task = tokio::spawn({
+//!     let count = Arc::clone(&count);
+//!     async move { *count.lock().await += 1 }
+//! });
+//! *count.lock().await += 1;
+//! task.await.unwrap();
+//! assert_eq!(*count.lock().await, 2);
+//! # }
+//! ```
+//!
+//! | To | Use |
+//! |---|---|
+//! | wait your turn | [`Mutex::lock`], [`Mutex::lock_owned`] |
+//! | give up after a while | `Mutex::lock_timeout`, `Mutex::lock_until_cancelled`, or drop any lock future |
+//! | retry without losing your place | [`Mutex::seat`], [`Mutex::reserved_seat`] |
+//! | lock from a `poll` method | [`OwnedSeat::poll_lock`] |
+//! | learn that a holder was cancelled midway | [`RobustMutex`] |
+//! | keep a holder from being cancelled | `Mutex::run_to_completion` |
+//! | wait on a plain thread | `Mutex::blocking_lock`, `Mutex::blocking_lock_timeout` |
+//!
+//! Waiters stand in the queue of P. Jayanti and S. Jayanti, *Constant Amortized RMR Complexity
+//! Deterministic Abortable Mutual Exclusion Algorithm for CC and DSM Models*.
+//!
+//! # Features
+//!
+//! | Feature | Default | Adds |
+//! |---|---|---|
+//! | `std` | yes | the blocking calls, and a small cache of queue cells for each thread. Without it the crate is `no_std` and needs `alloc`. |
+//! | `tokio` | yes | tokio's cooperative budget, its check against blocking in a task, deadlines and `run_to_completion`. Implies `std`. |
+//! | `tokio-util` | no | `lock_until_cancelled`. Implies `tokio`. |
+//!
+//! Only the deadlines and `run_to_completion` need a tokio runtime. The rest works on any executor.
+
+#![no_std]
+
+extern crate alloc;
+#[cfg(feature = "std")]
+extern crate std;
+
+mod mutex;
+
+#[cfg(feature = "std")]
+mod blocking;
+mod error;
+mod guard;
+mod lock;
+mod raw;
+mod robust;
+#[cfg_attr(not(feature = "tokio"), path = "runtime/none.rs")]
+mod runtime;
+mod seat;
+mod sys;
+
+#[cfg(feature = "std")]
+pub use error::LockTimeoutError;
+pub use error::{Interrupted, TryLockError};
+pub use guard::{MappedMutexGuard, MutexGuard, OwnedMappedMutexGuard, OwnedMutexGuard};
+pub use lock::{Lock, OwnedLock};
+pub use mutex::Mutex;
+pub use robust::RobustMutex;
+#[cfg(feature = "tokio")]
+pub use runtime::timeout::LockTimeout;
+#[cfg(feature = "tokio-util")]
+pub use runtime::token::LockUntilCancelled;
+pub use seat::{OwnedSeat, OwnedSeatLock, Seat, SeatLock};

@@ -1,0 +1,184 @@
+//! The mutex: a queue and the data that it protects.
+
+use alloc::sync::Arc;
+use core::cell::UnsafeCell;
+use core::fmt;
+
+use crate::error::TryLockError;
+use crate::guard::{MutexGuard, OwnedMutexGuard};
+use crate::lock::{Lock, OwnedLock};
+use crate::raw::{HasQueue, Held, Queue};
+
+/// A fair async mutex, with the API of `tokio::sync::Mutex`.
+///
+/// Waiters get the lock in the order in which they were first polled, and a guard may be held
+/// across an `.await`. Unlocking and cancelling a wait take a constant number of steps, whatever
+/// other threads are doing.
+///
+/// A holder that panics or is cancelled releases the lock and leaves no mark. If that could leave
+/// the data half updated, use a [`RobustMutex`](crate::RobustMutex).
+///
+/// # Examples
+///
+/// ```
+/// use abortable_mutex::Mutex;
+///
+/// static LOG: Mutex<Vec<&str>> = Mutex::new(Vec::new());
+///
+/// # #[tokio::main] async fn main() {
+/// let mut log = LOG.lock().await;
+/// log.push("before");
+/// tokio::task::yield_now().await;
+/// log.push("after");
+/// # }
+/// ```
+pub struct Mutex<T: ?Sized> {
+    queue: Queue,
+    data: UnsafeCell<T>,
+}
+
+// SAFETY: Token. The lock lends the data to one thread at a time, which is sending it.
+unsafe impl<T: ?Sized + Send> Sync for Mutex<T> {}
+
+// SAFETY: always the same field.
+unsafe impl<T: ?Sized> HasQueue for Mutex<T> {
+    #[inline]
+    fn queue(&self) -> &Queue {
+        &self.queue
+    }
+}
+
+impl<T> Mutex<T> {
+    /// Makes an unlocked mutex.
+    pub const fn new(value: T) -> Self {
+        Self { queue: Queue::new(), data: UnsafeCell::new(value) }
+    }
+
+    /// The same as [`new`](Self::new), under the name that tokio gives its `const` form.
+    pub const fn const_new(value: T) -> Self {
+        Self::new(value)
+    }
+
+    /// Consumes the mutex and returns the data.
+    pub fn into_inner(self) -> T {
+        self.data.into_inner()
+    }
+}
+
+impl<T: ?Sized> Mutex<T> {
+    /// Waits for the lock. The future joins the queue when it is first polled.
+    ///
+    /// With the `tokio` feature, each acquisition spends one unit of the task's cooperative
+    /// budget, after the lock is taken.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future leaves the queue, and passes the lock on if it had just arrived. The
+    /// next call starts from the back; a [`seat`](Self::seat) can keep its place.
+    ///
+    /// A future that is kept alive but no longer polled blocks everyone behind it once its turn
+    /// comes, as with any fair lock.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::Mutex;
+    /// # #[tokio::main] async fn main() {
+    /// let mutex = Mutex::new(1);
+    /// *mutex.lock().await += 1;
+    /// assert_eq!(*mutex.lock().await, 2);
+    /// # }
+    /// ```
+    #[inline]
+    pub fn lock(&self) -> Lock<'_, T> {
+        Lock::new(self)
+    }
+
+    /// Like [`lock`](Self::lock), but the future and the guard own an `Arc` and borrow nothing.
+    ///
+    /// # Cancel safety
+    ///
+    /// As for [`lock`](Self::lock).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::Mutex;
+    /// # use std::sync::Arc;
+    /// # #[tokio::main] async fn main() {
+    /// let mutex = Arc::new(Mutex::new(1));
+    /// let mut guard = Arc::clone(&mutex).lock_owned().await;
+    /// tokio::spawn(async move { *guard += 1 });
+    /// assert_eq!(*mutex.lock().await, 2);
+    /// # }
+    /// ```
+    #[inline]
+    pub fn lock_owned(self: Arc<Self>) -> OwnedLock<T> {
+        OwnedLock::new(self)
+    }
+
+    /// Takes the lock without waiting.
+    ///
+    /// # Errors
+    ///
+    /// If somebody holds or awaits the lock. Cancelled waits and absent seats do not count. A
+    /// `try_lock`, unlock or cancellation that another thread is in the middle of may.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::Mutex;
+    /// let mutex = Mutex::new(1);
+    /// let guard = mutex.try_lock().unwrap();
+    /// assert!(mutex.try_lock().is_err());
+    /// drop(guard);
+    /// assert!(mutex.try_lock().is_ok());
+    /// ```
+    #[inline]
+    pub fn try_lock(&self) -> Result<MutexGuard<'_, T>, TryLockError> {
+        Held::try_lock(self).map(MutexGuard::new).ok_or(TryLockError(()))
+    }
+
+    /// Like [`try_lock`](Self::try_lock), but the guard owns an `Arc` and borrows nothing.
+    ///
+    /// # Errors
+    ///
+    /// As for [`try_lock`](Self::try_lock).
+    #[inline]
+    pub fn try_lock_owned(self: Arc<Self>) -> Result<OwnedMutexGuard<T>, TryLockError> {
+        Held::try_lock(self).map(OwnedMutexGuard::new).ok_or(TryLockError(()))
+    }
+
+    /// Returns the data without locking, since `&mut self` shows that nobody else has it.
+    pub fn get_mut(&mut self) -> &mut T {
+        self.data.get_mut()
+    }
+
+    /// The data, for the holder of the lock.
+    #[inline]
+    pub(crate) fn data(&self) -> *mut T {
+        self.data.get()
+    }
+}
+
+impl<T> From<T> for Mutex<T> {
+    fn from(value: T) -> Self {
+        Self::new(value)
+    }
+}
+
+impl<T: Default> Default for Mutex<T> {
+    fn default() -> Self {
+        Self::new(T::default())
+    }
+}
+
+impl<T: ?Sized + fmt::Debug> fmt::Debug for Mutex<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut out = f.debug_struct("Mutex");
+        match self.try_lock() {
+            Ok(guard) => out.field("data", &guard).finish(),
+            Err(_) => out.field("data", &format_args!("<locked>")).finish(),
+        }
+    }
+}

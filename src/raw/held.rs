@@ -1,0 +1,82 @@
+//! Holding the lock: the one release path of every guard.
+
+use alloc::sync::Arc;
+use core::mem::ManuallyDrop;
+use core::ops::Deref;
+
+use super::attempt::Attempt;
+use super::queue::Queue;
+use super::reservation::unlock;
+use super::word::Node;
+
+/// Something that contains a queue.
+///
+/// # Safety
+/// `queue` returns the same field of `self` every time.
+pub(crate) unsafe trait HasQueue {
+    fn queue(&self) -> &Queue;
+}
+
+// SAFETY: a queue is its own.
+unsafe impl HasQueue for Queue {
+    #[inline]
+    fn queue(&self) -> &Queue {
+        self
+    }
+}
+
+/// A pointer that keeps a queue alive and in place.
+///
+/// # Safety
+/// It points to the same value for as long as it lives, and so do its clones.
+pub(crate) unsafe trait Handle: Clone + Deref<Target: HasQueue> {}
+
+// SAFETY: true of any shared reference.
+unsafe impl<M: ?Sized + HasQueue> Handle for &M {}
+// SAFETY: true of any `Arc`.
+unsafe impl<M: ?Sized + HasQueue> Handle for Arc<M> {}
+
+/// Proof that the lock is held. Dropping it runs Exit.
+pub(crate) struct Held<H: Handle> {
+    handle: H,
+    node: Node,
+}
+
+impl<H: Handle> Held<H> {
+    /// # Safety
+    /// `node` holds the lock of `handle`'s queue, and nobody else will release it.
+    #[inline]
+    pub(super) unsafe fn new(handle: H, node: Node) -> Self {
+        Self { handle, node }
+    }
+
+    /// Takes the lock if nobody holds or awaits it.
+    #[inline]
+    pub(crate) fn try_lock(handle: H) -> Option<Self> {
+        let queue = handle.queue();
+        let node = if queue.lock_if_free() { Node::SENTINEL } else { Attempt::try_once(queue)? };
+        Some(Self { handle, node })
+    }
+
+    #[inline]
+    pub(crate) fn handle(&self) -> &H {
+        &self.handle
+    }
+}
+
+impl<'a, M: ?Sized + HasQueue> Held<&'a M> {
+    /// Forgets what the queue is part of.
+    #[inline]
+    pub(crate) fn erase(self) -> Held<&'a Queue> {
+        let this = ManuallyDrop::new(self);
+        Held { handle: M::queue(this.handle), node: this.node }
+    }
+}
+
+impl<H: Handle> Drop for Held<H> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: Token. This value is the holder.
+        unsafe { unlock(self.handle.queue(), self.node) }
+    }
+}

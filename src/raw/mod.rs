@@ -1,0 +1,60 @@
+//! The lock itself: Jayanti and Jayanti's abortable queue lock, with wakers for go flags.
+//!
+//! This module knows nothing of the protected data or of any runtime. It exports [`Queue`] and
+//! three safe handles on it: [`Held`] (the lock), [`Wait`] (one attempt) and [`Seat`] (many).
+//!
+//! Each waiter brings a *node*, one word, and swaps its address into `TAIL` to learn its
+//! predecessor's. It leaves its *flag* in the predecessor's node, and says goodbye in its own:
+//!
+//! ```text
+//!   holder's node        A's node             B's node            C's node
+//!   [ flag of A ]        [ flag of B ]        [ gone(A's) ]       [ nil ]  <-- TAIL
+//!                        A waits              B has aborted       C is woken, and will
+//!                                                                 splice B's node out
+//! ```
+//!
+//! | A node holds | Written by    | Meaning                                               |
+//! |--------------|---------------|-------------------------------------------------------|
+//! | `Nil`        | either        | nobody listens here                                   |
+//! | `Flag`       | the successor | raise this flag when you leave                        |
+//! | `Token`      | the owner     | the lock is the successor's                           |
+//! | `Gone(pred)` | the owner     | aborted for good: wait behind `pred` instead          |
+//! | `Kept(pred)` | the owner     | aborted, but a seat still owns the node and may return |
+//!
+//! In the paper nodes and flags live for ever. Here they are heap cells, and these invariants say
+//! who frees them. The `SAFETY` comments cite them by name.
+//!
+//! - **Neighbours.** A queued node is touched only by its owner and by its one successor: the
+//!   process whose `pred` it is. Only that successor puts flags in it.
+//! - **Node.** The owner gives its node up by writing `Token` or `Gone`, and the successor that
+//!   finds either frees it. A successor that takes `Kept` out gives the node back to the seat and
+//!   does not touch it again. A holder that moves `TAIL` from its node to free has no successor,
+//!   and frees the node itself. Nobody else frees a node while the queue is borrowed.
+//! - **Flag.** Whoever takes a flag out of a word owns it, and raises or discards it once. The
+//!   process that put it there does not touch it meanwhile.
+//! - **Token.** There is one right to the lock: `TAIL` being free, a `Token` in a queued node, or
+//!   a holder. Each step moves it and none copies it.
+//! - **Runner.** The process of a reserved seat is run by one thread at a time: the one that took
+//!   its count of signals up from zero.
+//! - **Whole.** Cloning, waking and dropping a `Waker` run foreign code, which may panic or use
+//!   this same lock. Every state is written back before any of the three.
+//!
+//! The files, from the bottom up: `cache` and `cell` allocate, `word` packs values, `queue` is the
+//! paper's lines 1 to 11, `listener` puts wakers in words, `reservation` raises flags and stands
+//! in for reserved seats, `attempt` is the state machine, and `held`, `wait` and `seat` wrap it.
+
+mod attempt;
+mod cache;
+mod cell;
+mod held;
+mod listener;
+mod queue;
+mod reservation;
+mod seat;
+mod wait;
+mod word;
+
+pub(crate) use held::{Handle, HasQueue, Held};
+pub(crate) use queue::Queue;
+pub(crate) use seat::{Kind, Seat};
+pub(crate) use wait::{Wait, polled_after_completion};

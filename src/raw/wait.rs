@@ -1,0 +1,70 @@
+//! A single wait for the lock, which aborts for good when dropped.
+
+use core::task::{Context, Poll, ready};
+
+use super::attempt::Attempt;
+use super::held::{Handle, HasQueue, Held};
+
+pub(crate) struct Wait<H: Handle> {
+    /// `None` once the wait has finished.
+    handle: Option<H>,
+    attempt: Attempt,
+}
+
+impl<H: Handle> Wait<H> {
+    #[inline]
+    pub(crate) fn new(handle: H) -> Self {
+        Self { handle: Some(handle), attempt: Attempt::Idle }
+    }
+
+    /// Waits for the lock, and then, holding it, for `gate`.
+    ///
+    /// # Panics
+    /// If the wait has finished.
+    #[inline]
+    pub(crate) fn poll(
+        &mut self,
+        cx: &mut Context<'_>,
+        gate: impl FnOnce(&mut Context<'_>) -> Poll<()>,
+    ) -> Poll<Held<H>> {
+        let Some(handle) = &self.handle else { polled_after_completion() };
+        // SAFETY: Handle. The attempt only ever sees this queue.
+        let node = ready!(unsafe { self.attempt.poll(handle.queue(), cx, gate) });
+        let Some(handle) = self.handle.take() else { unreachable!() };
+        // SAFETY: Token. The attempt has handed the lock over.
+        Poll::Ready(unsafe { Held::new(handle, node) })
+    }
+
+    #[inline]
+    pub(crate) fn is_finished(&self) -> bool {
+        self.handle.is_none()
+    }
+
+    /// Whether the last poll stopped at a holder or an earlier waiter. After any other `Pending`
+    /// the task has been woken already, and the lock may be free, so no deadline applies yet.
+    #[cfg(feature = "std")]
+    pub(crate) fn is_blocked(&self) -> bool {
+        self.attempt.is_blocked()
+    }
+
+    /// Aborts, and finishes the wait.
+    #[inline]
+    pub(crate) fn cancel(&mut self) {
+        if let Some(handle) = self.handle.take() {
+            // SAFETY: Handle. The attempt only ever sees this queue.
+            unsafe { self.attempt.abort(handle.queue(), None) }
+        }
+    }
+}
+
+impl<H: Handle> Drop for Wait<H> {
+    #[inline]
+    fn drop(&mut self) {
+        self.cancel();
+    }
+}
+
+#[cold]
+pub(crate) fn polled_after_completion() -> ! {
+    panic!("lock future polled after it completed")
+}

@@ -1,0 +1,172 @@
+//! The two kinds of atomic word, a node and `TAIL`, and how their values are packed.
+
+use core::ptr::{self, NonNull};
+use core::sync::atomic::Ordering;
+use core::task::Waker;
+
+use super::cell::Cell;
+use crate::sys::{AtomicPtr, Plain};
+
+/// The name of a node: a heap cell, or the sentinel inside the queue. The sentinel's name is not
+/// its address, so a queue that nobody borrows may move.
+#[derive(Clone, Copy)]
+pub(super) struct Node(pub(super) Option<Cell<Word>>);
+
+impl Node {
+    pub(super) const SENTINEL: Self = Self(None);
+
+    #[inline]
+    pub(super) fn new() -> Self {
+        Self(Some(Cell::new(Word::new(Value::Nil))))
+    }
+
+    #[inline]
+    pub(super) fn is_sentinel(self) -> bool {
+        self.0.is_none()
+    }
+
+    #[inline]
+    fn pack(self) -> *mut () {
+        self.0.map_or(ptr::null_mut(), Cell::as_ptr)
+    }
+
+    #[inline]
+    fn unpack(ptr: *mut ()) -> Self {
+        Self(NonNull::new(ptr).map(Cell::from_ptr))
+    }
+}
+
+/// A cell that holds a waker.
+pub(super) type Slot = Cell<Plain<Waker>>;
+
+/// The paper's `&go`: what to do when there is news for a successor.
+#[derive(Clone, Copy)]
+pub(super) enum Flag {
+    /// Wake this waker.
+    Slot(Slot),
+    /// Run the steps of this reserved seat. The pointer is one count of an `Arc<Reservation>`.
+    Reserved(NonNull<()>),
+}
+
+/// What a node holds. The table in the [parent module](super) gives the meanings.
+#[derive(Clone, Copy)]
+pub(super) enum Value {
+    Nil,
+    Token,
+    Flag(Flag),
+    Gone(Node),
+    Kept(Node),
+}
+
+const TAG_BITS: usize = 0b111;
+const NIL: usize = 0;
+const TOKEN: usize = 1;
+const SLOT: usize = 2;
+const RESERVED: usize = 3;
+const GONE: usize = 4;
+const KEPT: usize = 5;
+
+impl Value {
+    #[inline]
+    pub(super) fn flag(self) -> Option<Flag> {
+        match self {
+            Self::Flag(flag) => Some(flag),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    fn pack(self) -> *mut () {
+        let (ptr, tag) = match self {
+            Self::Nil => (ptr::null_mut(), NIL),
+            Self::Token => (ptr::null_mut(), TOKEN),
+            Self::Flag(Flag::Slot(slot)) => (slot.as_ptr(), SLOT),
+            Self::Flag(Flag::Reserved(reservation)) => (reservation.as_ptr(), RESERVED),
+            Self::Gone(pred) => (pred.pack(), GONE),
+            Self::Kept(pred) => (pred.pack(), KEPT),
+        };
+        ptr.map_addr(|addr| addr + tag)
+    }
+
+    #[inline]
+    fn unpack(packed: *mut ()) -> Self {
+        let ptr = packed.map_addr(|addr| addr & !TAG_BITS);
+        match (packed.addr() & TAG_BITS, NonNull::new(ptr)) {
+            (TOKEN, _) => Self::Token,
+            (SLOT, Some(slot)) => Self::Flag(Flag::Slot(Cell::from_ptr(slot))),
+            (RESERVED, Some(reservation)) => Self::Flag(Flag::Reserved(reservation)),
+            (GONE, _) => Self::Gone(Node::unpack(ptr)),
+            (KEPT, _) => Self::Kept(Node::unpack(ptr)),
+            _ => Self::Nil,
+        }
+    }
+}
+
+/// An atomic [`Value`].
+pub(super) struct Word(AtomicPtr<()>);
+
+impl Word {
+    pub(super) const fn nil() -> Self {
+        Self(AtomicPtr::new(ptr::null_mut()))
+    }
+
+    #[inline]
+    pub(super) fn new(value: Value) -> Self {
+        Self(AtomicPtr::from(value.pack()))
+    }
+
+    #[inline]
+    pub(super) fn load(&self, order: Ordering) -> Value {
+        Value::unpack(self.0.load(order))
+    }
+
+    #[inline]
+    pub(super) fn store(&self, new: Value, order: Ordering) {
+        self.0.store(new.pack(), order);
+    }
+
+    #[inline]
+    pub(super) fn swap(&self, new: Value, order: Ordering) -> Value {
+        Value::unpack(self.0.swap(new.pack(), order))
+    }
+
+    /// One compare-and-swap. A failure orders nothing.
+    #[inline]
+    pub(super) fn replace(&self, old: Value, new: Value, order: Ordering) -> bool {
+        self.0.compare_exchange(old.pack(), new.pack(), order, Ordering::Relaxed).is_ok()
+    }
+}
+
+/// The paper's `TAIL`: the last node, or `None` while the lock is free and the queue empty.
+pub(super) struct Tail(AtomicPtr<()>);
+
+/// No cell has this address: cells are aligned.
+const FREE: *mut () = ptr::without_provenance_mut(1);
+
+impl Tail {
+    pub(super) const fn free() -> Self {
+        Self(AtomicPtr::new(FREE))
+    }
+
+    #[inline]
+    pub(super) fn load(&self, order: Ordering) -> Option<Node> {
+        Self::unpack(self.0.load(order))
+    }
+
+    #[inline]
+    pub(super) fn swap(&self, new: Node, order: Ordering) -> Option<Node> {
+        Self::unpack(self.0.swap(new.pack(), order))
+    }
+
+    /// One compare-and-swap. A failure orders nothing.
+    #[inline]
+    pub(super) fn replace(&self, old: Option<Node>, new: Option<Node>, order: Ordering) -> bool {
+        let (old, new) = (old.map_or(FREE, Node::pack), new.map_or(FREE, Node::pack));
+        self.0.compare_exchange(old, new, order, Ordering::Relaxed).is_ok()
+    }
+
+    #[inline]
+    fn unpack(packed: *mut ()) -> Option<Node> {
+        (packed != FREE).then(|| Node::unpack(packed))
+    }
+}

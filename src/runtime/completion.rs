@@ -1,0 +1,71 @@
+//! A critical section that runs as a task of its own, so that its caller cannot cancel it.
+
+use alloc::sync::Arc;
+use core::panic::Location;
+use std::panic::resume_unwind;
+
+use crate::error::Interrupted;
+use crate::guard::OwnedMutexGuard;
+use crate::mutex::Mutex;
+
+impl<T: ?Sized + Send + 'static> Mutex<T> {
+    /// Waits for the lock, then runs `section` to its end in a task of its own, even if the
+    /// caller is dropped meanwhile. Needs the `tokio` feature.
+    ///
+    /// The section gets the guard, and holds the lock until it drops it.
+    ///
+    /// # Errors
+    ///
+    /// A runtime that shuts down drops its tasks at their next await, and this one is no
+    /// exception: the section stops, the lock is released, and a caller that is still being
+    /// polled gets [`Interrupted`]. To shut down cleanly, stop starting sections and take the
+    /// lock once more before dropping the runtime.
+    ///
+    /// # Panics
+    ///
+    /// A panic in the section releases the lock and resumes in the caller, if that is still
+    /// there. The future also panics if it gets the lock outside a tokio runtime.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future while it waits is as for [`lock`](Self::lock), and the section never
+    /// starts. Dropping it later only discards the section's result.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::Mutex;
+    /// # use std::sync::Arc;
+    /// use tokio::time::{Duration, sleep, timeout};
+    ///
+    /// # #[tokio::main(flavor = "current_thread", start_paused = true)] async fn main() {
+    /// let accounts = Arc::new(Mutex::new([10, 0]));
+    /// let transfer = Arc::clone(&accounts).run_to_completion(async |mut accounts| {
+    ///     accounts[0] -= 3;
+    ///     sleep(Duration::from_millis(20)).await;
+    ///     accounts[1] += 3;
+    /// });
+    /// assert!(timeout(Duration::from_millis(5), transfer).await.is_err());
+    /// assert_eq!(*accounts.lock().await, [7, 3]);
+    /// # }
+    /// ```
+    #[track_caller]
+    pub fn run_to_completion<F, Fut>(
+        self: Arc<Self>,
+        section: F,
+    ) -> impl Future<Output = Result<Fut::Output, Interrupted>> + Send + 'static
+    where
+        F: FnOnce(OwnedMutexGuard<T>) -> Fut + Send + 'static,
+        Fut: Future<Output: Send + 'static> + Send + 'static,
+    {
+        let location = Location::caller();
+        async move {
+            let guard = self.lock_owned().await;
+            let task = tokio::spawn(async move { section(guard).await });
+            task.await.map_err(|error| match error.try_into_panic() {
+                Ok(panic) => resume_unwind(panic),
+                Err(_) => Interrupted::cancelled(location),
+            })
+        }
+    }
+}

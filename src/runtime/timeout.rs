@@ -1,0 +1,140 @@
+//! Waits that end at a deadline on tokio's clock.
+
+use core::fmt;
+use core::pin::Pin;
+use core::task::{Context, Poll, ready};
+use core::time::Duration;
+
+use futures_core::FusedFuture;
+use pin_project_lite::pin_project;
+use tokio::time::{Instant, Sleep, sleep_until};
+
+use crate::error::LockTimeoutError;
+use crate::guard::MutexGuard;
+use crate::lock::Lock;
+use crate::mutex::Mutex;
+
+impl<T: ?Sized> Mutex<T> {
+    /// Waits for the lock, for at most `timeout` from this call. Needs the `tokio` feature.
+    ///
+    /// A free lock is taken even with a zero timeout, and arms no timer. If the lock and the
+    /// deadline have both come when the future is polled, the lock wins. A timeout too long for
+    /// the clock never ends.
+    ///
+    /// For an owned guard or a seat, wrap its future in [`tokio::time::timeout`].
+    ///
+    /// # Errors
+    ///
+    /// If the time runs out first.
+    ///
+    /// # Panics
+    ///
+    /// If it has to wait outside a tokio runtime with the timer enabled.
+    ///
+    /// # Cancel safety
+    ///
+    /// As for [`lock`](Self::lock). A wait that times out leaves the queue at once, even if the
+    /// future is kept.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::Mutex;
+    /// # use std::time::Duration;
+    /// # #[tokio::main] async fn main() {
+    /// let mutex = Mutex::new(());
+    /// let _guard = mutex.lock_timeout(Duration::ZERO).await.unwrap();
+    /// assert!(mutex.lock_timeout(Duration::from_millis(1)).await.is_err());
+    /// # }
+    /// ```
+    pub fn lock_timeout(&self, timeout: Duration) -> LockTimeout<'_, T> {
+        LockTimeout::new(self, Instant::now().checked_add(timeout))
+    }
+
+    /// Like [`lock_timeout`](Self::lock_timeout), but waits until `deadline`. Needs the `tokio`
+    /// feature.
+    ///
+    /// # Errors
+    ///
+    /// If the deadline comes first.
+    ///
+    /// # Panics
+    ///
+    /// As for [`lock_timeout`](Self::lock_timeout).
+    ///
+    /// # Cancel safety
+    ///
+    /// As for [`lock_timeout`](Self::lock_timeout).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::Mutex;
+    /// use tokio::time::{Duration, Instant};
+    ///
+    /// # #[tokio::main] async fn main() -> std::io::Result<()> {
+    /// let (from, to) = (Mutex::new(10), Mutex::new(0));
+    /// let deadline = Instant::now() + Duration::from_secs(1);
+    /// let mut from = from.lock_timeout_at(deadline).await?;
+    /// let mut to = to.lock_timeout_at(deadline).await?;
+    /// *to += std::mem::take(&mut *from);
+    /// # Ok(()) }
+    /// ```
+    pub fn lock_timeout_at(&self, deadline: Instant) -> LockTimeout<'_, T> {
+        LockTimeout::new(self, Some(deadline))
+    }
+}
+
+pin_project! {
+    /// The future of [`Mutex::lock_timeout`] and [`Mutex::lock_timeout_at`]. It panics if polled
+    /// after it has completed.
+    #[must_use = "futures do nothing unless polled"]
+    pub struct LockTimeout<'a, T: ?Sized> {
+        lock: Lock<'a, T>,
+        deadline: Option<Instant>,
+        // Armed by the first poll that has to wait.
+        #[pin]
+        timer: Option<Sleep>,
+    }
+}
+
+impl<'a, T: ?Sized> LockTimeout<'a, T> {
+    fn new(mutex: &'a Mutex<T>, deadline: Option<Instant>) -> Self {
+        // tokio's timer rounds a deadline up by a millisecond, and panics if that overflows.
+        let deadline = deadline.filter(|at| at.checked_add(Duration::from_millis(1)).is_some());
+        Self { lock: mutex.lock(), deadline, timer: None }
+    }
+}
+
+impl<'a, T: ?Sized> Future for LockTimeout<'a, T> {
+    type Output = Result<MutexGuard<'a, T>, LockTimeoutError>;
+
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        let mut this = self.project();
+        if let Poll::Ready(guard) = Pin::new(&mut *this.lock).poll(cx) {
+            this.timer.set(None);
+            return Poll::Ready(Ok(guard));
+        }
+        if !this.lock.wait.is_blocked() {
+            return Poll::Pending;
+        }
+        if let Some(deadline) = this.deadline.take() {
+            this.timer.set(Some(sleep_until(deadline)));
+        }
+        ready!(this.timer.as_pin_mut().map_or(Poll::Pending, |timer| timer.poll(cx)));
+        this.lock.wait.cancel();
+        Poll::Ready(Err(LockTimeoutError(())))
+    }
+}
+
+impl<T: ?Sized> FusedFuture for LockTimeout<'_, T> {
+    fn is_terminated(&self) -> bool {
+        self.lock.is_terminated()
+    }
+}
+
+impl<T: ?Sized> fmt::Debug for LockTimeout<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("LockTimeout").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,330 @@
+//! Seats: waiters that can cancel a wait and come back to their place.
+
+use alloc::sync::Arc;
+use core::fmt;
+use core::pin::Pin;
+use core::task::{Context, Poll, ready};
+
+use futures_core::{FusedFuture, FusedStream, Stream};
+
+use crate::guard::{MutexGuard, OwnedMutexGuard};
+use crate::mutex::Mutex;
+use crate::raw::{self, Handle, Held, Kind};
+use crate::runtime::spend_budget;
+
+impl<T: ?Sized> Mutex<T> {
+    /// Makes a [`Seat`] that regains its place if it comes back before the waiter behind it runs.
+    ///
+    /// That suits a loop that retries with no await between its tries. On a multi-thread runtime
+    /// the waiter behind can still get there first, and the seat then starts from the back. A
+    /// [`reserved_seat`](Self::reserved_seat) has neither limit.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::Mutex;
+    /// use tokio::time::{Duration, timeout};
+    ///
+    /// # #[tokio::main] async fn main() {
+    /// let mutex = Mutex::new(0);
+    /// let mut seat = mutex.seat();
+    /// let mut guard = loop {
+    ///     match timeout(Duration::from_millis(3), seat.lock()).await {
+    ///         Ok(guard) => break guard,
+    ///         Err(_) => println!("still waiting"),
+    ///     }
+    /// };
+    /// *guard += 1;
+    /// # }
+    /// ```
+    pub fn seat(&self) -> Seat<'_, T> {
+        Seat(raw::Seat::new(self, Kind::Ordinary))
+    }
+
+    /// Makes a [`Seat`] that keeps its place while its owner is away, until its turn comes.
+    ///
+    /// If the owner is away at that moment, the lock passes on at once, without the owner's task
+    /// having to run, and the next attempt starts from the back.
+    ///
+    /// An unlock or a cancellation just ahead of a reserved seat takes the seat's steps for it,
+    /// and may pass a whole row of absent seats. While such seats are queued, the cost of those
+    /// two is therefore constant amortized, not constant in the worst case. They still take no
+    /// lock and wait for nobody.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::Mutex;
+    /// use tokio::time::{Duration, sleep};
+    ///
+    /// # async fn send_heartbeat() {}
+    /// # #[tokio::main] async fn main() {
+    /// let mutex = Mutex::new(0);
+    /// let mut seat = mutex.reserved_seat();
+    /// let mut guard = loop {
+    ///     tokio::select! {
+    ///         guard = seat.lock() => break guard,
+    ///         () = sleep(Duration::from_secs(1)) => send_heartbeat().await,
+    ///     }
+    /// };
+    /// *guard += 1;
+    /// # }
+    /// ```
+    pub fn reserved_seat(&self) -> Seat<'_, T> {
+        Seat(raw::Seat::new(self, Kind::Reserved))
+    }
+
+    /// Like [`seat`](Self::seat), but the seat and its guards own an `Arc` and borrow nothing.
+    pub fn seat_owned(self: Arc<Self>) -> OwnedSeat<T> {
+        OwnedSeat(raw::Seat::new(self, Kind::Ordinary))
+    }
+
+    /// Like [`reserved_seat`](Self::reserved_seat), but the seat and its guards own an `Arc` and
+    /// borrow nothing.
+    pub fn reserved_seat_owned(self: Arc<Self>) -> OwnedSeat<T> {
+        OwnedSeat(raw::Seat::new(self, Kind::Reserved))
+    }
+}
+
+/// A reusable waiter that can cancel a wait and come back to its place in the queue.
+///
+/// Made by [`Mutex::seat`] or [`Mutex::reserved_seat`], which differ in how long the place is
+/// kept. An *attempt* lasts from its first poll until it gives a guard or is aborted. Between
+/// attempts the owner is *away*, and the seat blocks nobody. It may be dropped at any moment.
+pub struct Seat<'a, T: ?Sized>(raw::Seat<&'a Mutex<T>>);
+
+impl<'a, T: ?Sized> Seat<'a, T> {
+    /// Waits for the lock, in the place of the last aborted attempt if that is still there.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future calls [`abort`](Self::abort). So give `select!` a new future each
+    /// time round, not a `&mut` to one that lives on: that would still be waiting.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::Mutex;
+    /// # #[tokio::main] async fn main() {
+    /// let mutex = Mutex::new(0);
+    /// let mut seat = mutex.seat();
+    /// *seat.lock().await += 1;
+    /// assert_eq!(*seat.lock().await, 1);
+    /// # }
+    /// ```
+    pub fn lock(&mut self) -> SeatLock<'_, 'a, T> {
+        SeatLock(Borrowed(Some(&mut self.0)))
+    }
+
+    /// Starts an attempt, or continues the current one. Only the latest waker is woken.
+    ///
+    /// # Cancel safety
+    ///
+    /// After `Pending` the attempt goes on waiting, and blocks the queue when its turn comes. If
+    /// you stop polling, call [`abort`](Self::abort) or drop the seat.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::Mutex;
+    /// # use std::task::{Context, Waker};
+    /// let mutex = Mutex::new(());
+    /// let mut seat = mutex.seat();
+    /// let mut cx = Context::from_waker(Waker::noop());
+    ///
+    /// let guard = mutex.try_lock().unwrap();
+    /// assert!(seat.poll_lock(&mut cx).is_pending());
+    /// seat.abort();
+    /// drop(guard);
+    /// assert!(seat.poll_lock(&mut cx).is_ready());
+    /// assert!(seat.regained_place());
+    /// ```
+    pub fn poll_lock(&mut self, cx: &mut Context<'_>) -> Poll<MutexGuard<'a, T>> {
+        self.0.poll(cx, spend_budget).map(MutexGuard::new)
+    }
+
+    /// Ends the current attempt, if there is one. If its turn has already come, the lock passes
+    /// on and the place is lost.
+    pub fn abort(&mut self) {
+        self.0.abort();
+    }
+
+    /// Whether the latest attempt took up the place of an earlier one. An attempt's first poll
+    /// settles this.
+    pub fn regained_place(&self) -> bool {
+        self.0.regained()
+    }
+}
+
+/// A [`Seat`] that owns an `Arc` of its mutex, for hand-written futures and services.
+///
+/// Made by [`Mutex::seat_owned`] or [`Mutex::reserved_seat_owned`].
+///
+/// It is also an endless [`Stream`] of guards, polled as by [`poll_lock`](Self::poll_lock).
+/// Dropping the future of `StreamExt::next` does not abort the attempt.
+///
+/// # Examples
+///
+/// ```
+/// # use abortable_mutex::Mutex;
+/// # use std::sync::Arc;
+/// use futures::StreamExt;
+///
+/// # #[tokio::main] async fn main() {
+/// let mutex = Arc::new(Mutex::new(0));
+/// let mut guards = Arc::clone(&mutex).seat_owned().take(3);
+/// while let Some(mut guard) = guards.next().await {
+///     *guard += 1;
+/// }
+/// assert_eq!(*mutex.lock().await, 3);
+/// # }
+/// ```
+pub struct OwnedSeat<T: ?Sized>(raw::Seat<Arc<Mutex<T>>>);
+
+impl<T: ?Sized> OwnedSeat<T> {
+    /// Like [`Seat::lock`], but gives an owned guard.
+    ///
+    /// # Cancel safety
+    ///
+    /// As for [`Seat::lock`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::Mutex;
+    /// # use std::sync::Arc;
+    /// # #[tokio::main] async fn main() {
+    /// let mut seat = Arc::new(Mutex::new(7)).seat_owned();
+    /// let task = tokio::spawn(async move { *seat.lock().await });
+    /// assert_eq!(task.await.unwrap(), 7);
+    /// # }
+    /// ```
+    pub fn lock(&mut self) -> OwnedSeatLock<'_, T> {
+        OwnedSeatLock(Borrowed(Some(&mut self.0)))
+    }
+
+    /// Like [`Seat::poll_lock`], but gives an owned guard.
+    ///
+    /// # Cancel safety
+    ///
+    /// As for [`Seat::poll_lock`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::Mutex;
+    /// # use std::sync::Arc;
+    /// # #[tokio::main] async fn main() {
+    /// let mut seat = Arc::new(Mutex::new(7)).seat_owned();
+    /// let guard = std::future::poll_fn(|cx| seat.poll_lock(cx)).await;
+    /// assert_eq!(*guard, 7);
+    /// # }
+    /// ```
+    pub fn poll_lock(&mut self, cx: &mut Context<'_>) -> Poll<OwnedMutexGuard<T>> {
+        self.0.poll(cx, spend_budget).map(OwnedMutexGuard::new)
+    }
+
+    /// See [`Seat::abort`].
+    pub fn abort(&mut self) {
+        self.0.abort();
+    }
+
+    /// See [`Seat::regained_place`].
+    pub fn regained_place(&self) -> bool {
+        self.0.regained()
+    }
+}
+
+impl<T: ?Sized> Stream for OwnedSeat<T> {
+    type Item = OwnedMutexGuard<T>;
+
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        self.poll_lock(cx).map(Some)
+    }
+}
+
+impl<T: ?Sized> FusedStream for OwnedSeat<T> {
+    fn is_terminated(&self) -> bool {
+        false
+    }
+}
+
+/// A seat, lent to a future until that completes. Dropping it earlier aborts the attempt.
+struct Borrowed<'s, H: Handle>(Option<&'s mut raw::Seat<H>>);
+
+impl<H: Handle> Borrowed<'_, H> {
+    fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Held<H>> {
+        let Some(seat) = &mut self.0 else { raw::polled_after_completion() };
+        let held = ready!(seat.poll(cx, spend_budget));
+        self.0 = None;
+        Poll::Ready(held)
+    }
+}
+
+impl<H: Handle> Drop for Borrowed<'_, H> {
+    fn drop(&mut self) {
+        if let Some(seat) = &mut self.0 {
+            seat.abort();
+        }
+    }
+}
+
+/// The future of [`Seat::lock`]. It is `Unpin`, and panics if polled after it has completed.
+#[must_use = "futures do nothing unless polled"]
+pub struct SeatLock<'s, 'a, T: ?Sized>(Borrowed<'s, &'a Mutex<T>>);
+
+impl<'a, T: ?Sized> Future for SeatLock<'_, 'a, T> {
+    type Output = MutexGuard<'a, T>;
+
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        self.0.poll(cx).map(MutexGuard::new)
+    }
+}
+
+impl<T: ?Sized> FusedFuture for SeatLock<'_, '_, T> {
+    fn is_terminated(&self) -> bool {
+        self.0.0.is_none()
+    }
+}
+
+/// The future of [`OwnedSeat::lock`]. It is `Unpin`, and panics if polled after it has completed.
+#[must_use = "futures do nothing unless polled"]
+pub struct OwnedSeatLock<'s, T: ?Sized>(Borrowed<'s, Arc<Mutex<T>>>);
+
+impl<T: ?Sized> Future for OwnedSeatLock<'_, T> {
+    type Output = OwnedMutexGuard<T>;
+
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        self.0.poll(cx).map(OwnedMutexGuard::new)
+    }
+}
+
+impl<T: ?Sized> FusedFuture for OwnedSeatLock<'_, T> {
+    fn is_terminated(&self) -> bool {
+        self.0.0.is_none()
+    }
+}
+
+impl<T: ?Sized> fmt::Debug for Seat<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Seat").field("kind", &self.0.kind()).finish_non_exhaustive()
+    }
+}
+
+impl<T: ?Sized> fmt::Debug for OwnedSeat<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("OwnedSeat").field("kind", &self.0.kind()).finish_non_exhaustive()
+    }
+}
+
+impl<T: ?Sized> fmt::Debug for SeatLock<'_, '_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SeatLock").finish_non_exhaustive()
+    }
+}
+
+impl<T: ?Sized> fmt::Debug for OwnedSeatLock<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("OwnedSeatLock").finish_non_exhaustive()
+    }
+}

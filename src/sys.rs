@@ -1,0 +1,26 @@
+//! The shared-memory primitives that [`raw`](crate::raw) is built on.
+//!
+//! The checks in `tests/loom` and `tests/steps` compile the rest of `src/` against their own
+//! version of this module, so the library needs no test-only flag.
+
+use core::cell::UnsafeCell;
+
+pub(crate) use alloc::sync::Arc;
+pub(crate) use core::sync::atomic::{AtomicPtr, AtomicUsize};
+
+/// Non-atomic data that the protocol passes from one thread to another.
+pub(crate) struct Plain<T>(UnsafeCell<T>);
+
+impl<T> Plain<T> {
+    pub(crate) fn new(value: T) -> Self {
+        Self(UnsafeCell::new(value))
+    }
+
+    pub(crate) fn into_inner(self) -> T {
+        self.0.into_inner()
+    }
+
+    pub(crate) fn with_mut<R>(&self, access: impl FnOnce(*mut T) -> R) -> R {
+        access(self.0.get())
+    }
+}
