@@ -60,28 +60,26 @@ impl Attempt {
     /// See the type. On `Ready` the caller makes the attempt `Holding`.
     #[inline(never)]
     unsafe fn poll_queue(&mut self, queue: &Queue, waker: &Waker) -> Poll<Node> {
-        loop {
-            let (me, listener) = match self {
-                Self::Idle => {
-                    *self = queue.join().into();
-                    continue;
-                }
-                Self::Queued(me, listener) => (me, listener),
-                Self::Holding(node) => return Poll::Ready(*node),
-            };
-            // SAFETY: the process is queued; and Neighbours, for a flag in `word` is our own.
-            let turn = unsafe {
-                queue.advance(me, ROUNDS_PER_POLL, |word, seen| listener.listen(word, seen, waker))
-            };
-            return match turn {
-                Turn::Come => Poll::Ready(me.mynode),
-                Turn::Wait => Poll::Pending,
-                Turn::Unfinished => {
-                    *listener = Listener::DEAF;
-                    waker.wake_by_ref();
-                    Poll::Pending
-                }
-            };
+        if let Self::Idle = self {
+            *self = queue.join().into();
+        }
+        let (me, listener) = match self {
+            Self::Queued(me, listener) => (me, listener),
+            Self::Holding(node) => return Poll::Ready(*node),
+            Self::Idle => unreachable!(),
+        };
+        // SAFETY: the process is queued; and Neighbours, for a flag in `word` is our own.
+        let turn = unsafe {
+            queue.advance(me, ROUNDS_PER_POLL, |word, seen| listener.listen(word, seen, waker))
+        };
+        match turn {
+            Turn::Come => Poll::Ready(me.mynode),
+            Turn::Wait => Poll::Pending,
+            Turn::Unfinished => {
+                *listener = Listener::DEAF;
+                waker.wake_by_ref();
+                Poll::Pending
+            }
         }
     }
 

@@ -23,6 +23,13 @@ pub(super) fn take() -> NonNull<Block> {
     if let Some(block) = spares::pop() {
         return block;
     }
+    allocate()
+}
+
+#[inline(never)]
+fn allocate() -> NonNull<Block> {
+    #[cfg(feature = "std")]
+    spares::open();
     NonNull::from(Box::leak(Box::<Block>::new_uninit())).cast()
 }
 
@@ -43,7 +50,7 @@ pub(super) unsafe fn give(block: NonNull<Block>) {
 
 /// # Safety
 /// As for [`give`].
-#[inline]
+#[inline(never)]
 unsafe fn deallocate(block: NonNull<Block>) {
     // SAFETY: `take` made the block from a box of this type.
     drop(unsafe { Box::from_raw(block.cast::<MaybeUninit<Block>>().as_ptr()) });
@@ -74,14 +81,16 @@ mod spares {
         static CLOSER: Closer = const { Closer };
     }
 
+    /// Makes room in this thread's stack, which is empty, unless the thread is ending.
+    pub(super) fn open() {
+        let room = CLOSER.try_with(|_| CAPACITY).unwrap_or(0);
+        _ = SPARES.try_with(|spares| spares.room.set(room));
+    }
+
     #[inline]
     pub(super) fn pop() -> Option<NonNull<Block>> {
         let popped = SPARES.try_with(|spares| {
-            let Some(block) = spares.top.get() else {
-                let open = CLOSER.try_with(|_| ()).is_ok();
-                spares.room.set(if open { CAPACITY } else { 0 });
-                return None;
-            };
+            let block = spares.top.get()?;
             // SAFETY: the stack owns the block, and `push` wrote its link.
             spares.top.set(unsafe { block.as_ref().next });
             spares.room.set(spares.room.get() + 1);
@@ -110,11 +119,11 @@ mod spares {
 
     impl Drop for Closer {
         fn drop(&mut self) {
-            // The last `pop` finds the stack empty and `CLOSER` gone, and leaves no room.
             while let Some(block) = pop() {
                 // SAFETY: a popped block is ours.
                 unsafe { super::deallocate(block) };
             }
+            _ = SPARES.try_with(|spares| spares.room.set(0));
         }
     }
 }

@@ -41,8 +41,8 @@ impl<T> Cell<T> {
     }
 
     #[inline]
-    pub(super) fn as_ptr(self) -> *mut () {
-        self.0.as_ptr().cast()
+    pub(super) fn as_ptr(self) -> NonNull<()> {
+        self.0.cast()
     }
 
     #[inline]

@@ -4,7 +4,7 @@ use core::ptr;
 use core::sync::atomic::Ordering::Release;
 use core::task::Waker;
 
-use super::word::{Flag, Slot, Value, Word};
+use super::word::{Flag, Go, Slot, Value, Word};
 use crate::sys::Plain;
 
 /// The two addresses that [`Waker::will_wake`] compares. A waiter remembers them because it may
@@ -36,7 +36,7 @@ impl Listener {
     /// The id is that of the slot's own waker, so no other waker can reuse its address meanwhile.
     #[inline]
     pub(super) fn with_slot(waker: Waker) -> (Self, Flag) {
-        (Self(WakerId::of(&waker)), Flag::Slot(Slot::new(Plain::new(waker))))
+        (Self(WakerId::of(&waker)), Flag::slot(Slot::new(Plain::new(waker))))
     }
 
     /// Whether a slot was put out. It may have been raised since.
@@ -63,10 +63,20 @@ impl Listener {
         } else {
             Some(flag)
         };
-        // SAFETY: Flag. We took the old one out, or never put the new one in.
-        drop(unsafe { take_waker(spare) });
+        if let Some(spare) = spare {
+            // SAFETY: Flag. We took the old one out, or never put the new one in.
+            unsafe { discard(spare) };
+        }
         placed
     }
+}
+
+/// # Safety
+/// As for [`take_waker`].
+#[cold]
+unsafe fn discard(flag: Flag) {
+    // SAFETY: the caller's promise.
+    drop(unsafe { take_waker(Some(flag)) });
 }
 
 /// Frees a slot and returns its waker.
@@ -75,9 +85,9 @@ impl Listener {
 /// The caller owns `flag`, by the Flag invariant.
 #[inline]
 pub(super) unsafe fn take_waker(flag: Option<Flag>) -> Option<Waker> {
-    match flag? {
+    match flag?.go() {
         // SAFETY: the caller's promise.
-        Flag::Slot(slot) => Some(unsafe { slot.take() }.into_inner()),
-        Flag::Reserved(_) => unreachable!("a task's own flag is a slot"),
+        Go::Slot(slot) => Some(unsafe { slot.take() }.into_inner()),
+        Go::Reserved(_) => unreachable!("a task's own flag is a slot"),
     }
 }

@@ -12,22 +12,37 @@ use core::task::{Poll, Waker};
 
 use super::listener::{Listener, take_waker};
 use super::queue::{Process, Queue, Turn};
-use super::word::{Flag, Node, Value, Word};
+use super::word::{Flag, Go, Node, Value, Word};
 use crate::sys::{Arc, AtomicUsize, Plain};
 
-/// Lines 8 and 11. A row of absent seats is passed in a loop, and the one wake comes last.
+/// Lines 8 and 11.
 ///
 /// # Safety
 /// The caller owns `flag`, and took it from `queue`.
 #[inline]
-pub(super) unsafe fn raise(queue: &Queue, mut flag: Option<Flag>) {
-    while let Some(Flag::Reserved(ptr)) = flag {
-        // SAFETY: Flag. Each flag in turn is ours, and its process is in `queue`.
-        flag = unsafe { Reservation::signal(&Reservation::from_flag(ptr), queue, RUN) };
+pub(super) unsafe fn raise(queue: &Queue, flag: Option<Flag>) {
+    if let Some(flag) = flag {
+        // SAFETY: the caller's promise.
+        unsafe { raise_in_turn(queue, flag) }
     }
-    // SAFETY: Flag.
-    if let Some(waker) = unsafe { take_waker(flag) } {
-        waker.wake();
+}
+
+/// Passes a row of absent seats in a loop. The one wake comes last.
+///
+/// # Safety
+/// As for [`raise`].
+#[inline(never)]
+unsafe fn raise_in_turn(queue: &Queue, mut flag: Flag) {
+    loop {
+        // SAFETY: Flag. Each flag in turn is ours, and its process is in `queue`.
+        let next = unsafe {
+            match flag.go() {
+                Go::Slot(slot) => return slot.take().into_inner().wake(),
+                Go::Reserved(ptr) => Reservation::raised(ptr, queue),
+            }
+        };
+        let Some(next) = next else { return };
+        flag = next;
     }
 }
 
@@ -38,11 +53,7 @@ pub(super) unsafe fn raise(queue: &Queue, mut flag: Option<Flag>) {
 #[inline]
 pub(super) unsafe fn unlock(queue: &Queue, node: Node) {
     // SAFETY: the caller's promise; and Flag, for what `exit` took out.
-    unsafe {
-        if let Some(flag) = queue.exit(node) {
-            raise(queue, Some(flag));
-        }
-    }
+    unsafe { raise(queue, queue.exit(node)) }
 }
 
 /// In `Reservation::signals`: the seat was dropped. Set once.
@@ -67,23 +78,31 @@ unsafe impl Sync for Reservation {}
 impl Reservation {
     fn to_flag(this: &Arc<Self>) -> Flag {
         let ptr = Arc::into_raw(Arc::clone(this)).cast_mut().cast();
-        Flag::Reserved(NonNull::new(ptr).expect("an `Arc` is not null"))
+        Flag::reserved(NonNull::new(ptr).expect("an `Arc` is not null"))
     }
 
     /// # Safety
     /// The caller owns the flag that held `ptr`.
-    unsafe fn from_flag(ptr: NonNull<()>) -> Arc<Self> {
+    unsafe fn from_flag(ptr: *mut ()) -> Arc<Self> {
         // SAFETY: `to_flag` put one count in the flag.
-        unsafe { Arc::from_raw(ptr.as_ptr().cast()) }
+        unsafe { Arc::from_raw(ptr.cast()) }
     }
 
     /// # Safety
     /// The caller owns `flag`, which [`to_flag`](Self::to_flag) made.
     unsafe fn discard(flag: Option<Flag>) {
-        if let Some(Flag::Reserved(ptr)) = flag {
+        if let Some(Go::Reserved(ptr)) = flag.map(Flag::go) {
             // SAFETY: the caller's promise.
             drop(unsafe { Self::from_flag(ptr) });
         }
+    }
+
+    /// # Safety
+    /// The caller owns the flag that held `ptr`, and took it from `queue`.
+    #[cold]
+    unsafe fn raised(ptr: *mut (), queue: &Queue) -> Option<Flag> {
+        // SAFETY: the caller's promise.
+        unsafe { Self::signal(&Self::from_flag(ptr), queue, RUN) }
     }
 
     /// Asks for one run of the process. If another thread is running it, that thread goes round
@@ -91,7 +110,6 @@ impl Reservation {
     ///
     /// # Safety
     /// The process joined `queue`. It has no flag out, unless `signal` includes [`LEFT`].
-    #[cold]
     unsafe fn signal(this: &Arc<Self>, queue: &Queue, signal: usize) -> Option<Flag> {
         // Acquire: `process`, from the last runner's Release below. Release: the news that we
         // bring, to the current runner's Acquire below.

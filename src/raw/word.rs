@@ -27,7 +27,7 @@ impl Node {
 
     #[inline]
     fn pack(self) -> *mut () {
-        self.0.map_or(ptr::null_mut(), Cell::as_ptr)
+        self.0.map_or(ptr::null_mut(), |cell| cell.as_ptr().as_ptr())
     }
 
     #[inline]
@@ -39,13 +39,36 @@ impl Node {
 /// A cell that holds a waker.
 pub(super) type Slot = Cell<Plain<Waker>>;
 
-/// The paper's `&go`: what to do when there is news for a successor.
+/// The paper's `&go`: what to do when there is news for a successor. It stays packed, since most
+/// code only passes it on.
 #[derive(Clone, Copy)]
-pub(super) enum Flag {
+pub(super) struct Flag(NonNull<()>);
+
+/// What a [`Flag`] stands for.
+pub(super) enum Go {
     /// Wake this waker.
     Slot(Slot),
     /// Run the steps of this reserved seat. The pointer is one count of an `Arc<Reservation>`.
-    Reserved(NonNull<()>),
+    Reserved(*mut ()),
+}
+
+impl Flag {
+    #[inline]
+    pub(super) fn slot(slot: Slot) -> Self {
+        Self(slot.as_ptr())
+    }
+
+    pub(super) fn reserved(reservation: NonNull<()>) -> Self {
+        Self(reservation.map_addr(|addr| addr | RESERVED))
+    }
+
+    #[inline]
+    pub(super) fn go(self) -> Go {
+        match self.0.addr().get() & RESERVED {
+            0 => Go::Slot(Cell::from_ptr(self.0)),
+            _ => Go::Reserved(self.0.as_ptr().map_addr(|addr| addr - RESERVED)),
+        }
+    }
 }
 
 /// What a node holds. The table in the [parent module](super) gives the meanings.
@@ -58,13 +81,13 @@ pub(super) enum Value {
     Kept(Node),
 }
 
-const TAG_BITS: usize = 0b111;
-const NIL: usize = 0;
-const TOKEN: usize = 1;
-const SLOT: usize = 2;
-const RESERVED: usize = 3;
-const GONE: usize = 4;
-const KEPT: usize = 5;
+// A value with neither of the two lowest bits set is a flag, or `Nil` if it is null.
+const TAG_BITS: usize = 0b011;
+const TOKEN: usize = 0b001;
+const GONE: usize = 0b010;
+const KEPT: usize = 0b011;
+/// Tells the two kinds of flag apart.
+const RESERVED: usize = 0b100;
 
 impl Value {
     #[inline]
@@ -77,27 +100,23 @@ impl Value {
 
     #[inline]
     fn pack(self) -> *mut () {
-        let (ptr, tag) = match self {
-            Self::Nil => (ptr::null_mut(), NIL),
-            Self::Token => (ptr::null_mut(), TOKEN),
-            Self::Flag(Flag::Slot(slot)) => (slot.as_ptr(), SLOT),
-            Self::Flag(Flag::Reserved(reservation)) => (reservation.as_ptr(), RESERVED),
-            Self::Gone(pred) => (pred.pack(), GONE),
-            Self::Kept(pred) => (pred.pack(), KEPT),
-        };
-        ptr.map_addr(|addr| addr + tag)
+        match self {
+            Self::Nil => ptr::null_mut(),
+            Self::Token => ptr::without_provenance_mut(TOKEN),
+            Self::Flag(flag) => flag.0.as_ptr(),
+            Self::Gone(pred) => pred.pack().map_addr(|addr| addr + GONE),
+            Self::Kept(pred) => pred.pack().map_addr(|addr| addr + KEPT),
+        }
     }
 
     #[inline]
     fn unpack(packed: *mut ()) -> Self {
-        let ptr = packed.map_addr(|addr| addr & !TAG_BITS);
-        match (packed.addr() & TAG_BITS, NonNull::new(ptr)) {
-            (TOKEN, _) => Self::Token,
-            (SLOT, Some(slot)) => Self::Flag(Flag::Slot(Cell::from_ptr(slot))),
-            (RESERVED, Some(reservation)) => Self::Flag(Flag::Reserved(reservation)),
-            (GONE, _) => Self::Gone(Node::unpack(ptr)),
-            (KEPT, _) => Self::Kept(Node::unpack(ptr)),
-            _ => Self::Nil,
+        let pred = || Node::unpack(packed.map_addr(|addr| addr & !TAG_BITS));
+        match packed.addr() & TAG_BITS {
+            TOKEN => Self::Token,
+            GONE => Self::Gone(pred()),
+            KEPT => Self::Kept(pred()),
+            _ => NonNull::new(packed).map_or(Self::Nil, |flag| Self::Flag(Flag(flag))),
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Everything that knows of tokio. Without the feature, `none.rs` takes this module's place.
 
+use core::mem;
 use core::task::{Context, Poll};
 
 mod completion;
@@ -12,7 +13,11 @@ pub(crate) mod token;
 /// Callers have the lock already. Asking before joining the queue would let later waiters pass.
 #[inline]
 pub(crate) fn spend_budget(cx: &mut Context<'_>) -> Poll<()> {
-    tokio::task::coop::poll_proceed(cx).map(|unit| unit.made_progress())
+    tokio::task::coop::poll_proceed(cx).map(|unit| {
+        unit.made_progress();
+        // Its destructor now has nothing to do, and is a call that cannot be inlined.
+        mem::forget(unit);
+    })
 }
 
 /// Panics where tokio forbids blocking.
