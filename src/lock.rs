@@ -28,7 +28,7 @@ impl<'a, T: ?Sized> Lock<'a, T> {
 impl<'a, T: ?Sized> Future for Lock<'a, T> {
     type Output = MutexGuard<'a, T>;
 
-    #[inline]
+    #[inline(always)]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         self.wait.poll(cx, spend_budget).map(MutexGuard::new)
     }
@@ -63,7 +63,7 @@ impl<T: ?Sized> OwnedLock<T> {
 impl<T: ?Sized> Future for OwnedLock<T> {
     type Output = OwnedMutexGuard<T>;
 
-    #[inline]
+    #[inline(always)]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         self.wait.poll(cx, spend_budget).map(OwnedMutexGuard::new)
     }

@@ -37,7 +37,8 @@ impl Attempt {
     ///
     /// # Safety
     /// See the type.
-    #[inline]
+    // Inlined all the way into the caller, the fast path never writes the attempt to memory.
+    #[inline(always)]
     pub(super) unsafe fn poll(
         &mut self,
         queue: &Queue,

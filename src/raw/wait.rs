@@ -21,7 +21,7 @@ impl<H: Handle> Wait<H> {
     ///
     /// # Panics
     /// If the wait has finished.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn poll(
         &mut self,
         cx: &mut Context<'_>,
