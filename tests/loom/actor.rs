@@ -1,0 +1,250 @@
+//! One user of the lock: where it stands when the threads start, and what its thread then does.
+
+use std::cell::{Cell, RefCell};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::task::{Context, Poll, Waker};
+
+use crate::hook::{Event, hooked_waker};
+use crate::raw::{Handle, HasQueue, Held, Kind, Queue, Seat, Wait};
+
+/// The lock and its data. Only `data` is visible to loom, so the bookkeeping orders nothing.
+pub struct Shared {
+    queue: Queue,
+    data: loom::cell::UnsafeCell<()>,
+    held: Cell<bool>,
+    /// The place of each holder so far.
+    served: RefCell<Vec<usize>>,
+}
+
+// SAFETY: always the same field.
+unsafe impl HasQueue for Shared {
+    fn queue(&self) -> &Queue {
+        &self.queue
+    }
+}
+
+// SAFETY: true of any `Arc`.
+unsafe impl Handle for loom::sync::Arc<Shared> {}
+
+pub trait Pointer: Handle<Target = Shared> + 'static {}
+impl<H: Handle<Target = Shared> + 'static> Pointer for H {}
+
+/// The place of whoever joins after the threads have started.
+const BACK: usize = usize::MAX;
+
+impl Shared {
+    pub fn new() -> Self {
+        let data = loom::cell::UnsafeCell::new(());
+        Self { queue: Queue::new(), data, held: Cell::new(false), served: RefCell::default() }
+    }
+
+    pub fn enter(&self, place: usize) {
+        assert!(!self.held.replace(true), "two holders");
+        self.data.with_mut(|_| ());
+        self.served.borrow_mut().push(place);
+        assert!(self.served.borrow().is_sorted(), "served out of order: {:?}", self.served);
+    }
+}
+
+/// Uses the data, and unlocks.
+pub fn leave<H: Pointer>(held: Held<H>) {
+    held.handle().data.with_mut(|_| ());
+    held.handle().held.set(false);
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Role {
+    // These join the queue in their thread.
+    Locks,
+    LocksAndAborts,
+    TryLocks,
+    ReservedLocks,
+    // These are waiting when the threads start.
+    Aborts,
+    PollsAgain,
+    PollsWithNewWaker,
+    SeatAbortsAndReenters,
+    SeatDropsWhileWaiting,
+    ReservedStepsAway,
+    ReservedPollsWithNewWaker,
+    ReservedDropsWhileWaiting,
+    // These have queued and stepped away.
+    SeatReenters,
+    SeatDrops,
+    ReservedReturns,
+    ReservedLeaves,
+    // These have no thread.
+    Waits,
+    HasAborted,
+    SeatStaysAway,
+    ReservedStaysAway,
+}
+
+use Role::*;
+
+impl Role {
+    pub const ACTIVE: [Self; 16] = [
+        Locks,
+        LocksAndAborts,
+        TryLocks,
+        ReservedLocks,
+        Aborts,
+        PollsAgain,
+        PollsWithNewWaker,
+        SeatAbortsAndReenters,
+        SeatDropsWhileWaiting,
+        ReservedStepsAway,
+        ReservedPollsWithNewWaker,
+        ReservedDropsWhileWaiting,
+        SeatReenters,
+        SeatDrops,
+        ReservedReturns,
+        ReservedLeaves,
+    ];
+
+    pub fn is_active(self) -> bool {
+        Self::ACTIVE.contains(&self)
+    }
+
+    fn seat(self) -> Option<Kind> {
+        match self {
+            SeatAbortsAndReenters
+            | SeatDropsWhileWaiting
+            | SeatReenters
+            | SeatDrops
+            | SeatStaysAway => Some(Kind::Ordinary),
+            ReservedLocks
+            | ReservedStepsAway
+            | ReservedPollsWithNewWaker
+            | ReservedDropsWhileWaiting
+            | ReservedReturns
+            | ReservedLeaves
+            | ReservedStaysAway => Some(Kind::Reserved),
+            _ => None,
+        }
+    }
+}
+
+/// A waker that is "due" from a wake until it next listens, which it does by being cloned.
+struct Alarm {
+    due: Arc<AtomicBool>,
+    waker: Waker,
+}
+
+impl Alarm {
+    fn new() -> Self {
+        let due = Arc::new(AtomicBool::new(false));
+        let shared = Arc::clone(&due);
+        let waker = hooked_waker(move |event| {
+            if event != Event::Drop {
+                shared.store(event == Event::Wake, Relaxed);
+            }
+        });
+        Self { due, waker }
+    }
+}
+
+enum Waiter<H: Pointer> {
+    Plain(Wait<H>),
+    Seated(Seat<H>),
+    Trier(H),
+    Gone,
+}
+
+pub struct Actor<H: Pointer> {
+    pub role: Role,
+    waiter: Waiter<H>,
+    alarm: Alarm,
+    place: usize,
+    pub waiting: bool,
+}
+
+impl<H: Pointer> Actor<H> {
+    /// Takes up `place` behind a holder, unless the role joins later.
+    pub fn queue(role: Role, place: usize, handle: H) -> Self {
+        let waiter = match role.seat() {
+            Some(kind) => Waiter::Seated(Seat::new(handle, kind)),
+            None if role == TryLocks => Waiter::Trier(handle),
+            None => Waiter::Plain(Wait::new(handle)),
+        };
+        let mut actor = Self { role, waiter, alarm: Alarm::new(), place: BACK, waiting: false };
+        if !matches!(role, Locks | LocksAndAborts | TryLocks | ReservedLocks) {
+            actor.poll();
+            assert!(actor.waiting);
+            actor.place = place;
+        }
+        actor
+    }
+
+    /// Comes after everyone has queued, so that the splices are left to the threads.
+    pub fn prepare(&mut self) {
+        match self.role {
+            SeatReenters | SeatDrops | SeatStaysAway => self.abort(),
+            ReservedReturns | ReservedLeaves | ReservedStaysAway | HasAborted => self.abort(),
+            _ => {}
+        }
+    }
+
+    pub fn act(&mut self) {
+        match self.role {
+            Locks | TryLocks | ReservedLocks | PollsAgain | SeatReenters | ReservedReturns => {
+                self.poll();
+            }
+            PollsWithNewWaker | ReservedPollsWithNewWaker => {
+                self.alarm = Alarm::new();
+                self.poll();
+            }
+            Aborts | ReservedStepsAway => self.abort(),
+            LocksAndAborts => {
+                self.poll();
+                self.abort();
+            }
+            SeatAbortsAndReenters => {
+                self.abort();
+                self.poll();
+            }
+            SeatDrops | SeatDropsWhileWaiting | ReservedLeaves | ReservedDropsWhileWaiting => {
+                self.waiting = false;
+                self.waiter = Waiter::Gone;
+            }
+            Waits | HasAborted | SeatStaysAway | ReservedStaysAway => unreachable!("no thread"),
+        }
+    }
+
+    /// Whether an executor would poll this actor.
+    pub fn is_due(&self) -> bool {
+        self.waiting && self.alarm.due.load(Relaxed)
+    }
+
+    /// Polls once. If that gives the lock, uses the data and unlocks.
+    pub fn poll(&mut self) {
+        let cx = &mut Context::from_waker(&self.alarm.waker);
+        let poll = match &mut self.waiter {
+            Waiter::Plain(wait) => wait.poll(cx, |_| Poll::Ready(())).map(Some),
+            Waiter::Trier(handle) => Poll::Ready(Held::try_lock(handle.clone())),
+            Waiter::Seated(seat) => {
+                let poll = seat.poll(cx, |_| Poll::Ready(()));
+                if !self.waiting && !seat.regained() {
+                    self.place = BACK;
+                }
+                poll.map(Some)
+            }
+            Waiter::Gone => unreachable!("it does not wait"),
+        };
+        self.waiting = poll.is_pending();
+        if let Poll::Ready(Some(held)) = poll {
+            held.handle().enter(self.place);
+            leave(held);
+        }
+    }
+
+    fn abort(&mut self) {
+        self.waiting = false;
+        match &mut self.waiter {
+            Waiter::Seated(seat) => seat.abort(),
+            other => *other = Waiter::Gone,
+        }
+    }
+}

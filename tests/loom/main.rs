@@ -1,0 +1,114 @@
+//! Loom models of the shipped core, compiled here against the `sys` beside this file.
+//!
+//! A model is a [`Head`] and a row of [`Role`]s, from the front of the queue to the back. Every
+//! model checks exclusion, order, wake-ups, data races and the lifetime of each cell. The cache
+//! of cells is the real one, so addresses come back while other threads still run.
+//!
+//! `EXTRA_PREEMPTIONS=n` raises each bound by `n`.
+
+extern crate alloc;
+
+#[allow(dead_code, unused_imports)]
+#[path = "../../src/raw/mod.rs"]
+mod raw;
+
+mod actor;
+#[path = "../common/hook.rs"]
+mod hook;
+#[path = "../common/knob.rs"]
+mod knob;
+mod scene;
+mod sys;
+
+use actor::Role::{self, *};
+use scene::Head::*;
+use scene::{explore, explore_last_arc};
+
+const UNBOUNDED: Option<usize> = None;
+const PASSIVE: [Role; 4] = [Waits, HasAborted, SeatStaysAway, ReservedStaysAway];
+
+fn pairs() -> impl Iterator<Item = [Role; 2]> {
+    Role::ACTIVE.into_iter().flat_map(|first| Role::ACTIVE.map(|second| [first, second]))
+}
+
+/// Hand-off, abort against unlock, and the unlock as the helper of a reserved seat.
+#[test]
+fn each_role_against_the_unlock() {
+    for head in [Unlocks, UnlocksNode] {
+        for role in Role::ACTIVE {
+            explore(head, &[role], UNBOUNDED);
+            for other in PASSIVE {
+                explore(head, &[role, other], UNBOUNDED);
+                explore(head, &[other, role], UNBOUNDED);
+            }
+        }
+    }
+}
+
+/// Neighbours aborting together, re-entry and a dropped seat against the splice, and so on.
+#[test]
+fn each_pair_under_a_held_lock() {
+    for [first, second] in pairs() {
+        explore(Holds, &[first, second], UNBOUNDED);
+        explore(Holds, &[HasAborted, first, second, Waits], UNBOUNDED);
+    }
+}
+
+#[test]
+fn each_pair_with_the_lock_on_offer() {
+    for [first, second] in pairs() {
+        explore(HasUnlocked, &[first, second], UNBOUNDED);
+        explore(HasUnlocked, &[first, second, Waits], UNBOUNDED);
+    }
+}
+
+#[test]
+fn each_pair_against_the_unlock() {
+    for [first, second] in pairs() {
+        explore(Unlocks, &[first, second], Some(2));
+    }
+}
+
+#[test]
+fn each_pair_against_the_unlock_with_a_waiter_behind() {
+    for [first, second] in pairs() {
+        explore(UnlocksNode, &[first, second, Waits], Some(2));
+    }
+}
+
+/// The middle one leaves or returns while both of its neighbours move.
+#[test]
+fn three_neighbours() {
+    for first in [Aborts, SeatAbortsAndReenters, ReservedLeaves] {
+        for second in [Aborts, SeatAbortsAndReenters, SeatDrops, ReservedReturns, ReservedLeaves] {
+            for third in [Aborts, PollsAgain, TryLocks, ReservedLeaves] {
+                explore(Holds, &[first, second, third, Waits], Some(2));
+            }
+        }
+    }
+}
+
+/// A helper that passes one absent seat runs the steps of the next while its owner moves.
+#[test]
+fn a_row_of_reserved_seats() {
+    for role in [ReservedReturns, ReservedLeaves, ReservedStepsAway, ReservedDropsWhileWaiting] {
+        explore(Unlocks, &[ReservedStaysAway, role, ReservedStaysAway, Waits], UNBOUNDED);
+        explore(Unlocks, &[Aborts, ReservedStaysAway, role, Waits], Some(3));
+    }
+}
+
+#[test]
+fn the_last_arc_against_each_role() {
+    for head in [Unlocks, UnlocksNode] {
+        for role in Role::ACTIVE {
+            explore_last_arc(head, &[role], UNBOUNDED);
+        }
+    }
+}
+
+#[test]
+fn the_last_arc_against_each_pair() {
+    for pair in pairs() {
+        explore_last_arc(HasUnlocked, &pair, Some(3));
+    }
+}

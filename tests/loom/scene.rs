@@ -1,0 +1,101 @@
+//! Builds a queue, lets loom run its actors against each other, and checks what is left.
+
+use std::sync::Arc;
+use std::task::{Context, Poll, Waker};
+
+use loom::thread;
+
+use crate::actor::{Actor, Pointer, Role, Shared, leave};
+use crate::knob::knob;
+use crate::raw::{Held, Wait};
+use crate::sys::without_leaks;
+
+/// What goes on at the head of the queue.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Head {
+    /// A holder that came by the fast path unlocks, as one of the threads.
+    Unlocks,
+    /// The same, for a holder that queued, and so has a node on the heap.
+    UnlocksNode,
+    /// The holder unlocks after the threads have ended.
+    Holds,
+    /// The holder unlocked before the threads started.
+    HasUnlocked,
+}
+
+/// Explores the scene within `preemptions`, and then serves whoever still waits.
+pub fn explore(head: Head, roles: &[Role], preemptions: Option<usize>) {
+    model(head, roles, preemptions, |head, roles| {
+        #[expect(clippy::arc_with_non_send_sync, reason = "loom's threads are one real thread")]
+        let shared = Arc::new(Shared::new());
+        let (holder, actors) = stage(&shared, head, roles);
+        let (active, mut actors): (Vec<_>, _) =
+            actors.into_iter().partition(|a| a.role.is_active());
+        let start = |mut actor: Actor<_>| {
+            thread::spawn(move || {
+                actor.act();
+                actor
+            })
+        };
+        let threads: Vec<_> = active.into_iter().map(start).collect();
+        let holder = unlock_unless(head == Head::Holds, holder);
+        actors.extend(threads.into_iter().map(|thread| thread.join().unwrap()));
+        unlock_unless(false, holder);
+
+        // Only a wake brings a poll, and each wake is for an abort or a turn.
+        for _ in 0..2 * roles.len() {
+            actors.iter_mut().filter(|actor| actor.is_due()).for_each(Actor::poll);
+        }
+        assert!(actors.iter().all(|actor| !actor.waiting), "a waiter was never woken");
+        assert!(Held::try_lock(&*shared).is_some(), "the lock is stranded");
+    });
+}
+
+/// Explores the scene with each thread dropping all that it has, so that any of them may be the
+/// one that drops the queue.
+pub fn explore_last_arc(head: Head, roles: &[Role], preemptions: Option<usize>) {
+    model(head, roles, preemptions, |head, roles| {
+        let (holder, actors) = stage(&loom::sync::Arc::new(Shared::new()), head, roles);
+        let start = |mut actor: Actor<_>| thread::spawn(move || actor.act());
+        let threads: Vec<_> = actors.into_iter().map(start).collect();
+        unlock_unless(false, holder);
+        threads.into_iter().for_each(|thread| thread.join().unwrap());
+    });
+}
+
+fn model(head: Head, roles: &[Role], preemptions: Option<usize>, execution: fn(Head, &[Role])) {
+    // The test harness shows this only for a failure, whose scene is then the last line.
+    println!("{head:?}, {roles:?}");
+    let mut builder = loom::model::Builder::new();
+    builder.preemption_bound = preemptions.map(|bound| bound + knob("EXTRA_PREEMPTIONS", 0));
+    let roles = roles.to_vec();
+    builder.check(move || without_leaks(|| execution(head, &roles)));
+}
+
+fn unlock_unless<H: Pointer>(keep: bool, holder: Option<Held<H>>) -> Option<Held<H>> {
+    match holder {
+        Some(held) if !keep => leave(held),
+        kept => return kept,
+    }
+    None
+}
+
+fn stage<H: Pointer>(shared: &H, head: Head, roles: &[Role]) -> (Option<Held<H>>, Vec<Actor<H>>) {
+    // One hand-off makes the first use of `TAIL` and the sentinel, as `sys` needs.
+    let cx = &mut Context::from_waker(Waker::noop());
+    let first = Held::try_lock(shared.clone());
+    let mut second = Wait::new(shared.clone());
+    assert!(second.poll(cx, |_| Poll::Ready(())).is_pending());
+    drop(first);
+    let Poll::Ready(mut holder) = second.poll(cx, |_| Poll::Ready(())) else { panic!("no turn") };
+    if head != Head::UnlocksNode {
+        drop(holder);
+        holder = Held::try_lock(shared.clone()).expect("a free lock");
+    }
+    shared.enter(0);
+
+    let queue = |(&role, place)| Actor::queue(role, place, shared.clone());
+    let mut actors: Vec<_> = roles.iter().zip(1..).map(queue).collect();
+    actors.iter_mut().for_each(Actor::prepare);
+    (unlock_unless(head != Head::HasUnlocked, Some(holder)), actors)
+}

@@ -1,0 +1,299 @@
+//! How many shared-memory operations things take, under hostile orders of cancellation.
+//!
+//! Every operation counts as remote, which bounds the paper's CC and DSM costs alike.
+
+use std::cell::RefCell;
+use std::collections::VecDeque;
+use std::task::{Context, Poll, Waker};
+
+use crate::hook::{Event, hooked_waker};
+use crate::raw::{Held, Kind, Queue, Seat, Wait};
+use crate::sys::{counts, wake_step};
+
+/// The paper's lines 7 and 8, and the try for the fast path.
+pub const UNLOCK: usize = 3;
+/// Line 9 finds the token, the sentinel is reset, and an unlock follows. Otherwise it is 3.
+pub const ABORT: usize = 2 + UNLOCK;
+/// To join: the fast path, line 2, and a load and a write for line 3. To leave: an abort. The
+/// successor then takes a load and a write to splice, and the same again to listen.
+const PER_ATTEMPT: usize = 4 + ABORT + 4;
+/// As above, and the runner is signalled in and out for the join, the turn and the seat's drop.
+/// The owner looks at its mailbox and steps away, and the runner writes there.
+const PER_RESERVED_ATTEMPT: usize = PER_ATTEMPT + 6 + 3;
+
+const SIZES: [usize; 5] = [10, 100, 1_000, 10_000, 100_000];
+
+thread_local! {
+    static WOKEN: RefCell<VecDeque<usize>> = const { RefCell::new(VecDeque::new()) };
+}
+
+/// How many operations `work` takes.
+fn cost(work: impl FnOnce()) -> usize {
+    let before = counts();
+    work();
+    counts().loads + counts().writes - before.loads - before.writes
+}
+
+fn poll<'q>(wait: &mut Wait<&'q Queue>, waker: &Waker) -> Poll<Held<&'q Queue>> {
+    wait.poll(&mut Context::from_waker(waker), |_| Poll::Ready(()))
+}
+
+fn waker(index: usize) -> Waker {
+    hooked_waker(move |event| {
+        if event == Event::Wake {
+            wake_step();
+            WOKEN.with_borrow_mut(|woken| woken.push_back(index));
+        }
+    })
+}
+
+/// Waiters behind a holder, and an executor for them. A plain future is a seat that is not reused.
+struct Row<'q> {
+    holder: Option<Held<&'q Queue>>,
+    waiters: Vec<Option<Waiter<'q>>>,
+    wakers: Vec<Waker>,
+    waiting: Vec<bool>,
+    attempts: usize,
+    served: usize,
+    worst_abort: usize,
+    worst_unlock: usize,
+}
+
+enum Waiter<'q> {
+    Plain(Wait<&'q Queue>),
+    Seated(Seat<&'q Queue>),
+}
+
+impl<'q> Row<'q> {
+    fn new(queue: &'q Queue, size: usize, kind: Option<Kind>) -> Self {
+        WOKEN.take();
+        let waiter = |_| match kind {
+            Some(kind) => Some(Waiter::Seated(Seat::new(queue, kind))),
+            None => Some(Waiter::Plain(Wait::new(queue))),
+        };
+        let mut row = Self {
+            holder: Held::try_lock(queue),
+            waiters: (0..size).map(waiter).collect(),
+            wakers: (0..size).map(waker).collect(),
+            waiting: vec![false; size],
+            attempts: 1,
+            served: 0,
+            worst_abort: 0,
+            worst_unlock: 0,
+        };
+        (0..size).for_each(|index| row.attempt(index));
+        row
+    }
+
+    fn attempt(&mut self, index: usize) {
+        self.attempts += 1;
+        self.poll(index);
+    }
+
+    fn poll(&mut self, index: usize) {
+        let waker = &self.wakers[index];
+        let poll = match self.waiters[index].as_mut().expect("a waiter") {
+            Waiter::Plain(wait) => poll(wait, waker),
+            Waiter::Seated(seat) => seat.poll(&mut Context::from_waker(waker), |_| Poll::Ready(())),
+        };
+        self.waiting[index] = poll.is_pending();
+        if let Poll::Ready(held) = poll {
+            self.served += 1;
+            self.unlock(held);
+        }
+    }
+
+    fn unlock(&mut self, held: Held<&Queue>) {
+        self.worst_unlock = self.worst_unlock.max(cost(|| drop(held)));
+    }
+
+    fn abort(&mut self, index: usize) {
+        self.waiting[index] = false;
+        let cost = cost(|| match &mut self.waiters[index] {
+            Some(Waiter::Seated(seat)) => seat.abort(),
+            plain => *plain = None,
+        });
+        self.worst_abort = self.worst_abort.max(cost);
+    }
+
+    fn run_woken(&mut self) {
+        while let Some(index) = WOKEN.with_borrow_mut(VecDeque::pop_front) {
+            if self.waiting[index] {
+                self.poll(index);
+            }
+        }
+    }
+
+    fn release(&mut self) {
+        let held = self.holder.take().expect("a holder");
+        self.unlock(held);
+    }
+}
+
+/// Forwards, backwards and at random.
+fn orders(size: usize) -> [Vec<usize>; 3] {
+    let mut random: Vec<usize> = (0..size).collect();
+    fastrand::Rng::with_seed(5).shuffle(&mut random);
+    [(0..size).collect(), (0..size).rev().collect(), random]
+}
+
+/// Runs `schedule` on a new row, serves whoever is left, and checks the bounds.
+fn check(size: usize, kind: Option<Kind>, schedule: impl FnOnce(&mut Row<'_>)) {
+    let queue = Queue::new();
+    let (mut attempts, mut worst) = (0, [0; 2]);
+    let total = cost(|| {
+        let mut row = Row::new(&queue, size, kind);
+        schedule(&mut row);
+        let waiting = row.waiting.iter().filter(|waiting| **waiting).count();
+        row.release();
+        row.run_woken();
+        assert_eq!(row.served, waiting);
+        assert!(Held::try_lock(&queue).is_some());
+        (attempts, worst) = (row.attempts + 1, [row.worst_abort, row.worst_unlock]);
+    });
+    assert_eq!(counts().cells, 0);
+    if let Some(Kind::Reserved) = kind {
+        assert!(total <= PER_RESERVED_ATTEMPT * attempts, "{total} for {attempts} attempts");
+    } else {
+        assert!(total <= PER_ATTEMPT * attempts, "{total} for {attempts} attempts");
+        assert!(worst[0] <= ABORT && worst[1] <= UNLOCK, "{worst:?} with {size} waiters");
+    }
+}
+
+const KINDS: [Option<Kind>; 3] = [None, Some(Kind::Ordinary), Some(Kind::Reserved)];
+
+#[test]
+fn cancelling_in_any_order_costs_a_constant_for_each_attempt() {
+    for (size, kind) in SIZES.into_iter().flat_map(|size| KINDS.map(|kind| (size, kind))) {
+        for order in orders(size) {
+            // Each wake is answered at once, or none is until the end.
+            for eager in [true, false] {
+                check(size, kind, |row| {
+                    for &index in &order[..size * 9 / 10] {
+                        row.abort(index);
+                        if eager {
+                            row.run_woken();
+                        }
+                    }
+                });
+            }
+        }
+    }
+}
+
+#[test]
+fn cancelling_and_reentering_without_end_costs_a_constant_for_each_attempt() {
+    for (size, kind) in SIZES.into_iter().flat_map(|size| KINDS[1..].iter().map(move |k| (size, k)))
+    {
+        let mut random = fastrand::Rng::with_seed(7);
+        check(size, *kind, |row| {
+            for _ in 0..200_000 {
+                let index = random.usize(..size);
+                if row.waiting[index] {
+                    row.abort(index);
+                } else {
+                    row.attempt(index);
+                }
+                if random.bool() {
+                    row.run_woken();
+                }
+            }
+        });
+    }
+}
+
+#[test]
+fn the_bounds_on_abort_and_unlock_are_reached() {
+    let queue = Queue::new();
+    let mut row = Row::new(&queue, 4, None);
+    row.abort(2);
+    assert_eq!(row.worst_abort, 3, "lines 9, 10 and 11");
+    row.release();
+    row.abort(0);
+    assert_eq!([row.worst_abort, row.worst_unlock], [ABORT, UNLOCK]);
+}
+
+#[test]
+fn dropping_a_seat_adds_one_operation_to_its_abort() {
+    let queue = Queue::new();
+    let mut row = Row::new(&queue, 3, Some(Kind::Ordinary));
+    assert_eq!(cost(|| row.waiters[0] = None), 3 + 1);
+    row.abort(2);
+    assert_eq!(cost(|| row.waiters[2] = None), 1);
+}
+
+#[test]
+fn an_uncontended_lock_and_unlock_are_two_operations_and_no_cell() {
+    let queue = Queue::new();
+    let lock_and_unlock = || {
+        let held = poll(&mut Wait::new(&queue), Waker::noop());
+        assert!(held.is_ready() && counts().cells == 0);
+    };
+    assert_eq!(cost(lock_and_unlock), 2);
+
+    let mut row = Row::new(&queue, 3, None);
+    row.release();
+    row.run_woken();
+    assert_eq!(cost(lock_and_unlock), 2, "the fast path is back after contention");
+}
+
+#[test]
+fn try_lock_does_not_queue_behind_a_lone_holder() {
+    let queue = Queue::new();
+    let _holder = Held::try_lock(&queue);
+    assert_eq!(cost(|| assert!(Held::try_lock(&queue).is_none())), 2);
+}
+
+#[test]
+fn a_poll_with_no_news_is_one_load() {
+    for kind in KINDS {
+        let queue = Queue::new();
+        let mut row = Row::new(&queue, 10, kind);
+        let mut expected = counts();
+        (0..1_000).for_each(|poll| row.poll(poll % 10));
+        expected.loads += 1_000;
+        assert_eq!(counts(), expected);
+    }
+}
+
+#[test]
+fn a_waiter_keeps_two_cells_and_a_cancelled_one_none_once_its_successor_has_run() {
+    for size in SIZES {
+        for order in orders(size) {
+            let queue = Queue::new();
+            let mut row = Row::new(&queue, size, None);
+            assert_eq!(counts().cells, 2 * size);
+            // The last waiter stays, so that every cancelled one has a successor.
+            for (cancelled, index) in (1..).zip(order.into_iter().filter(|&i| i != size - 1)) {
+                row.abort(index);
+                row.run_woken();
+                assert_eq!(counts().cells, 2 * (size - cancelled));
+            }
+        }
+    }
+}
+
+#[test]
+fn nodes_that_nobody_splices_are_one_for_each_cancelled_wait_and_the_next_lock_frees_them() {
+    for order in orders(10_000) {
+        let queue = Queue::new();
+        let mut row = Row::new(&queue, 10_000, None);
+        order.into_iter().for_each(|index| row.abort(index));
+        assert!(counts().cells <= 10_000);
+        row.release();
+        drop(Held::try_lock(&queue));
+        assert_eq!(counts().cells, 0);
+    }
+}
+
+#[test]
+fn one_poll_does_a_bounded_share_of_a_long_splice() {
+    let queue = Queue::new();
+    let mut row = Row::new(&queue, 100_000, None);
+    (0..99_999).rev().for_each(|index| row.abort(index));
+    WOKEN.take();
+    assert!(cost(|| row.poll(99_999)) < 2_000);
+    assert_eq!(WOKEN.with_borrow(Clone::clone), [99_999], "it asks to be polled again");
+    row.run_woken();
+    assert_eq!(counts().cells, 2);
+}

@@ -1,0 +1,17 @@
+//! The shipped core, step by step: compiled here against the `sys` beside this file, which counts
+//! each shared-memory operation and lets a scheduler stop before it.
+
+extern crate alloc;
+
+#[allow(dead_code, unused_imports)]
+#[path = "../../src/raw/mod.rs"]
+mod raw;
+
+mod counted;
+#[path = "../common/hook.rs"]
+mod hook;
+mod invariant;
+#[path = "../common/knob.rs"]
+mod knob;
+mod schedule;
+mod sys;

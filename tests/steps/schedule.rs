@@ -1,0 +1,260 @@
+//! Seeded random schedules. Each actor is a coroutine that is suspended before every step.
+
+use std::cell::{Cell, RefCell};
+use std::mem::ManuallyDrop;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::task::{Context, Poll, Waker};
+
+use fastrand::Rng;
+use generator::Gn;
+
+use crate::counted::{ABORT, UNLOCK};
+use crate::hook::{Event, hooked_waker};
+use crate::invariant::{Actor, Ghost};
+use crate::knob::knob;
+use crate::raw::{Held, Kind, Queue, Seat, Wait};
+use crate::sys::{OBSERVER, Observer, Step, counts, wake_step};
+
+const ATTEMPTS: usize = 6;
+const STACK_WORDS: usize = 0x8000;
+
+#[derive(Default)]
+struct State {
+    actor: Cell<Actor>,
+    steps: Cell<usize>,
+    /// Set by a wake, and cleared before a poll.
+    woken: RefCell<Arc<AtomicBool>>,
+    /// It takes no step until it is woken.
+    parked: Cell<bool>,
+    /// While it waits, the time by which it had its place.
+    placed: Cell<Option<usize>>,
+}
+
+struct World {
+    queue: Queue,
+    ghost: RefCell<Ghost>,
+    actors: Vec<State>,
+    current: Cell<usize>,
+    clock: Cell<usize>,
+    held: Cell<bool>,
+    /// With no reserved seat about, each abort and unlock has a worst-case bound.
+    bounded: bool,
+}
+
+/// The coroutines that can yield from inside a callee have to be `Send`.
+struct OnThisThread(Rc<World>);
+
+// SAFETY: `run` resumes and drops its coroutines on the thread that made them.
+unsafe impl Send for OnThisThread {}
+
+fn pause() {
+    #[expect(deprecated, reason = "the scoped form cannot yield from inside a callee")]
+    generator::yield_with(());
+}
+
+impl Observer for World {
+    fn before(&self) {
+        pause();
+        self.me().steps.set(self.me().steps.get() + 1);
+    }
+
+    fn after(&self, step: Step) {
+        self.ghost.borrow_mut().step(self.me().actor.get(), step);
+    }
+
+    fn node(&self, made: bool) {
+        self.ghost.borrow_mut().node(made);
+    }
+}
+
+impl World {
+    fn me(&self) -> &State {
+        &self.actors[self.current.get()]
+    }
+
+    fn is_asleep(&self, id: usize) -> bool {
+        self.actors[id].parked.get() && !self.actors[id].woken.borrow().load(Relaxed)
+    }
+
+    /// Makes a call into the lock. Whatever flag it took out, it has raised when it returns.
+    fn call<R>(&self, polling: bool, call: impl FnOnce() -> R) -> R {
+        self.me().actor.set(Actor { polling, ..self.me().actor.get() });
+        let result = call();
+        self.ghost.borrow_mut().raised(self.current.get());
+        result
+    }
+
+    /// However the other actors move meanwhile, `call` takes at most `bound` steps.
+    fn wait_free(&self, bound: usize, call: impl FnOnce()) {
+        let before = self.me().steps.get();
+        self.call(false, call);
+        assert!(!self.bounded || self.me().steps.get() - before <= bound);
+    }
+
+    /// A new waker for the current actor. Its earlier ones no longer reach it.
+    fn new_waker(&self) -> Waker {
+        let woken = Arc::new(AtomicBool::new(false));
+        self.me().woken.replace(Arc::clone(&woken));
+        hooked_waker(move |event| {
+            if event == Event::Wake {
+                wake_step();
+                woken.store(true, Relaxed);
+            }
+        })
+    }
+
+    /// Holds the lock for a while, having asked for this place at the time `asked`.
+    ///
+    /// This is airline order: nobody is passed who had a place before the holder asked for its
+    /// own. A plain future asks anew each time, which makes it FIFO.
+    fn hold(&self, held: Held<&Queue>, asked: usize) {
+        self.me().placed.set(None);
+        let passed = |other: &State| other.placed.get().is_some_and(|placed| placed < asked);
+        assert!(!self.actors.iter().any(passed), "an earlier waiter was passed");
+        assert!(!self.held.replace(true), "two holders");
+        pause();
+        self.held.set(false);
+        self.wait_free(UNLOCK, || drop(held));
+    }
+
+    /// Polls until the lock comes, or gives up at random. `poll` also says whether the attempt
+    /// regained a place, whose two times are then still in `place`.
+    fn attempt<'q>(
+        &self,
+        random: &mut Rng,
+        place: &mut [usize; 2],
+        mut poll: impl FnMut(&mut Context<'_>) -> (Poll<Held<&'q Queue>>, bool),
+    ) {
+        let (me, began) = (self.me(), self.clock.get());
+        let mut waker = self.new_waker();
+        loop {
+            me.woken.borrow().store(false, Relaxed);
+            let (poll, regained) = self.call(true, || poll(&mut Context::from_waker(&waker)));
+            if me.placed.get().is_none() && !regained {
+                *place = [began, self.clock.get()];
+            }
+            if let Poll::Ready(held) = poll {
+                return self.hold(held, place[0]);
+            }
+            me.placed.set(Some(place[1]));
+            (0..random.u8(..4)).for_each(|_| pause());
+            match random.u8(..8) {
+                0..3 => return me.placed.set(None),
+                3 => waker = self.new_waker(),
+                4 => {}
+                _ => {
+                    me.parked.set(true);
+                    pause();
+                    me.parked.set(false);
+                }
+            }
+        }
+    }
+
+    fn run_actor(&self, kind: Option<Kind>, mut random: Rng) {
+        let (queue, gate) = (&self.queue, |_: &mut Context<'_>| Poll::Ready(()));
+        let mut seat = kind.map(|kind| Seat::new(queue, kind));
+        let mut place = [0; 2];
+        for _ in 0..ATTEMPTS {
+            if let Some((seat, kind)) = seat.as_mut().zip(kind) {
+                self.attempt(&mut random, &mut place, |cx| (seat.poll(cx, gate), seat.regained()));
+                self.wait_free(ABORT, || seat.abort());
+                (0..random.u8(..12)).for_each(|_| pause());
+                if random.u8(..4) == 0 {
+                    self.wait_free(1, || *seat = Seat::new(queue, kind));
+                }
+            } else if random.u8(..4) == 0 {
+                let asked = self.clock.get();
+                if let Some(held) = self.call(true, || Held::try_lock(queue)) {
+                    self.hold(held, asked);
+                }
+            } else {
+                let mut wait = Wait::new(queue);
+                self.attempt(&mut random, &mut place, |cx| (wait.poll(cx, gate), false));
+                self.wait_free(ABORT, || drop(wait));
+            }
+        }
+        self.wait_free(1, || drop(seat));
+    }
+}
+
+/// Runs one schedule with actors of the given kinds, and returns the kinds of step that it took.
+fn run(seed: u64, choices: &[Option<Kind>]) -> Vec<&'static str> {
+    let mut random = Rng::with_seed(seed);
+    let kinds: Vec<_> =
+        (0..random.usize(2..=6)).map(|_| choices[random.usize(..choices.len())]).collect();
+    let state = |(id, kind): (usize, &Option<Kind>)| {
+        let actor = Actor { id, reserved: matches!(kind, Some(Kind::Reserved)), polling: false };
+        State { actor: Cell::new(actor), ..State::default() }
+    };
+    let actors: Vec<State> = kinds.iter().enumerate().map(state).collect();
+    let world = Rc::new(World {
+        bounded: actors.iter().all(|state| !state.actor.get().reserved),
+        queue: Queue::new(),
+        ghost: RefCell::default(),
+        actors,
+        current: Cell::new(0),
+        clock: Cell::new(0),
+        held: Cell::new(false),
+    });
+    OBSERVER.set(Some(world.clone()));
+    let coroutine = |&kind| {
+        let (world, random) = (OnThisThread(Rc::clone(&world)), random.fork());
+        Gn::<()>::new_opt(STACK_WORDS, move || { world }.0.run_actor(kind, random))
+    };
+    // A failed check must not unwind the suspended actors, whose destructors would take steps.
+    let mut coroutines = ManuallyDrop::new(kinds.iter().map(coroutine).collect::<Vec<_>>());
+
+    while coroutines.iter().any(|coroutine| !coroutine.is_done()) {
+        let runnable = |&id: &usize| !coroutines[id].is_done() && !world.is_asleep(id);
+        let runnable: Vec<usize> = (0..kinds.len()).filter(runnable).collect();
+        // Staying with one actor leaves the others stalled in the middle of a call.
+        if random.bool() || !runnable.contains(&world.current.get()) {
+            world.current.set(random.choice(runnable).expect("every waiter is asleep"));
+        }
+        world.clock.set(world.clock.get() + 1);
+        coroutines[world.current.get()].resume();
+        world.ghost.borrow().check(|id| world.is_asleep(id));
+    }
+    drop(ManuallyDrop::into_inner(coroutines));
+    OBSERVER.take();
+    let seen = world.ghost.take().seen;
+    drop(world);
+    assert_eq!(counts().cells, 0);
+    seen
+}
+
+/// Runs `SCHEDULES` seeds, and returns how many different kinds of step they took.
+fn run_all(choices: &[Option<Kind>]) -> usize {
+    let mut seen = Vec::new();
+    for seed in 0..knob("SCHEDULES", 2_000) as u64 {
+        // The test harness shows this only for a failure.
+        println!("seed {seed}");
+        seen.extend(run(seed, choices));
+    }
+    seen.sort_unstable();
+    seen.dedup();
+    println!("{seen:?}");
+    seen.len()
+}
+
+/// `Ghost` tells this many kinds of step apart, of which six need an ordinary seat.
+const KINDS_OF_STEP: usize = 21;
+
+#[test]
+fn the_invariant_holds_for_plain_futures() {
+    assert_eq!(run_all(&[None]), KINDS_OF_STEP - 6);
+}
+
+#[test]
+fn the_invariant_holds_with_seats() {
+    assert_eq!(run_all(&[None, Some(Kind::Ordinary)]), KINDS_OF_STEP);
+}
+
+#[test]
+fn the_invariant_holds_with_reserved_seats() {
+    assert_eq!(run_all(&[None, Some(Kind::Ordinary), Some(Kind::Reserved)]), KINDS_OF_STEP);
+}
