@@ -122,17 +122,20 @@ fn block<H: Handle>(handle: H, deadline: Option<Instant>) -> Result<Held<H>, Loc
         return Ok(held);
     }
     let waker = Waker::from(Arc::new(Unpark(thread::current())));
-    loop {
+    let result = loop {
         if let Poll::Ready(held) = poll(&mut wait, &waker) {
-            return Ok(held);
+            break Ok(held);
         }
         if !wait.is_blocked() {
             continue;
         }
         match deadline.map(|deadline| deadline.saturating_duration_since(Instant::now())) {
             None => thread::park(),
-            Some(Duration::ZERO) => return Err(LockTimeoutError(())),
+            Some(Duration::ZERO) => break Err(LockTimeoutError(())),
             Some(left) => thread::park_timeout(left),
         }
-    }
+    };
+    // Parking may have used up an unpark that was meant for the caller. One too many is allowed.
+    thread::current().unpark();
+    result
 }

@@ -1,5 +1,5 @@
-//! A fair async mutex that drops in for `tokio::sync::Mutex`, and whose waits cancel in a constant
-//! number of steps, without an internal lock.
+//! A fair async mutex that drops in for `tokio::sync::Mutex`, and whose waits cancel without an
+//! internal lock.
 //!
 //! ```
 //! use abortable_mutex::Mutex;
@@ -46,6 +46,15 @@ extern crate alloc;
 #[cfg(feature = "std")]
 extern crate std;
 
+#[cfg(doctest)]
+#[doc = include_str!("../tests/compile_fail.md")]
+mod compile_fail {}
+
+#[cfg(all(doctest, feature = "tokio"))]
+#[doc = include_str!("../README.md")]
+mod readme {}
+
+// First, so that its methods come first in the docs.
 mod mutex;
 
 #[cfg(feature = "std")]

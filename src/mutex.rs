@@ -13,7 +13,7 @@ use crate::raw::{HasQueue, Held, Queue};
 ///
 /// Waiters get the lock in the order in which they were first polled, and a guard may be held
 /// across an `.await`. Unlocking and cancelling a wait take a constant number of steps, whatever
-/// other threads are doing.
+/// other threads are doing, unless a [`reserved_seat`](Self::reserved_seat) is queued behind.
 ///
 /// A holder that panics or is cancelled releases the lock and leaves no mark. If that could leave
 /// the data half updated, use a [`RobustMutex`](crate::RobustMutex).
@@ -69,7 +69,8 @@ impl<T: ?Sized> Mutex<T> {
     /// Waits for the lock. The future joins the queue when it is first polled.
     ///
     /// With the `tokio` feature, each acquisition spends one unit of the task's cooperative
-    /// budget, after the lock is taken.
+    /// budget, after the lock is taken. A poll also yields after clearing away 1,024 cancelled
+    /// waits, so use [`try_lock`](Self::try_lock), not a single poll, to ask if the lock is free.
     ///
     /// # Cancel safety
     ///
@@ -118,6 +119,10 @@ impl<T: ?Sized> Mutex<T> {
     }
 
     /// Takes the lock without waiting.
+    ///
+    /// If there is a queue, this joins it, clears away the cancelled waits at its end, and leaves
+    /// if it meets a live one. So it may allocate, and may cost an absent [`seat`](Self::seat)
+    /// its place.
     ///
     /// # Errors
     ///

@@ -46,10 +46,10 @@ impl<T: ?Sized> Mutex<T> {
     /// If the owner is away at that moment, the lock passes on at once, without the owner's task
     /// having to run, and the next attempt starts from the back.
     ///
-    /// An unlock or a cancellation just ahead of a reserved seat takes the seat's steps for it,
-    /// and may pass a whole row of absent seats. While such seats are queued, the cost of those
-    /// two is therefore constant amortized, not constant in the worst case. They still take no
-    /// lock and wait for nobody.
+    /// An unlock or a cancellation just ahead of a reserved seat takes the seat's steps for it. It
+    /// clears away cancelled waits and passes absent seats, including any that join meanwhile. Its
+    /// cost is then constant amortized, not constant in the worst case. It still takes no lock and
+    /// waits for nobody.
     ///
     /// # Examples
     ///

@@ -33,7 +33,8 @@ fn allocate() -> NonNull<Block> {
     NonNull::from(Box::leak(Box::<Block>::new_uninit())).cast()
 }
 
-/// Takes a block back. Never allocates.
+/// Takes a block back. Never allocates, except that on targets without native thread-locals, such
+/// as Android, `std` allocates at a thread's first use of one.
 ///
 /// # Safety
 /// `block` came from [`take`], and nobody uses it again.
@@ -66,37 +67,26 @@ mod spares {
     /// 2 KiB of blocks on a 64-bit target.
     const CAPACITY: usize = 128;
 
-    /// A stack of blocks, linked through `Block::next`, that this thread owns.
-    struct Spares {
-        top: Cell<Option<NonNull<Block>>>,
-        /// Zero until `CLOSER` is registered and after it has run, so no block is left behind.
-        room: Cell<usize>,
-    }
+    /// Blocks that this thread owns, linked through `Block::next`.
+    struct Stack(Cell<Option<NonNull<Block>>>);
 
-    struct Closer;
-
-    // Two thread-locals, because registering a destructor may allocate, and `push` must not.
     std::thread_local! {
-        static SPARES: Spares = const { Spares { top: Cell::new(None), room: Cell::new(0) } };
-        static CLOSER: Closer = const { Closer };
+        static STACK: Stack = const { Stack(Cell::new(None)) };
+        /// Zero until the thread has used `STACK`. That first use registers a destructor, which
+        /// may allocate, so it must not fall to `push`.
+        static ROOM: Cell<usize> = const { Cell::new(0) };
     }
 
-    /// Makes room in this thread's stack, which is empty, unless the thread is ending.
+    /// Makes room in this thread's stack, which [`pop`] has just found empty.
     pub(super) fn open() {
-        let room = CLOSER.try_with(|_| CAPACITY).unwrap_or(0);
-        _ = SPARES.try_with(|spares| spares.room.set(room));
+        _ = ROOM.try_with(|room| room.set(CAPACITY));
     }
 
     #[inline]
     pub(super) fn pop() -> Option<NonNull<Block>> {
-        let popped = SPARES.try_with(|spares| {
-            let block = spares.top.get()?;
-            // SAFETY: the stack owns the block, and `push` wrote its link.
-            spares.top.set(unsafe { block.as_ref().next });
-            spares.room.set(spares.room.get() + 1);
-            Some(block)
-        });
-        popped.ok().flatten()
+        let block = STACK.try_with(Stack::pop).ok()??;
+        _ = ROOM.try_with(|room| room.set(room.get() + 1));
+        Some(block)
     }
 
     /// Keeps `block` if there is room, and says whether it did.
@@ -105,25 +95,28 @@ mod spares {
     /// The caller owns `block`, and gives it up if this returns `true`.
     #[inline]
     pub(super) unsafe fn push(block: NonNull<Block>) -> bool {
-        let pushed = SPARES.try_with(|spares| {
-            let Some(room) = spares.room.get().checked_sub(1) else {
-                return false;
-            };
-            spares.room.set(room);
-            // SAFETY: the caller owns the block.
-            unsafe { (*block.as_ptr()).next = spares.top.replace(Some(block)) };
-            true
-        });
-        pushed.unwrap_or(false)
+        let take_room = |room: &Cell<usize>| room.get().checked_sub(1).map(|left| room.set(left));
+        // SAFETY: the caller owns the block.
+        let link = |stack: &Stack| unsafe { (*block.as_ptr()).next = stack.0.replace(Some(block)) };
+        ROOM.try_with(take_room) == Ok(Some(())) && STACK.try_with(link).is_ok()
     }
 
-    impl Drop for Closer {
+    impl Stack {
+        #[inline]
+        fn pop(&self) -> Option<NonNull<Block>> {
+            let block = self.0.get()?;
+            // SAFETY: the stack owns the block, and `push` wrote its link.
+            self.0.set(unsafe { block.as_ref().next });
+            Some(block)
+        }
+    }
+
+    impl Drop for Stack {
         fn drop(&mut self) {
-            while let Some(block) = pop() {
+            while let Some(block) = self.pop() {
                 // SAFETY: a popped block is ours.
                 unsafe { super::deallocate(block) };
             }
-            _ = SPARES.try_with(|spares| spares.room.set(0));
         }
     }
 }

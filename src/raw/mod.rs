@@ -27,9 +27,9 @@
 //! - **Neighbours.** A queued node is touched only by its owner and by its one successor: the
 //!   process whose `pred` it is. Only that successor puts flags in it.
 //! - **Node.** The owner gives its node up by writing `Token` or `Gone`, and the successor that
-//!   finds either frees it. A successor that takes `Kept` out gives the node back to the seat and
-//!   does not touch it again. A holder that moves `TAIL` from its node to free has no successor,
-//!   and frees the node itself. Nobody else frees a node while the queue is borrowed.
+//!   finds either frees it. A successor that takes `Kept` out does not touch the node again, and
+//!   the seat frees it. A holder that moves `TAIL` from its node to free has no successor, and
+//!   frees the node itself. Nobody else frees a node while the queue is borrowed.
 //! - **Flag.** Whoever takes a flag out of a word owns it, and raises or discards it once. The
 //!   process that put it there does not touch it meanwhile.
 //! - **Token.** There is one right to the lock: `TAIL` being free, a `Token` in a queued node, or

@@ -1,7 +1,7 @@
 //! The paper's Try, Exit and Abort, in its order and under its line numbers.
 //!
-//! Nothing here runs foreign code. Exit and Abort return the flag of lines 8 and 11, and the
-//! caller raises it once its own state is whole.
+//! Only the `listen` of [`Queue::advance`] may run foreign code, and the process is whole by then.
+//! Exit and Abort return the flag of lines 8 and 11, for the caller to raise once it is whole too.
 
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 

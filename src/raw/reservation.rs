@@ -1,10 +1,11 @@
 //! Raising a flag (lines 8 and 11), and the reserved seats for which that means more than a wake.
 //!
 //! A reserved seat does not abort when its owner steps away. Its process lives in a shared
-//! [`Reservation`], and whoever raises its flag runs lines 3 to 6 for it. The owner never touches
-//! the queue: it listens at the reservation's *mailbox*, a word like a node's. When the turn
-//! comes, the runner swaps `Token` into the mailbox, and that one swap decides the race. If a slot
-//! comes out, the owner was there and has the lock. If not, the runner exits on its behalf.
+//! [`Reservation`], and whoever raises its flag runs lines 3 to 6 for it. The owner is a runner too
+//! when it joins or leaves. In between it listens at the reservation's *mailbox*, a word like a
+//! node's. When the turn comes, the runner swaps `Token` into the mailbox, and that one swap
+//! decides the race. If a slot comes out, the owner was there and has the lock. If not, the runner
+//! exits on its behalf.
 
 use core::ptr::NonNull;
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Release};

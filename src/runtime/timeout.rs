@@ -118,7 +118,7 @@ impl<'a, T: ?Sized> Future for LockTimeout<'a, T> {
         if !this.lock.wait.is_blocked() {
             return Poll::Pending;
         }
-        if let Some(deadline) = this.deadline.take() {
+        if let (Some(deadline), None) = (*this.deadline, &*this.timer) {
             this.timer.set(Some(sleep_until(deadline)));
         }
         ready!(this.timer.as_pin_mut().map_or(Poll::Pending, |timer| timer.poll(cx)));
