@@ -1,0 +1,123 @@
+//! Threads that wait in the same queue as tasks.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+use std::{io, thread};
+
+use abortable_mutex::Mutex;
+
+use crate::ms;
+use crate::task::Task;
+
+/// Starts a thread that locks, and returns once it has queued.
+///
+/// A thread that joins behind an absent seat splices it out, which the seat can see.
+fn queue_thread<R: Send + 'static>(
+    mutex: &Arc<Mutex<Vec<u8>>>,
+    start: impl FnOnce(Arc<Mutex<Vec<u8>>>) -> R,
+) -> R {
+    let (task, mut probe) = (Task::new(), mutex.seat());
+    drop(task.queue(probe.lock()));
+    let thread = start(Arc::clone(mutex));
+    loop {
+        thread::sleep(ms(1));
+        drop(task.queue(probe.lock()));
+        if !probe.regained_place() {
+            return thread;
+        }
+    }
+}
+
+#[test]
+fn threads_and_tasks_are_served_in_order() {
+    let (mutex, task) = (Arc::new(Mutex::new(Vec::new())), Task::new());
+    let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+    let guard = mutex.blocking_lock();
+    let first = queue_thread(&mutex, |m| runtime.spawn_blocking(move || m.blocking_lock().push(1)));
+    let second = task.queue(mutex.lock());
+    let third = queue_thread(&mutex, |m| thread::spawn(move || m.blocking_lock_owned().push(3)));
+    let fourth = queue_thread(&mutex, |m| {
+        thread::spawn(move || m.blocking_lock_timeout(Duration::MAX).unwrap().push(4))
+    });
+    let fifth = queue_thread(&mutex, |m| {
+        thread::spawn(move || m.blocking_lock_timeout(ms(600_000)).unwrap().push(5))
+    });
+    third.thread().unpark(); // A stray unpark changes nothing.
+    drop(guard);
+    runtime.block_on(first).unwrap();
+    task.finish(second).push(2);
+    [third, fourth, fifth].into_iter().for_each(|thread| thread.join().unwrap());
+    assert_eq!(*mutex.blocking_lock(), [1, 2, 3, 4, 5]);
+}
+
+#[test]
+fn a_thread_that_times_out_waits_its_time_and_leaves_the_queue() {
+    let mutex = Mutex::new(());
+    let guard = mutex.blocking_lock();
+    let start = Instant::now();
+    let error = mutex.blocking_lock_timeout(ms(20)).unwrap_err();
+    assert!(start.elapsed() >= ms(20));
+    assert_eq!(error.to_string(), "timed out waiting for the lock");
+    assert_eq!(io::Error::from(error).kind(), io::ErrorKind::TimedOut);
+    drop(guard);
+    assert!(mutex.try_lock().is_ok());
+}
+
+#[test]
+fn waiting_does_not_swallow_the_callers_unpark() {
+    let mutex = Mutex::new(());
+    let _guard = mutex.blocking_lock();
+    thread::current().unpark();
+    assert!(mutex.blocking_lock_timeout(ms(5)).is_err());
+    let (start, for_ever) = (Instant::now(), ms(30_000));
+    thread::park_timeout(for_ever);
+    assert!(start.elapsed() < for_ever);
+}
+
+#[test]
+fn a_zero_timeout_takes_a_free_lock_behind_a_long_run_of_cancelled_waits() {
+    let mutex = Mutex::new(());
+    crate::queueing::leave_cancelled_waits(&mutex, 10_000);
+    assert!(mutex.blocking_lock_timeout(Duration::ZERO).is_ok());
+}
+
+#[cfg(feature = "tokio")]
+#[tokio::test(flavor = "multi_thread")]
+async fn blocking_panics_where_tokios_does_and_works_where_it_does() {
+    use crate::panic_of;
+
+    let mutex = Arc::new(Mutex::new(0));
+    let tokios = panic_of(|| drop(tokio::sync::Mutex::new(()).blocking_lock()));
+    assert_eq!(panic_of(|| mutex.blocking_lock()), tokios);
+    assert_eq!(panic_of(|| Arc::clone(&mutex).blocking_lock_owned()), tokios);
+    assert_eq!(panic_of(|| mutex.blocking_lock_timeout(ms(1))), tokios);
+
+    tokio::task::block_in_place(|| *mutex.blocking_lock() += 1);
+    let handle = tokio::runtime::Handle::current();
+    let entered = thread::spawn(move || {
+        let _context = handle.enter();
+        *mutex.blocking_lock() + 1
+    });
+    assert_eq!(entered.join().unwrap(), 2);
+}
+
+#[cfg(feature = "tokio")]
+#[tokio::test]
+async fn the_panic_names_the_caller() {
+    use std::cell::Cell;
+    use std::panic;
+
+    thread_local!(static PANICKED_HERE: Cell<bool> = const { Cell::new(false) });
+    let usual = panic::take_hook();
+    panic::set_hook(Box::new(move |info| {
+        PANICKED_HERE.set(info.location().is_some_and(|at| at.file() == file!()));
+        usual(info);
+    }));
+    let mutex = Arc::new(Mutex::new(()));
+    crate::panic_of(|| mutex.blocking_lock());
+    assert!(PANICKED_HERE.take());
+    crate::panic_of(|| mutex.blocking_lock_timeout(ms(1)));
+    assert!(PANICKED_HERE.take());
+    crate::panic_of(|| mutex.blocking_lock_owned());
+    assert!(PANICKED_HERE.take());
+}

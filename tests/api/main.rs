@@ -1,0 +1,40 @@
+//! The public API, as a user sees it.
+
+#[cfg(feature = "std")]
+mod blocking;
+#[cfg(feature = "tokio")]
+mod budget;
+#[cfg(feature = "tokio")]
+mod completion;
+#[cfg(feature = "tokio")]
+mod deadlines;
+mod guards;
+#[path = "../common/hook.rs"]
+mod hook;
+mod queueing;
+mod reference;
+mod robust;
+mod seats;
+#[path = "../common/task.rs"]
+mod task;
+#[cfg(feature = "tokio-util")]
+mod token;
+mod types;
+mod wakers;
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::Duration;
+
+fn ms(millis: u64) -> Duration {
+    Duration::from_millis(millis)
+}
+
+/// Runs `body`, which must panic, and returns the message.
+#[track_caller]
+fn panic_of<R>(body: impl FnOnce() -> R) -> String {
+    let Err(panic) = catch_unwind(AssertUnwindSafe(body)) else { panic!("it did not panic") };
+    match panic.downcast::<String>() {
+        Ok(message) => *message,
+        Err(panic) => (*panic.downcast::<&str>().expect("a message")).to_owned(),
+    }
+}

@@ -1,0 +1,135 @@
+//! Random calls must give the lock to the same caller as a FIFO list and tokio's mutex do.
+
+use std::any::Any;
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::task::Poll;
+
+use futures::FutureExt;
+use futures::future::LocalBoxFuture;
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use crate::task::Task;
+
+const CALLERS: usize = 5;
+
+#[derive(Clone, Copy, Debug)]
+enum Call {
+    /// Starts a wait or continues it.
+    Poll,
+    PollWithNewWaker,
+    TryLock,
+    /// Drops the caller's future or guard.
+    Drop,
+}
+
+/// The holder, if any, is first.
+#[derive(Default)]
+struct List {
+    queue: VecDeque<usize>,
+    holding: bool,
+}
+
+impl List {
+    /// Returns whether the caller now holds the lock.
+    fn call(&mut self, caller: usize, call: Call) -> bool {
+        let queued = self.queue.contains(&caller);
+        match call {
+            Call::Drop => {
+                self.holding &= self.queue.front() != Some(&caller);
+                self.queue.retain(|&other| other != caller);
+            }
+            Call::TryLock if !self.queue.is_empty() => {}
+            _ => {
+                self.queue.extend((!queued).then_some(caller));
+                self.holding |= self.queue[0] == caller;
+            }
+        }
+        self.holding && self.queue[0] == caller
+    }
+
+    /// Whose turn has come, but who has not been polled since.
+    fn chosen(&self) -> Option<usize> {
+        self.queue.front().copied().filter(|_| !self.holding)
+    }
+}
+
+type Guard = Box<dyn Any>;
+type Wait = LocalBoxFuture<'static, Guard>;
+
+struct Real {
+    lock: Box<dyn Fn() -> Wait>,
+    try_lock: Box<dyn Fn() -> Option<Guard>>,
+    callers: [(Task, Option<Wait>, Option<Guard>); CALLERS],
+}
+
+macro_rules! real {
+    ($mutex:ty, $lock:expr) => {{
+        let mutex = Arc::new(<$mutex>::new(()));
+        let other = Arc::clone(&mutex);
+        Real {
+            lock: Box::new(move || $lock(mutex.clone()).map(|g| Box::new(g) as _).boxed_local()),
+            try_lock: Box::new(move || Some(Box::new(other.clone().try_lock_owned().ok()?))),
+            callers: [(); CALLERS].map(|()| (Task::new(), None, None)),
+        }
+    }};
+}
+
+impl Real {
+    fn call(&mut self, caller: usize, call: Call) -> bool {
+        let (task, wait, guard) = &mut self.callers[caller];
+        match call {
+            Call::Drop => (*wait, *guard) = (None, None),
+            _ if guard.is_some() => {}
+            Call::TryLock => *guard = (self.try_lock)(),
+            Call::Poll | Call::PollWithNewWaker => {
+                if let Call::PollWithNewWaker = call {
+                    *task = Task::new();
+                }
+                task.take_wake();
+                if let Poll::Ready(got) = task.poll(wait.get_or_insert_with(&self.lock)) {
+                    (*wait, *guard) = (None, Some(got));
+                }
+            }
+        }
+        guard.is_some()
+    }
+}
+
+fn calls() -> impl Strategy<Value = Vec<(usize, Call)>> {
+    let call = prop_oneof![
+        4 => Just(Call::Poll),
+        1 => Just(Call::PollWithNewWaker),
+        1 => Just(Call::TryLock),
+        3 => Just(Call::Drop),
+    ];
+    prop::collection::vec((0..CALLERS, call), 0..100)
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn all_agree_on_who_acquires_when(calls in calls()) {
+        type Ours = abortable_mutex::Mutex<()>;
+        let mut list = List::default();
+        let mut reals = [
+            real!(tokio::sync::Mutex<()>, tokio::sync::Mutex::lock_owned),
+            real!(Ours, Ours::lock_owned),
+            real!(Ours, async |mutex| Ours::seat_owned(mutex).lock().await),
+            real!(Ours, async |mutex| Ours::reserved_seat_owned(mutex).lock().await),
+        ];
+        for (caller, call) in calls {
+            let holds = list.call(caller, call);
+            for real in &mut reals {
+                prop_assert_eq!(real.call(caller, call), holds);
+                prop_assert!(list.chosen().is_none_or(|chosen| real.callers[chosen].0.wakes() > 0));
+            }
+        }
+    }
+}

@@ -1,0 +1,250 @@
+//! Ordinary and reserved seats.
+
+use std::mem::forget;
+use std::sync::Arc;
+use std::thread;
+
+use abortable_mutex::{Mutex, Seat};
+use futures::StreamExt;
+use futures::stream::FusedStream;
+use tokio::time::{Instant, sleep, timeout};
+
+use crate::ms;
+use crate::task::Task;
+
+const KINDS: [fn(&Mutex<()>) -> Seat<'_, ()>; 2] = [Mutex::seat, Mutex::reserved_seat];
+
+#[test]
+fn a_seat_regains_its_place() {
+    for kind in KINDS {
+        let (mutex, a, b) = (Mutex::new(()), Task::new(), Task::new());
+        let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
+        let attempt = a.queue(seat.lock());
+        let behind = b.queue(mutex.lock());
+        drop(attempt);
+        assert!(!seat.regained_place());
+        assert_eq!(a.clones(), 0);
+
+        assert!(seat.poll_lock(&mut a.cx()).is_pending());
+        assert!(seat.regained_place());
+        drop(guard);
+        let behind = b.queue(behind);
+        assert!(a.take_wake());
+        drop(a.finish(seat.lock()));
+        assert!(seat.regained_place());
+        drop(b.finish(behind));
+
+        drop(a.finish(seat.lock()));
+        assert!(!seat.regained_place(), "a new attempt after a guard");
+    }
+}
+
+#[test]
+fn only_a_reserved_seat_keeps_its_place_once_its_neighbours_have_run() {
+    for (kind, keeps) in KINDS.into_iter().zip([false, true]) {
+        let (mutex, task) = (Mutex::new(()), Task::new());
+        let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
+        let ahead = task.queue(mutex.lock());
+        drop(task.queue(seat.lock()));
+        let mut behind = task.queue(mutex.lock());
+        drop(ahead);
+        assert!(task.poll(&mut behind).is_pending());
+
+        assert!(seat.poll_lock(&mut task.cx()).is_pending());
+        assert_eq!(seat.regained_place(), keeps);
+        drop(guard);
+        assert_eq!(seat.poll_lock(&mut task.cx()).is_ready(), keeps);
+        drop(task.finish(behind));
+    }
+}
+
+#[test]
+fn an_absent_seat_blocks_nobody_and_then_starts_from_the_back() {
+    for kind in KINDS {
+        let (mutex, a, b) = (Mutex::new(()), Task::new(), Task::new());
+        let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
+        drop(a.queue(seat.lock()));
+        let (second, third) = (b.queue(mutex.lock()), b.queue(mutex.lock()));
+        drop(guard);
+        assert_eq!((a.wakes(), b.wakes()), (0, 1));
+        let guard = b.finish(second);
+
+        let attempt = a.queue(seat.lock());
+        drop(guard);
+        drop(b.finish(third));
+        drop(a.finish(attempt));
+        assert!(!seat.regained_place());
+    }
+}
+
+#[test]
+fn try_lock_succeeds_past_an_absent_seat_and_never_takes_its_place() {
+    for kind in KINDS {
+        let (mutex, task) = (Mutex::new(()), Task::new());
+        let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
+        let attempt = task.queue(seat.lock());
+        let behind = task.queue(mutex.lock());
+        drop(attempt);
+        let newcomer = task.queue(mutex.lock());
+        drop(guard);
+        let newcomer = task.queue(newcomer);
+        drop(task.finish(behind));
+        let guard = task.finish(newcomer);
+
+        drop(task.queue(seat.lock()));
+        drop(guard);
+        assert!(mutex.try_lock().is_ok());
+    }
+}
+
+#[test]
+fn aborting_or_dropping_a_seat_whose_turn_has_come_passes_the_lock_on() {
+    for (kind, dropped) in KINDS.into_iter().flat_map(|kind| [(kind, true), (kind, false)]) {
+        let (mutex, a, b) = (Mutex::new(()), Task::new(), Task::new());
+        let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
+        assert!(seat.poll_lock(&mut a.cx()).is_pending());
+        let behind = b.queue(mutex.lock());
+        drop(guard);
+        if dropped {
+            drop(seat);
+        } else {
+            seat.abort();
+            seat.abort();
+        }
+        assert_eq!(b.wakes(), 1);
+        drop(b.finish(behind));
+    }
+}
+
+#[test]
+fn a_forgotten_seat_is_harmless_even_if_the_mutex_moves() {
+    for kind in KINDS {
+        let (mutex, task) = (Mutex::new(()), Task::new());
+        let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
+        drop(task.queue(seat.lock()));
+        forget(seat);
+        drop(guard);
+        let moved = Box::new(mutex);
+        assert!(moved.try_lock().is_ok());
+
+        let (guard, mut seat) = (moved.try_lock().unwrap(), kind(&moved));
+        drop(task.queue(seat.lock()));
+        forget((guard, seat));
+        let moved = *moved;
+        assert!(moved.try_lock().is_err());
+    }
+}
+
+#[test]
+fn a_forgotten_future_leaves_its_attempt_to_the_seat() {
+    for kind in KINDS {
+        let (mutex, task) = (Mutex::new(()), Task::new());
+        let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
+        forget(task.queue(seat.lock()));
+        drop(guard);
+        assert!(mutex.try_lock().is_err());
+        drop(task.finish(seat.lock()));
+    }
+}
+
+#[test]
+fn a_long_row_of_absent_seats_needs_no_stack() {
+    let body = || {
+        for kind in KINDS {
+            let (mutex, task) = (Mutex::new(()), Task::new());
+            let guard = mutex.try_lock().unwrap();
+            let mut seats: Vec<_> = (0..200_000).map(|_| kind(&mutex)).collect();
+            seats.iter_mut().for_each(|seat| assert!(seat.poll_lock(&mut task.cx()).is_pending()));
+            let last = task.queue(mutex.lock());
+            seats.iter_mut().rev().for_each(Seat::abort);
+            drop(guard);
+            drop(futures::executor::block_on(last));
+        }
+    };
+    thread::Builder::new().stack_size(64 * 1024).spawn(body).unwrap().join().unwrap();
+}
+
+#[test]
+fn an_owned_seat_is_an_endless_stream_of_guards() {
+    for kind in [Mutex::seat_owned, Mutex::reserved_seat_owned] {
+        let (mutex, task) = (Arc::new(Mutex::new(0)), Task::new());
+        let mut seat = kind(Arc::clone(&mutex));
+        let mut guard = task.finish(seat.next()).unwrap();
+        *guard += 1;
+        drop(task.queue(seat.next()));
+        assert!(!seat.regained_place() && !seat.is_terminated());
+        seat.abort();
+        let attempt = task.queue(seat.lock());
+        drop(guard);
+        assert_eq!(*task.finish(attempt), 1);
+        assert!(seat.regained_place());
+    }
+}
+
+#[test]
+fn a_seat_shows_its_kind() {
+    let mutex = Arc::new(Mutex::new(()));
+    assert_eq!(format!("{:?}", mutex.seat()), "Seat { kind: Ordinary, .. }");
+    assert_eq!(format!("{:?}", mutex.reserved_seat_owned()), "OwnedSeat { kind: Reserved, .. }");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_select_whose_other_branch_takes_the_same_lock_finishes() {
+    for kind in KINDS {
+        let mutex = Arc::new(Mutex::new(()));
+        let guard = Arc::clone(&mutex).lock_owned().await;
+        tokio::spawn(async move {
+            sleep(ms(10)).await;
+            drop(guard);
+        });
+        let mut seat = kind(&mutex);
+        let work = async {
+            tokio::select! {
+                _ = seat.lock() => unreachable!("the lock is held for longer"),
+                () = sleep(ms(5)) => drop(mutex.lock().await),
+            }
+            drop(seat.lock().await);
+        };
+        assert!(timeout(ms(1_000), work).await.is_ok());
+    }
+}
+
+/// Milliseconds until a task that retries on a 3 ms timeout is served, among 16 that each hold
+/// the lock for 5 ms in a loop. `None` if that takes over two seconds.
+async fn served_after(kind: Option<fn(&Mutex<()>) -> Seat<'_, ()>>, pause: bool) -> Option<u128> {
+    let mutex = Arc::new(Mutex::new(()));
+    let mut rivals = tokio::task::JoinSet::new();
+    for mutex in std::iter::repeat_n(Arc::clone(&mutex), 16) {
+        rivals.spawn(async move {
+            loop {
+                let _guard = mutex.lock().await;
+                sleep(ms(5)).await;
+            }
+        });
+    }
+    sleep(ms(1)).await;
+    let (start, mut seat) = (Instant::now(), kind.map(|kind| kind(&mutex)));
+    while start.elapsed() < ms(2_000) {
+        let served = match &mut seat {
+            Some(seat) => timeout(ms(3), seat.lock()).await.is_ok(),
+            None => timeout(ms(3), mutex.lock()).await.is_ok(),
+        };
+        if served {
+            return Some(start.elapsed().as_millis());
+        }
+        if pause {
+            tokio::task::yield_now().await;
+        }
+    }
+    None
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_retry_loop_is_served_within_one_round_through_a_seat() {
+    let one_round = Some(16 * 5 - 1);
+    assert_eq!(served_after(None, false).await, None);
+    assert_eq!(served_after(Some(Mutex::seat), false).await, one_round);
+    assert_eq!(served_after(Some(Mutex::seat), true).await, None);
+    assert_eq!(served_after(Some(Mutex::reserved_seat), false).await, one_round);
+    assert_eq!(served_after(Some(Mutex::reserved_seat), true).await, one_round);
+}

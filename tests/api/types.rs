@@ -1,0 +1,122 @@
+//! Auto traits and sizes. What must not compile is in `tests/compile_fail.md`.
+
+use std::cell::Cell;
+use std::marker::{PhantomData, PhantomPinned};
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::rc::Rc;
+
+use abortable_mutex as ours;
+use futures::future::FusedFuture;
+use tokio::sync as tokios;
+
+/// Whether a type has a trait. The inherent constant wins where its bound holds.
+macro_rules! has {
+    ($type:ty, $trait:path) => {{
+        struct Probe<T>(PhantomData<T>);
+        #[allow(dead_code)]
+        trait Otherwise {
+            const HAS: bool = false;
+        }
+        impl<T> Otherwise for Probe<T> {}
+        #[allow(dead_code)]
+        impl<T: $trait> Probe<T> {
+            const HAS: bool = true;
+        }
+        <Probe<$type>>::HAS
+    }};
+}
+
+macro_rules! auto_traits {
+    ($type:ty) => {
+        [
+            has!($type, Send),
+            has!($type, Sync),
+            has!($type, Unpin),
+            has!($type, UnwindSafe),
+            has!($type, RefUnwindSafe),
+        ]
+    };
+}
+
+type SyncOnly = std::sync::MutexGuard<'static, u8>;
+
+#[test]
+fn auto_traits_are_tokios() {
+    macro_rules! same {
+        ($($type:tt)+) => {
+            let (ours, tokios) = (auto_traits!(ours::$($type)+), auto_traits!(tokios::$($type)+));
+            assert_eq!(ours, tokios, "{}", std::any::type_name::<ours::$($type)+>());
+        };
+    }
+    macro_rules! for_data {
+        ($($data:ty),+) => {$(
+            same!(Mutex<$data>);
+            same!(MutexGuard<'static, $data>);
+            same!(OwnedMutexGuard<$data>);
+            same!(MappedMutexGuard<'static, $data>);
+            same!(OwnedMappedMutexGuard<$data, u8>);
+            same!(OwnedMappedMutexGuard<u8, $data>);
+        )+};
+    }
+    for_data!(u8, Cell<u8>, Rc<u8>, SyncOnly, PhantomPinned, &'static mut u8);
+    same!(TryLockError);
+    assert_eq!(auto_traits!(Cell<u8>), [true, false, true, true, false], "the probe works");
+}
+
+#[test]
+fn futures_and_seats_are_send_and_sync_for_data_that_is_send_and_always_unpin() {
+    macro_rules! check {
+        ($data:ty, $expected:expr) => {
+            for traits in [
+                auto_traits!(ours::Lock<'static, $data>),
+                auto_traits!(ours::OwnedLock<$data>),
+                auto_traits!(ours::Seat<'static, $data>),
+                auto_traits!(ours::OwnedSeat<$data>),
+                auto_traits!(ours::SeatLock<'static, 'static, $data>),
+                auto_traits!(ours::OwnedSeatLock<'static, $data>),
+            ] {
+                assert_eq!(traits[..3], $expected);
+            }
+            #[cfg(feature = "tokio")]
+            assert_eq!(auto_traits!(ours::LockTimeout<'static, $data>)[..2], $expected[..2]);
+            #[cfg(feature = "tokio-util")]
+            assert_eq!(
+                auto_traits!(ours::LockUntilCancelled<'static, 'static, $data>)[..2],
+                $expected[..2]
+            );
+            assert_eq!(auto_traits!(ours::RobustMutex<$data>)[..2], $expected[..2]);
+        };
+    }
+    check!((Cell<u8>, PhantomPinned), [true, true, true]);
+    check!(Rc<u8>, [false, false, true]);
+}
+
+#[test]
+fn a_mutex_and_its_guards_are_two_words() {
+    let two_words = 2 * size_of::<usize>();
+    assert_eq!(size_of::<ours::Mutex<()>>(), two_words);
+    assert_eq!(size_of::<ours::MutexGuard<'_, u8>>(), two_words);
+    assert_eq!(size_of::<Option<ours::OwnedMutexGuard<u8>>>(), two_words);
+}
+
+/// Checks that a future is fused, shows its name, and panics if polled again.
+#[track_caller]
+pub fn finishes_once<F: FusedFuture + std::fmt::Debug>(future: F, name: &str) {
+    let (task, mut future) = (crate::task::Task::new(), Box::pin(future));
+    assert_eq!(format!("{future:?}"), format!("{name} {{ .. }}"));
+    assert!(!future.is_terminated());
+    task.finish(&mut future);
+    assert!(future.is_terminated());
+    let message = crate::panic_of(|| task.poll(&mut future));
+    assert_eq!(message, "lock future polled after it completed");
+}
+
+#[test]
+fn a_finished_future_says_so_and_panics_if_polled() {
+    let mutex = std::sync::Arc::new(ours::Mutex::new(()));
+    finishes_once(mutex.lock(), "Lock");
+    finishes_once(mutex.clone().lock_owned(), "OwnedLock");
+    finishes_once(mutex.seat().lock(), "SeatLock");
+    finishes_once(mutex.clone().seat_owned().lock(), "OwnedSeatLock");
+    assert!(mutex.try_lock().is_ok());
+}

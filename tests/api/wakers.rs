@@ -1,0 +1,181 @@
+//! Wakers that change, and wakers that misbehave.
+
+use std::any::Any;
+use std::cell::RefCell;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::SeqCst;
+use std::task::{Context, Poll, Waker};
+
+use abortable_mutex::{Mutex, OwnedMutexGuard};
+use futures::{FutureExt, StreamExt};
+
+use crate::hook::{Event, hooked_waker};
+use crate::task::Task;
+
+type Waiter = Box<dyn FnMut(&mut Context<'_>) -> Poll<OwnedMutexGuard<()>>>;
+
+/// Each kind of waiter. Dropping one cancels it.
+const KINDS: [fn(Arc<Mutex<()>>) -> Waiter; 3] = [
+    |mutex| {
+        let mut future = mutex.lock_owned();
+        Box::new(move |cx| future.poll_unpin(cx))
+    },
+    |mutex| {
+        let mut seat = mutex.seat_owned();
+        Box::new(move |cx| seat.poll_lock(cx))
+    },
+    |mutex| {
+        let mut seat = mutex.reserved_seat_owned();
+        Box::new(move |cx| seat.poll_next_unpin(cx).map(Option::unwrap))
+    },
+];
+
+#[test]
+fn only_the_latest_waker_is_woken_and_the_place_is_kept() {
+    for kind in KINDS {
+        let (mutex, [old, new, b]) = (Arc::new(Mutex::new(())), [(); 3].map(|()| Task::new()));
+        let guard = mutex.try_lock().unwrap();
+        let mut first = kind(Arc::clone(&mutex));
+        assert!(first(&mut old.cx()).is_pending());
+        let second = b.queue(mutex.lock());
+        assert!(first(&mut new.cx()).is_pending());
+        assert_eq!(old.clones(), 0);
+        drop(guard);
+        assert_eq!((old.wakes(), new.wakes(), b.wakes()), (0, 1, 0));
+        assert!(first(&mut new.cx()).is_ready());
+        drop(b.finish(second));
+    }
+}
+
+#[test]
+fn polling_again_and_again_wakes_nobody() {
+    for kind in KINDS {
+        let mutex = Arc::new(Mutex::new(()));
+        let guard = mutex.try_lock().unwrap();
+        let mut waiters = [(); 3].map(|()| (Task::new(), kind(Arc::clone(&mutex))));
+        for index in (0..3).cycle().take(300) {
+            let (task, waiter) = &mut waiters[index];
+            assert!(waiter(&mut task.cx()).is_pending());
+        }
+        assert_eq!(waiters.each_ref().map(|(task, _)| task.wakes()), [0, 0, 0]);
+        drop(guard);
+        assert_eq!(waiters.each_ref().map(|(task, _)| task.wakes()), [1, 0, 0]);
+    }
+}
+
+#[test]
+fn a_cancelled_waiter_drops_its_waker_at_once() {
+    for kind in KINDS {
+        let (mutex, task) = (Arc::new(Mutex::new(())), Task::new());
+        let _guard = mutex.try_lock().unwrap();
+        let mut waiter = kind(Arc::clone(&mutex));
+        assert!(waiter(&mut task.cx()).is_pending());
+        assert_eq!(task.clones(), 1);
+        drop(waiter);
+        assert_eq!((task.clones(), task.wakes()), (0, 0));
+    }
+}
+
+#[test]
+fn a_waker_that_panics_in_the_release_does_not_strand_the_next_waiter() {
+    let (mutex, b) = (Mutex::new(()), Task::new());
+    let panics = hooked_waker(|event| assert_ne!(event, Event::Wake));
+    let guard = mutex.try_lock().unwrap();
+    let mut first = mutex.lock();
+    assert!(first.poll_unpin(&mut Context::from_waker(&panics)).is_pending());
+    let second = b.queue(mutex.lock());
+    crate::panic_of(|| drop(guard));
+    drop(first);
+    assert_eq!(b.wakes(), 1);
+    drop(b.finish(second));
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Mischief {
+    Panic,
+    ReleaseTheGuard,
+    CancelTheWaiterAhead,
+    CancelTheWaiterBehind,
+    TryLock,
+}
+
+thread_local! {
+    /// What a waker can drop: the guard, the waiter ahead and the waiter behind.
+    static WITHIN_REACH: RefCell<[Option<Box<dyn Any>>; 3]> = RefCell::default();
+}
+
+fn drop_within_reach(index: usize) {
+    drop(WITHIN_REACH.with_borrow_mut(|things| things[index].take()));
+}
+
+/// Takes a waiter through a new waker, a splice and either its turn or a cancellation. The
+/// `nth` clone, wake or drop of its wakers does `mischief`. Returns whether there was an `nth`.
+fn survives(
+    kind: fn(Arc<Mutex<()>>) -> Waiter,
+    cancel: bool,
+    mischief: Mischief,
+    nth: usize,
+) -> bool {
+    let (mutex, events) = (Arc::new(Mutex::new(())), Arc::new(AtomicUsize::new(0)));
+    let wakers = [(); 2].map(|()| {
+        let (mutex, events) = (Arc::clone(&mutex), Arc::clone(&events));
+        hooked_waker(move |_| match mischief {
+            _ if events.fetch_add(1, SeqCst) != nth => {}
+            Mischief::Panic => panic!("in a waker"),
+            Mischief::ReleaseTheGuard => drop_within_reach(0),
+            Mischief::CancelTheWaiterAhead => drop_within_reach(1),
+            Mischief::CancelTheWaiterBehind => drop_within_reach(2),
+            Mischief::TryLock => drop(mutex.try_lock()),
+        })
+    });
+    let step = |step: &mut dyn FnMut()| {
+        let panicked = catch_unwind(AssertUnwindSafe(step)).is_err();
+        assert!(!panicked || matches!(mischief, Mischief::Panic));
+    };
+    let mut waiter = Some(kind(Arc::clone(&mutex)));
+    let mut poll = |waker: &Waker| {
+        step(&mut || {
+            let cx = &mut Context::from_waker(waker);
+            waiter.take_if(|waiter| waiter(cx).is_ready());
+        });
+    };
+    let (other, last) = (Task::new(), Task::new());
+    let place = |index: usize, thing: Box<dyn Any>| {
+        WITHIN_REACH.with_borrow_mut(|things| things[index] = Some(thing));
+    };
+
+    place(0, Box::new(Arc::clone(&mutex).try_lock_owned().unwrap()));
+    place(1, Box::new(other.queue(Arc::clone(&mutex).lock_owned())));
+    poll(&wakers[0]);
+    place(2, Box::new(other.queue(Arc::clone(&mutex).lock_owned())));
+    let mut bystander = last.queue(mutex.lock());
+    poll(&wakers[1]);
+    step(&mut || drop_within_reach(1));
+    poll(&wakers[1]);
+    if !cancel {
+        step(&mut || drop_within_reach(0));
+        poll(&wakers[1]);
+    }
+    step(&mut || drop(waiter.take()));
+    (0..3).for_each(drop_within_reach);
+
+    assert!(last.take_wake() && last.poll(&mut bystander).is_ready(), "{mischief:?} at {nth}");
+    assert!(mutex.try_lock().is_ok());
+    let reached = events.swap(nth + 1, SeqCst) > nth;
+    drop((wakers, bystander));
+    assert_eq!(Arc::strong_count(&mutex), 1, "a waker leaked");
+    reached
+}
+
+#[test]
+fn a_waker_may_panic_or_use_the_mutex_at_any_point() {
+    use Mischief::*;
+    for mischief in [Panic, ReleaseTheGuard, CancelTheWaiterAhead, CancelTheWaiterBehind, TryLock] {
+        for (kind, cancel) in KINDS.into_iter().flat_map(|kind| [(kind, true), (kind, false)]) {
+            let points = (0..).take_while(|&nth| survives(kind, cancel, mischief, nth)).count();
+            assert!(points >= 4, "two wakers were each cloned, and dropped or woken");
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! What the mutex does to the heap. The counts are the whole process's, so this has no test
+//! harness, and runs one check at a time.
+
+use std::cell::RefCell;
+use std::sync::{Arc, Barrier};
+use std::thread;
+
+use abortable_mutex::{Mutex, OwnedMutexGuard, Seat};
+
+#[path = "common/heap.rs"]
+mod heap;
+#[path = "common/task.rs"]
+mod task;
+
+use heap::{allocations, growth};
+use task::Task;
+
+/// The most that a thread's cache holds, with a few live cells.
+const CACHE: isize = 2048 + 256;
+
+fn an_uncontended_lock_allocates_nothing() {
+    let (mutex, task) = (Mutex::new(0), Task::new());
+    let work = || {
+        *task.finish(mutex.lock()) += 1;
+        *task.finish(mutex.seat().lock()) += 1;
+        *task.finish(mutex.reserved_seat().lock()) += 1;
+        *mutex.try_lock().unwrap() += 1;
+    };
+    // The first use of tokio's budget on a thread may set that up.
+    #[cfg(feature = "tokio")]
+    tokio::task::coop::has_budget_remaining();
+    assert_eq!(allocations(work), 0);
+}
+
+fn abort_and_unlock_allocate_nothing_even_on_a_new_thread() {
+    let (mutex, task) = (Mutex::new(()), Task::new());
+    let guard = mutex.try_lock().unwrap();
+    let waiters = [(); 3].map(|()| task.queue(mutex.lock()));
+    let mut seats = [mutex.seat(), mutex.reserved_seat(), mutex.reserved_seat()];
+    seats.iter_mut().for_each(|seat| assert!(seat.poll_lock(&mut task.cx()).is_pending()));
+    let [first, second, third] = waiters;
+    let work = move || {
+        seats.iter_mut().for_each(Seat::abort);
+        drop((second, guard, first, third, seats));
+    };
+    // The barrier keeps this thread's own allocations, in `spawn`, out of the count.
+    let spawned = Barrier::new(2);
+    thread::scope(|scope| {
+        scope.spawn(|| {
+            spawned.wait();
+            assert_eq!(allocations(work), 0);
+        });
+        spawned.wait();
+    });
+}
+
+fn a_warm_wait_allocates_nothing() {
+    let (mutex, task) = (Mutex::new(()), Task::new());
+    let mut guard = mutex.try_lock().ok();
+    let mut round = || {
+        drop(task.queue(mutex.lock()));
+        let next = task.queue(mutex.lock());
+        guard = None;
+        guard = Some(task.finish(next));
+    };
+    (0..3).for_each(|_| round());
+    let count = allocations(|| (0..1_000).for_each(|_| round()));
+    assert_eq!(count, if cfg!(feature = "std") { 0 } else { 4_000 });
+}
+
+fn a_million_cancelled_waits_leave_the_heap_flat() {
+    let (mutex, task) = (Mutex::new(()), Task::new());
+    let _guard = mutex.try_lock().unwrap();
+    let _stays = task.queue(mutex.lock());
+    let plain = || drop(task.queue(mutex.lock()));
+    assert!(growth(|| (0..1_000_000).for_each(|_| plain())) <= CACHE);
+    for kind in [Mutex::seat, Mutex::reserved_seat] {
+        let mut kept = kind(&mutex);
+        let mut seated = || {
+            drop(task.queue(kind(&mutex).lock()));
+            drop(task.queue(kept.lock()));
+            assert!(mutex.try_lock().is_err());
+        };
+        assert!(growth(|| (0..100_000).for_each(|_| seated())) <= CACHE);
+    }
+}
+
+fn the_memory_of_a_burst_goes_back() {
+    let (mutex, task) = (Mutex::new(()), Task::new());
+    for served in [true, false] {
+        let burst = || {
+            let guard = mutex.try_lock().unwrap();
+            let waiters: Vec<_> = (0..200_000).map(|_| task.queue(mutex.lock())).collect();
+            drop(guard);
+            waiters.into_iter().for_each(|waiter| drop(served.then(|| task.finish(waiter))));
+        };
+        assert!(growth(burst) <= CACHE);
+    }
+}
+
+fn a_dropped_mutex_and_an_ended_thread_leave_nothing() {
+    /// Waits for the lock it holds, and so takes and gives cells, as its thread ends.
+    struct Late(OwnedMutexGuard<()>);
+
+    impl Drop for Late {
+        fn drop(&mut self) {
+            drop(Task::new().queue(OwnedMutexGuard::mutex(&self.0).lock()));
+        }
+    }
+
+    thread_local! {
+        static BEFORE_THE_CACHE: RefCell<Option<Late>> = const { RefCell::new(None) };
+        static AFTER_THE_CACHE: RefCell<Option<Late>> = const { RefCell::new(None) };
+    }
+    let late = || Arc::new(Mutex::new(())).try_lock_owned().ok().map(Late);
+    let body = move || {
+        BEFORE_THE_CACHE.set(late());
+        let (mutex, task) = (Mutex::new(()), Task::new());
+        let _guard = mutex.try_lock().unwrap();
+        let waiters: Vec<_> = (0..10_000).map(|_| task.queue(mutex.lock())).collect();
+        waiters.into_iter().rev().for_each(drop);
+        AFTER_THE_CACHE.set(late());
+    };
+    assert_eq!(growth(|| thread::spawn(body).join().unwrap()), 0);
+}
+
+macro_rules! run {
+    ($($check:ident,)+) => {$(
+        $check();
+        println!("test {} ... ok", stringify!($check));
+    )+};
+}
+
+fn main() {
+    run! {
+        an_uncontended_lock_allocates_nothing,
+        abort_and_unlock_allocate_nothing_even_on_a_new_thread,
+        a_warm_wait_allocates_nothing,
+        a_million_cancelled_waits_leave_the_heap_flat,
+        the_memory_of_a_burst_goes_back,
+        a_dropped_mutex_and_an_ended_thread_leave_nothing,
+    }
+}
