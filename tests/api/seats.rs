@@ -12,7 +12,9 @@ use tokio::time::{Instant, sleep, timeout};
 use crate::ms;
 use crate::task::Task;
 
-const KINDS: [fn(&Mutex<()>) -> Seat<'_, ()>; 2] = [Mutex::seat, Mutex::reserved_seat];
+type Kind = fn(&Mutex<()>) -> Seat<'_, ()>;
+
+const KINDS: [Kind; 2] = [Mutex::seat, Mutex::reserved_seat];
 
 #[test]
 fn a_seat_regains_its_place() {
@@ -78,7 +80,7 @@ fn an_absent_seat_blocks_nobody_and_then_starts_from_the_back() {
 }
 
 #[test]
-fn try_lock_succeeds_past_an_absent_seat_and_never_takes_its_place() {
+fn a_newcomer_never_inherits_a_place_and_try_lock_passes_an_absent_seat() {
     for kind in KINDS {
         let (mutex, task) = (Mutex::new(()), Task::new());
         let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
@@ -211,7 +213,7 @@ async fn a_select_whose_other_branch_takes_the_same_lock_finishes() {
 
 /// Milliseconds until a task that retries on a 3 ms timeout is served, among 16 that each hold
 /// the lock for 5 ms in a loop. `None` if that takes over two seconds.
-async fn served_after(kind: Option<fn(&Mutex<()>) -> Seat<'_, ()>>, pause: bool) -> Option<u128> {
+async fn served_after(kind: Option<Kind>, pause: bool) -> Option<u128> {
     let mutex = Arc::new(Mutex::new(()));
     let mut rivals = tokio::task::JoinSet::new();
     for mutex in std::iter::repeat_n(Arc::clone(&mutex), 16) {

@@ -15,9 +15,10 @@ use crate::hook::{Event, hooked_waker};
 use crate::task::Task;
 
 type Waiter = Box<dyn FnMut(&mut Context<'_>) -> Poll<OwnedMutexGuard<()>>>;
+type Kind = fn(Arc<Mutex<()>>) -> Waiter;
 
 /// Each kind of waiter. Dropping one cancels it.
-const KINDS: [fn(Arc<Mutex<()>>) -> Waiter; 3] = [
+const KINDS: [Kind; 3] = [
     |mutex| {
         let mut future = mutex.lock_owned();
         Box::new(move |cx| future.poll_unpin(cx))
@@ -112,12 +113,7 @@ fn drop_within_reach(index: usize) {
 
 /// Takes a waiter through a new waker, a splice and either its turn or a cancellation. The
 /// `nth` clone, wake or drop of its wakers does `mischief`. Returns whether there was an `nth`.
-fn survives(
-    kind: fn(Arc<Mutex<()>>) -> Waiter,
-    cancel: bool,
-    mischief: Mischief,
-    nth: usize,
-) -> bool {
+fn survives(kind: Kind, cancel: bool, mischief: Mischief, nth: usize) -> bool {
     let (mutex, events) = (Arc::new(Mutex::new(())), Arc::new(AtomicUsize::new(0)));
     let wakers = [(); 2].map(|()| {
         let (mutex, events) = (Arc::clone(&mutex), Arc::clone(&events));

@@ -1,0 +1,87 @@
+//! A `tower::Service` that takes the lock in `poll_ready`, behind axum on loopback.
+//!
+//! `cargo run --example tower`
+
+use std::convert::Infallible;
+use std::io;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+
+use abortable_mutex::{Mutex, OwnedMutexGuard, OwnedSeat};
+use axum::Router;
+use axum::extract::Request;
+use futures::FutureExt;
+use futures::future::{BoxFuture, try_join_all};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
+use tower::Service;
+
+const REQUESTS: u64 = 100;
+
+/// Hands out numbered tickets. It is ready when it holds the counter.
+struct Tickets {
+    counter: Arc<Mutex<u64>>,
+    seat: OwnedSeat<u64>,
+    ready: Option<OwnedMutexGuard<u64>>,
+}
+
+impl Tickets {
+    fn new(counter: Arc<Mutex<u64>>) -> Self {
+        Self { seat: Arc::clone(&counter).seat_owned(), counter, ready: None }
+    }
+}
+
+/// A clone has a seat of its own, and is not ready.
+impl Clone for Tickets {
+    fn clone(&self) -> Self {
+        Self::new(Arc::clone(&self.counter))
+    }
+}
+
+impl Service<Request> for Tickets {
+    type Response = String;
+    type Error = Infallible;
+    type Future = BoxFuture<'static, Result<String, Infallible>>;
+
+    fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
+        if self.ready.is_none() {
+            self.ready = Some(ready!(self.seat.poll_lock(cx)));
+        }
+        Poll::Ready(Ok(()))
+    }
+
+    fn call(&mut self, _: Request) -> Self::Future {
+        let mut counter = self.ready.take().expect("`poll_ready` comes before `call`");
+        async move {
+            let ticket = *counter;
+            tokio::task::yield_now().await;
+            *counter = ticket + 1;
+            Ok(ticket.to_string())
+        }
+        .boxed()
+    }
+}
+
+async fn get_ticket(address: SocketAddr) -> io::Result<u64> {
+    let (mut socket, mut response) = (TcpStream::connect(address).await?, String::new());
+    socket
+        .write_all(b"GET /ticket HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n")
+        .await?;
+    socket.read_to_string(&mut response).await?;
+    response.lines().last().unwrap_or_default().parse().map_err(io::Error::other)
+}
+
+#[tokio::main]
+async fn main() -> io::Result<()> {
+    let listener = TcpListener::bind("127.0.0.1:0").await?;
+    let address = listener.local_addr()?;
+    let app = Router::new().route_service("/ticket", Tickets::new(Arc::default()));
+    tokio::spawn(axum::serve(listener, app).into_future());
+
+    let mut tickets = try_join_all((0..REQUESTS).map(|_| get_ticket(address))).await?;
+    tickets.sort_unstable();
+    assert!(tickets.into_iter().eq(0..REQUESTS), "a ticket was given twice");
+    println!("{REQUESTS} concurrent requests got the tickets 0 to {}, once each", REQUESTS - 1);
+    Ok(())
+}
