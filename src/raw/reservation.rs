@@ -112,9 +112,10 @@ impl Reservation {
     /// # Safety
     /// The process joined `queue`. It has no flag out, unless `signal` includes [`LEFT`].
     unsafe fn signal(this: &Arc<Self>, queue: &Queue, signal: usize) -> Option<Flag> {
-        // Acquire: `process`, from the last runner's Release below. Release: the news that we
-        // bring, to the current runner's Acquire below.
-        let before = this.signals.fetch_add(signal, AcqRel);
+        // Acquire: `process`, from the last runner's Release below. The signal itself publishes
+        // nothing: a runner gets the news from the predecessor's node, and goes round on a stale
+        // look at that until its compare-and-swap succeeds.
+        let before = this.signals.fetch_add(signal, Acquire);
         if before >= RUN {
             return None;
         }
@@ -127,8 +128,8 @@ impl Reservation {
                 this.process.with_mut(|me| unsafe { Self::run(this, queue, &mut *me, left) });
             // Only the run that ends the process gives a flag.
             next = next.or(flag);
-            // The partner of both halves of the `fetch_add` above.
-            signals = this.signals.fetch_sub(RUN, AcqRel) - RUN;
+            // Release: `process`, to the next runner's Acquire above.
+            signals = this.signals.fetch_sub(RUN, Release) - RUN;
         }
         next
     }

@@ -72,6 +72,7 @@ pub enum Role {
     ReservedDropsWhileWaiting,
     // These have queued and stepped away.
     SeatReenters,
+    SeatReentersAndAborts,
     SeatDrops,
     ReservedReturns,
     ReservedLeaves,
@@ -85,7 +86,7 @@ pub enum Role {
 use Role::*;
 
 impl Role {
-    pub const ACTIVE: [Self; 16] = [
+    pub const ACTIVE: [Self; 17] = [
         Locks,
         LocksAndAborts,
         TryLocks,
@@ -99,6 +100,7 @@ impl Role {
         ReservedPollsWithNewWaker,
         ReservedDropsWhileWaiting,
         SeatReenters,
+        SeatReentersAndAborts,
         SeatDrops,
         ReservedReturns,
         ReservedLeaves,
@@ -114,6 +116,7 @@ impl Role {
             | SeatDropsWhileWaiting
             | SeatReenters
             | SeatDrops
+            | SeatReentersAndAborts
             | SeatStaysAway => Some(Kind::Ordinary),
             ReservedLocks
             | ReservedStepsAway
@@ -127,7 +130,8 @@ impl Role {
     }
 }
 
-/// A waker that is "due" from a wake until it next listens, which it does by being cloned.
+/// A waker that is "due" from a wake until that is taken, or until it listens again by being
+/// cloned.
 struct Alarm {
     due: Arc<AtomicBool>,
     waker: Waker,
@@ -181,7 +185,7 @@ impl<H: Pointer> Actor<H> {
     /// Comes after everyone has queued, so that the splices are left to the threads.
     pub fn prepare(&mut self) {
         match self.role {
-            SeatReenters | SeatDrops | SeatStaysAway => self.abort(),
+            SeatReenters | SeatReentersAndAborts | SeatDrops | SeatStaysAway => self.abort(),
             ReservedReturns | ReservedLeaves | ReservedStaysAway | HasAborted => self.abort(),
             _ => {}
         }
@@ -197,7 +201,7 @@ impl<H: Pointer> Actor<H> {
                 self.poll();
             }
             Aborts | ReservedStepsAway => self.abort(),
-            LocksAndAborts => {
+            LocksAndAborts | SeatReentersAndAborts => {
                 self.poll();
                 self.abort();
             }
@@ -213,9 +217,10 @@ impl<H: Pointer> Actor<H> {
         }
     }
 
-    /// Whether an executor would poll this actor.
-    pub fn is_due(&self) -> bool {
-        self.waiting && self.alarm.due.load(Relaxed)
+    /// Whether an executor would poll this actor. The caller then sees to it that a poll follows.
+    /// Only for when no thread is running, since this orders nothing.
+    pub fn take_wake(&self) -> bool {
+        self.waiting && self.alarm.due.swap(false, Relaxed)
     }
 
     /// Polls once. If that gives the lock, uses the data and unlocks.

@@ -32,6 +32,7 @@ pub fn explore(head: Head, roles: &[Role], preemptions: Option<usize>) {
         let (active, mut actors): (Vec<_>, _) =
             actors.into_iter().partition(|a| a.role.is_active());
         let start = |mut actor: Actor<_>| {
+            actor.take_wake();
             thread::spawn(move || {
                 actor.act();
                 actor
@@ -44,7 +45,7 @@ pub fn explore(head: Head, roles: &[Role], preemptions: Option<usize>) {
 
         // Only a wake brings a poll, and each wake is for an abort or a turn.
         for _ in 0..2 * roles.len() {
-            actors.iter_mut().filter(|actor| actor.is_due()).for_each(Actor::poll);
+            actors.iter_mut().filter(|actor| actor.take_wake()).for_each(Actor::poll);
         }
         assert!(actors.iter().all(|actor| !actor.waiting), "a waiter was never woken");
         assert!(Held::try_lock(&*shared).is_some(), "the lock is stranded");
