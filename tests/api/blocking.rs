@@ -19,13 +19,14 @@ fn queue_thread<R: Send + 'static>(
     let (task, mut probe) = (Task::new(), mutex.seat());
     drop(task.queue(probe.lock()));
     let thread = start(Arc::clone(mutex));
-    loop {
+    for _ in 0..60_000 {
         thread::sleep(ms(1));
         drop(task.queue(probe.lock()));
         if !probe.regained_place() {
             return thread;
         }
     }
+    panic!("the thread never queued");
 }
 
 #[test]
