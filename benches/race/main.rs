@@ -52,7 +52,8 @@ fn workloads() -> Vec<Workload> {
         workload!("half the attempts given up, 64 tasks", [Some(1.35), Some(1.1)], S => tasks::half_given_up::<S>()),
         workload!("queue and cancel, one thread", [Some(1.4), Some(1.0)], S => polled::cancel::<S>(1)),
         workload!("queue and cancel, two threads", [Some(1.0), None], S => polled::cancel::<S>(2)),
-        workload!("queue and cancel, p99.9 with 8 threads", [Some(10.0), Some(2.0)], S => polled::cancel_tail::<S>()),
+        workload!("queue and cancel, p99.9 with 8 threads", [Some(10.0), Some(2.0)], S => polled::cancel_tail::<S>(99.9)),
+        workload!("queue and cancel, p99.99 with 8 threads", [None; 2], S => polled::cancel_tail::<S>(99.99)),
         workload!("20,000 queued, then cancelled scattered", [Some(0.8), None], S => polled::scattered::<S>()),
         workload!("longest wait, 64 tasks (µs)", [None; 2], S => tasks::longest_wait::<S>()),
     ];
@@ -101,7 +102,7 @@ fn print_samples(name: &str, samples: &[Samples]) {
 
 fn main() -> Result<(), Box<dyn Error>> {
     let filter = env::args().skip(1).find(|arg| !arg.starts_with("--")).unwrap_or_default();
-    let rounds: usize = env::var("ROUNDS").map_or(Ok(15), |rounds| rounds.parse())?;
+    let rounds: usize = env::var("ROUNDS").map_or(Ok(25), |rounds| rounds.parse())?;
     println!("Median ns an operation over {rounds} rounds, ± half the interquartile range.");
 
     table::print_race_header();

@@ -78,8 +78,8 @@ pub fn seated_cancel(seat: for<'a> fn(&'a Ours) -> Seat<'a, u64>) -> Option<f64>
     under_held_lock(1, run).pop()
 }
 
-/// The 99.9th percentile of one cancelled wait, in nanoseconds, with 8 threads at it.
-pub fn cancel_tail<S: Subject>() -> Option<f64> {
+/// A percentile of one cancelled wait, in nanoseconds, with 8 threads at it.
+pub fn cancel_tail<S: Subject>(percentile: f64) -> Option<f64> {
     let each = under_held_lock(8, |mutex: &S, waker| {
         let mut times = Histogram::<u64>::new_with_max(60_000_000_000, 2).expect("valid bounds");
         for _ in 0..100_000 {
@@ -89,7 +89,7 @@ pub fn cancel_tail<S: Subject>() -> Option<f64> {
         }
         times
     });
-    each.into_iter().reduce(|a, b| a + b).map(|times| times.value_at_percentile(99.9) as f64)
+    each.into_iter().reduce(|a, b| a + b).map(|times| times.value_at_percentile(percentile) as f64)
 }
 
 /// A row of futures, each pinned where it lies until it is dropped.

@@ -5,20 +5,22 @@ use crate::subjects::{Subject, label};
 /// One measurement. `None` means that the subject stranded its waiters or cannot take part.
 pub type Run = Box<dyn Fn() -> Option<f64>>;
 
-/// The samples of one subject on one workload, sorted.
-pub struct Samples {
-    values: Vec<f64>,
-    missing: usize,
-}
+/// The samples of one subject on one workload, round by round.
+pub struct Samples(Vec<Option<f64>>);
 
 impl Samples {
     fn quantile(&self, q: f64) -> Option<f64> {
-        let last = self.values.len().checked_sub(1)?;
-        Some(self.values[(last as f64 * q).round() as usize])
+        let mut values: Vec<f64> = self.0.iter().flatten().copied().collect();
+        values.sort_by(f64::total_cmp);
+        let last = values.len().checked_sub(1)?;
+        Some(values[(last as f64 * q).round() as usize])
     }
 
-    pub fn median(&self) -> Option<f64> {
-        self.quantile(0.5)
+    /// The median of the ratios within each round. A machine's speed drifts from one round to the
+    /// next, which would blur a ratio of medians.
+    fn over(&self, other: &Self) -> Option<f64> {
+        let ratios = self.0.iter().zip(&other.0).map(|(&a, &b)| Some(a? / b?));
+        Self(ratios.collect()).quantile(0.5)
     }
 
     /// The median, and half the distance between the quartiles as a share of it.
@@ -29,18 +31,15 @@ impl Samples {
         };
         let digits = usize::from(median < 100.0);
         let spread = (high - low) / median * 50.0;
-        let note =
-            if self.missing > 0 { format!(" ({} hung)", self.missing) } else { String::new() };
+        let hung = self.0.iter().filter(|sample| sample.is_none()).count();
+        let note = if hung > 0 { format!(" ({hung} hung)") } else { String::new() };
         format!("{median:.digits$} ±{spread:.0}%{note}")
     }
 }
 
 impl FromIterator<Option<f64>> for Samples {
     fn from_iter<I: IntoIterator<Item = Option<f64>>>(rounds: I) -> Self {
-        let rounds: Vec<Option<f64>> = rounds.into_iter().collect();
-        let mut values: Vec<f64> = rounds.iter().flatten().copied().collect();
-        values.sort_by(f64::total_cmp);
-        Self { missing: rounds.len() - values.len(), values }
+        Self(rounds.into_iter().collect())
     }
 }
 
@@ -67,9 +66,8 @@ pub fn measure(runs: &[Run], rounds: usize) -> Vec<Samples> {
 pub fn ratios(samples: &[Samples]) -> Option<[f64; 2]> {
     let fifo = for_each_subject!(S => S::FIFO);
     let peers = samples.iter().zip(fifo).skip(1).filter(|(_, fifo)| *fifo);
-    let best = peers.filter_map(|(samples, _)| samples.median()).reduce(f64::min)?;
-    let ours = samples[0].median()?;
-    Some([samples[1].median()? / ours, best / ours])
+    let best = peers.filter_map(|(peer, _)| peer.over(&samples[0])).reduce(f64::min)?;
+    Some([samples[1].over(&samples[0])?, best])
 }
 
 pub fn print_row(cells: impl IntoIterator<Item = String>) {
