@@ -53,7 +53,22 @@ unsafe fn raise_in_turn(queue: &Queue, mut flag: Flag) {
 /// `node` holds `queue`'s lock, and is not used again.
 #[inline]
 pub(super) unsafe fn unlock(queue: &Queue, node: Node) {
-    // SAFETY: the caller's promise; and Flag, for what `exit` took out.
+    if node.is_sentinel() {
+        // SAFETY: the caller's promise; and Flag, for what `exit` took out.
+        unsafe { raise(queue, queue.exit(Node::SENTINEL)) }
+    } else {
+        // SAFETY: the caller's promise.
+        unsafe { unlock_after_waiting(queue, node) }
+    }
+}
+
+/// The same out of line, so that the fast path, which frees no node, is small enough to inline.
+///
+/// # Safety
+/// As for [`unlock`].
+#[inline(never)]
+unsafe fn unlock_after_waiting(queue: &Queue, node: Node) {
+    // SAFETY: as in `unlock`.
     unsafe { raise(queue, queue.exit(node)) }
 }
 
