@@ -11,8 +11,8 @@ const TOP: i32 = 60;
 const ROW: i32 = 36;
 const BAR: i32 = 13;
 /// Bars grow from the line at which two mutexes tie, by this many pixels for each doubling.
-const DOUBLING: f64 = 80.0;
-const TIE: i32 = LEFT + 170;
+const DOUBLING: f64 = 55.0;
+const TIE: i32 = LEFT + 270;
 const SERIES: [(&str, RGBColor); 2] =
     [("than tokio", RGBColor(0, 114, 178)), ("than the best FIFO peer", RGBColor(230, 159, 0))];
 
@@ -27,14 +27,14 @@ pub fn draw(path: &Path, rows: &[(String, [f64; 2])]) -> Result<(), Box<dyn Erro
         &text(HPos::Left),
         (20, 25),
     )?;
-    for ((name, colour), x) in SERIES.into_iter().zip([TIE, TIE + 130]) {
+    for ((name, colour), x) in SERIES.into_iter().zip([TIE - 110, TIE + 20]) {
         area.draw(&Rectangle::new([(x, 19), (x + BAR, 19 + BAR)], colour.filled()))?;
         area.draw_text(name, &text(HPos::Left), (x + 20, 25))?;
     }
     for ((name, ratios), top) in rows.iter().zip((TOP..).step_by(ROW as usize)) {
         area.draw_text(name, &text(HPos::Right), (LEFT, top + BAR))?;
         for ((ratio, (_, colour)), y) in ratios.iter().zip(SERIES).zip([top, top + BAR + 1]) {
-            let end = TIE + (ratio.log2().clamp(-2.0, 4.0) * DOUBLING) as i32;
+            let end = TIE + (ratio.log2() * DOUBLING) as i32;
             let corners = [(end.min(TIE), y), (end.max(TIE), y + BAR)];
             area.draw(&Rectangle::new(corners, colour.filled()))?;
             let at = (end.max(TIE) + 6, y + BAR / 2);
