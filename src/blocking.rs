@@ -16,6 +16,8 @@ use crate::runtime::assert_may_block;
 impl<T: ?Sized> Mutex<T> {
     /// Blocks the thread until it has the lock. Needs the `std` feature.
     ///
+    /// After a call that had to wait, the thread's next [`park`](thread::park) may return at once.
+    ///
     /// # Panics
     ///
     /// With the `tokio` feature, if called from async code that tokio is running. Call it inside

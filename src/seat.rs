@@ -16,8 +16,9 @@ impl<T: ?Sized> Mutex<T> {
     /// Makes a [`Seat`] that regains its place if it comes back before the waiter behind it runs.
     ///
     /// That suits a loop that retries with no await between its tries. On a multi-thread runtime
-    /// the waiter behind can still get there first, and the seat then starts from the back. A
-    /// [`reserved_seat`](Self::reserved_seat) has neither limit.
+    /// the waiter behind can still get there first, and a reserved seat just behind always does.
+    /// The seat then starts from the back. A [`reserved_seat`](Self::reserved_seat) has none of
+    /// these limits.
     ///
     /// # Examples
     ///

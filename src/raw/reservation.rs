@@ -128,8 +128,7 @@ impl Reservation {
     /// The process joined `queue`. It has no flag out, unless `signal` includes [`LEFT`].
     unsafe fn signal(this: &Arc<Self>, queue: &Queue, signal: usize) -> Option<Flag> {
         // Acquire: `process`, from the last runner's Release below. The signal itself publishes
-        // nothing: a runner gets the news from the predecessor's node, and goes round on a stale
-        // look at that until its compare-and-swap succeeds.
+        // nothing: a runner gets the news from the predecessor's node, as `run` explains.
         let before = this.signals.fetch_add(signal, Acquire);
         if before >= RUN {
             return None;
@@ -168,6 +167,8 @@ impl Reservation {
                 return aborted.successor;
             }
         }
+        // Our flag is not out, so a flag that the load saw is stale. Expecting `Nil` makes
+        // `advance` look again, where trusting that flag would lose the wake-up.
         let listen = |word: &Word, _: Value| {
             let flag = Self::to_flag(this);
             // Release: the reservation, to the Acquire in line 7 or 10.
