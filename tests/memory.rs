@@ -18,6 +18,18 @@ use task::Task;
 /// The most that a thread's cache holds, with a few live cells.
 const CACHE: isize = 2048 + 256;
 
+/// The barrier keeps this thread's own allocations, in `spawn`, out of the counts of `body`.
+fn on_a_new_thread(body: impl FnOnce() + Send) {
+    let spawned = Barrier::new(2);
+    thread::scope(|scope| {
+        scope.spawn(|| {
+            spawned.wait();
+            body();
+        });
+        spawned.wait();
+    });
+}
+
 fn an_uncontended_lock_allocates_nothing() {
     let (mutex, task) = (Mutex::new(0), Task::new());
     let work = || {
@@ -43,15 +55,15 @@ fn abort_and_unlock_allocate_nothing_even_on_a_new_thread() {
         seats.iter_mut().for_each(Seat::abort);
         drop((second, guard, first, third, seats));
     };
-    // The barrier keeps this thread's own allocations, in `spawn`, out of the count.
-    let spawned = Barrier::new(2);
-    thread::scope(|scope| {
-        scope.spawn(|| {
-            spawned.wait();
-            assert_eq!(allocations(work), 0);
-        });
-        spawned.wait();
-    });
+    on_a_new_thread(|| assert_eq!(allocations(work), 0));
+}
+
+/// Setting a cache up may allocate behind the global allocator's back, so an abort must not.
+fn a_thread_that_has_only_aborted_has_no_cache() {
+    let (mutex, task) = (Mutex::new(()), Task::new());
+    let _guard = mutex.try_lock().unwrap();
+    let waiter = task.queue(mutex.lock());
+    on_a_new_thread(|| assert!(growth(|| drop(waiter)) < 0));
 }
 
 fn a_warm_wait_allocates_nothing() {
@@ -135,6 +147,7 @@ fn main() {
     run! {
         an_uncontended_lock_allocates_nothing,
         abort_and_unlock_allocate_nothing_even_on_a_new_thread,
+        a_thread_that_has_only_aborted_has_no_cache,
         a_warm_wait_allocates_nothing,
         a_million_cancelled_waits_leave_the_heap_flat,
         the_memory_of_a_burst_goes_back,

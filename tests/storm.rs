@@ -1,4 +1,4 @@
-//! Every way to wait and to give up, at once, on more threads than cores. Each round ends with
+//! Many ways to wait and to give up, at once, on more threads than cores. Each round ends with
 //! its runtime shut down in mid-flight. `ATTEMPTS` sets the length.
 //!
 //! The leak check counts the whole process's heap, so this has no test harness.
@@ -67,6 +67,7 @@ async fn task(world: Arc<World>, mut random: Rng) {
         let guard = match random.u8(..16) {
             0..3 => Some(mutex.lock().await),
             3 => mutex.try_lock().ok(),
+            #[cfg(feature = "tokio")]
             4 => mutex.lock_timeout(deadline).await.ok(),
             5 => timeout(deadline, seats[random.usize(..2)].lock()).await.ok(),
             6..9 => tokio::select! {
@@ -111,8 +112,13 @@ fn blocking_thread(world: &World, mut random: Rng) {
     while !world.stop.load(Relaxed) {
         world.attempts.fetch_add(1, Relaxed);
         let guard = match random.u8(..4) {
+            #[cfg(feature = "std")]
             0 => Some(world.total.blocking_lock()),
-            _ => world.total.blocking_lock_timeout(Duration::from_micros(random.u64(..50))).ok(),
+            #[cfg(feature = "std")]
+            1 | 2 => {
+                world.total.blocking_lock_timeout(Duration::from_micros(random.u64(..50))).ok()
+            }
+            _ => Some(futures::executor::block_on(world.total.lock())),
         };
         if let Some(mut guard) = guard {
             let read = **guard;

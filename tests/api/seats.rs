@@ -61,6 +61,19 @@ fn only_a_reserved_seat_keeps_its_place_once_its_neighbours_have_run() {
 }
 
 #[test]
+fn a_reserved_seat_just_behind_an_ordinary_one_takes_its_place_at_once() {
+    let (mutex, task) = (Mutex::new(()), Task::new());
+    let (guard, [mut seat, mut behind]) = (mutex.try_lock().unwrap(), KINDS.map(|k| k(&mutex)));
+    let attempts = (task.queue(seat.lock()), task.queue(behind.lock()));
+    drop(attempts);
+    assert!(seat.poll_lock(&mut task.cx()).is_pending());
+    assert!(!seat.regained_place());
+    let attempt = task.queue(behind.lock());
+    drop(guard);
+    drop(task.finish(attempt));
+}
+
+#[test]
 fn an_absent_seat_blocks_nobody_and_then_starts_from_the_back() {
     for kind in KINDS {
         let (mutex, a, b) = (Mutex::new(()), Task::new(), Task::new());

@@ -1,8 +1,9 @@
 //! Loom models of the shipped core, compiled here against the `sys` beside this file.
 //!
 //! A model is a [`Head`] and a row of [`Role`]s, from the front of the queue to the back. Every
-//! model checks exclusion, order, wake-ups, data races and the lifetime of each cell. The cache
-//! of cells is the real one, so addresses come back while other threads still run.
+//! model checks exclusion, order, data races and the lifetime of each cell, and those that keep
+//! the queue also check wake-ups. The cache of cells is the real one, so addresses come back while
+//! other threads still run.
 //!
 //! `EXTRA_PREEMPTIONS=n` raises each bound by `n`.
 
