@@ -13,6 +13,8 @@ use std::time::Duration;
 mod subjects;
 
 mod chart;
+#[path = "../../tests/common/knob.rs"]
+mod knob;
 mod polled;
 mod service;
 mod table;
@@ -102,7 +104,7 @@ fn print_samples(name: &str, samples: &[Samples]) {
 
 fn main() -> Result<(), Box<dyn Error>> {
     let filter = env::args().skip(1).find(|arg| !arg.starts_with("--")).unwrap_or_default();
-    let rounds: usize = env::var("ROUNDS").map_or(Ok(25), |rounds| rounds.parse())?;
+    let rounds = knob::knob("ROUNDS", 25);
     println!("Median ns an operation over {rounds} rounds, ± half the interquartile range.");
 
     table::print_race_header();

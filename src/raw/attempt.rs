@@ -37,7 +37,7 @@ impl Attempt {
     ///
     /// # Safety
     /// See the type.
-    // Inlined all the way into the caller, the fast path never writes the attempt to memory.
+    // Left to itself the compiler keeps this a call, which slows an uncontended lock.
     #[inline(always)]
     pub(super) unsafe fn poll(
         &mut self,

@@ -28,7 +28,7 @@ pub fn explore(head: Head, roles: &[Role], preemptions: Option<usize>) {
     model(head, roles, preemptions, |head, roles| {
         #[expect(clippy::arc_with_non_send_sync, reason = "loom's threads are one real thread")]
         let shared = Arc::new(Shared::new());
-        let (holder, actors) = stage(&shared, head, roles);
+        let (mut holder, actors) = stage(&shared, head, roles);
         let (active, mut actors): (Vec<_>, _) =
             actors.into_iter().partition(|a| a.role.is_active());
         let start = |mut actor: Actor<_>| {
@@ -39,9 +39,13 @@ pub fn explore(head: Head, roles: &[Role], preemptions: Option<usize>) {
             })
         };
         let threads: Vec<_> = active.into_iter().map(start).collect();
-        let holder = unlock_unless(head == Head::Holds, holder);
+        if let Some(held) = holder.take_if(|_| head != Head::Holds) {
+            leave(held);
+        }
         actors.extend(threads.into_iter().map(|thread| thread.join().unwrap()));
-        unlock_unless(false, holder);
+        if let Some(held) = holder {
+            leave(held);
+        }
 
         // Only a wake brings a poll, and each wake is for an abort or a turn.
         for _ in 0..2 * roles.len() {
@@ -59,7 +63,9 @@ pub fn explore_last_arc(head: Head, roles: &[Role], preemptions: Option<usize>) 
         let (holder, actors) = stage(&loom::sync::Arc::new(Shared::new()), head, roles);
         let start = |mut actor: Actor<_>| thread::spawn(move || actor.act());
         let threads: Vec<_> = actors.into_iter().map(start).collect();
-        unlock_unless(false, holder);
+        if let Some(held) = holder {
+            leave(held);
+        }
         threads.into_iter().for_each(|thread| thread.join().unwrap());
     });
 }
@@ -71,14 +77,6 @@ fn model(head: Head, roles: &[Role], preemptions: Option<usize>, execution: fn(H
     builder.preemption_bound = preemptions.map(|bound| bound + knob("EXTRA_PREEMPTIONS", 0));
     let roles = roles.to_vec();
     builder.check(move || without_leaks(|| execution(head, &roles)));
-}
-
-fn unlock_unless<H: Pointer>(keep: bool, holder: Option<Held<H>>) -> Option<Held<H>> {
-    match holder {
-        Some(held) if !keep => leave(held),
-        kept => return kept,
-    }
-    None
 }
 
 fn stage<H: Pointer>(shared: &H, head: Head, roles: &[Role]) -> (Option<Held<H>>, Vec<Actor<H>>) {
@@ -98,5 +96,9 @@ fn stage<H: Pointer>(shared: &H, head: Head, roles: &[Role]) -> (Option<Held<H>>
     let queue = |(&role, place)| Actor::queue(role, place, shared.clone());
     let mut actors: Vec<_> = roles.iter().zip(1..).map(queue).collect();
     actors.iter_mut().for_each(Actor::prepare);
-    (unlock_unless(head != Head::HasUnlocked, Some(holder)), actors)
+    if head == Head::HasUnlocked {
+        leave(holder);
+        return (None, actors);
+    }
+    (Some(holder), actors)
 }
