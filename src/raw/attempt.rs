@@ -5,7 +5,7 @@ use core::task::{Context, Poll, Waker, ready};
 
 use super::listener::{Listener, take_waker};
 use super::queue::{Joined, Process, Queue, Turn};
-use super::reservation::{raise, unlock};
+use super::release::{raise, unlock};
 use super::word::Node;
 
 /// How many aborted nodes one poll splices before it lets other tasks run.

@@ -6,7 +6,7 @@ use core::ops::Deref;
 
 use super::attempt::Attempt;
 use super::queue::Queue;
-use super::reservation::unlock;
+use super::release::unlock;
 use super::word::Node;
 
 /// Something that contains a queue.

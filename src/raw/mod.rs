@@ -40,8 +40,9 @@
 //!   this same lock. Every state is written back before any of the three.
 //!
 //! The files, from the bottom up: `cache` and `cell` allocate, `word` packs values, `queue` is the
-//! paper's lines 1 to 11, `listener` puts wakers in words, `reservation` raises flags and stands
-//! in for reserved seats, `attempt` is the state machine, and `held`, `wait` and `seat` wrap it.
+//! paper's lines 1 to 11, `listener` puts wakers in words, `reservation` stands in for reserved
+//! seats, `release` raises flags, `attempt` is the state machine, and
+//! `held`, `wait` and `seat` wrap it.
 
 mod attempt;
 mod cache;
@@ -49,6 +50,7 @@ mod cell;
 mod held;
 mod listener;
 mod queue;
+mod release;
 mod reservation;
 mod seat;
 mod wait;

@@ -1,4 +1,4 @@
-//! Raising a flag (lines 8 and 11), and the reserved seats for which that means more than a wake.
+//! Reserved seats, for which a raised flag means more than a wake.
 //!
 //! A reserved seat does not abort when its owner steps away. Its process lives in a shared
 //! [`Reservation`], and whoever raises its flag runs lines 3 to 6 for it. The owner is a runner too
@@ -16,62 +16,6 @@ use super::queue::{Process, Queue, Turn};
 use super::word::{Flag, Go, Node, Value, Word};
 use crate::sys::{Arc, AtomicUsize, Plain};
 
-/// Lines 8 and 11.
-///
-/// # Safety
-/// The caller owns `flag`, and took it from `queue`.
-#[inline]
-pub(super) unsafe fn raise(queue: &Queue, flag: Option<Flag>) {
-    if let Some(flag) = flag {
-        // SAFETY: the caller's promise.
-        unsafe { raise_in_turn(queue, flag) }
-    }
-}
-
-/// Passes a row of absent seats in a loop. The one wake comes last.
-///
-/// # Safety
-/// As for [`raise`].
-#[inline(never)]
-unsafe fn raise_in_turn(queue: &Queue, mut flag: Flag) {
-    loop {
-        // SAFETY: Flag. Each flag in turn is ours, and its process is in `queue`.
-        let next = unsafe {
-            match flag.go() {
-                Go::Slot(slot) => return slot.take().into_inner().wake(),
-                Go::Reserved(ptr) => Reservation::raised(ptr, queue),
-            }
-        };
-        let Some(next) = next else { return };
-        flag = next;
-    }
-}
-
-/// Releases the lock.
-///
-/// # Safety
-/// `node` holds `queue`'s lock, and is not used again.
-#[inline]
-pub(super) unsafe fn unlock(queue: &Queue, node: Node) {
-    if node.is_sentinel() {
-        // SAFETY: the caller's promise; and Flag, for what `exit` took out.
-        unsafe { raise(queue, queue.exit(Node::SENTINEL)) }
-    } else {
-        // SAFETY: the caller's promise.
-        unsafe { unlock_after_waiting(queue, node) }
-    }
-}
-
-/// The same out of line, so that the fast path, which frees no node, is small enough to inline.
-///
-/// # Safety
-/// As for [`unlock`].
-#[inline(never)]
-unsafe fn unlock_after_waiting(queue: &Queue, node: Node) {
-    // SAFETY: as in `unlock`.
-    unsafe { raise(queue, queue.exit(node)) }
-}
-
 /// In `Reservation::signals`: the seat was dropped. Set once.
 const LEFT: usize = 1;
 /// In `Reservation::signals`: one run that is owed or under way.
@@ -80,7 +24,7 @@ const RUN: usize = 2;
 /// One stay of a reserved seat in the queue. It holds no pointer to the queue, which may move
 /// once a seat is forgotten.
 #[repr(align(8))]
-struct Reservation {
+pub(super) struct Reservation {
     /// `Nil` while the owner is away, its slot while it waits, `Token` once the turn has come.
     mailbox: Word,
     signals: AtomicUsize,
@@ -116,7 +60,7 @@ impl Reservation {
     /// # Safety
     /// The caller owns the flag that held `ptr`, and took it from `queue`.
     #[cold]
-    unsafe fn raised(ptr: *mut (), queue: &Queue) -> Option<Flag> {
+    pub(super) unsafe fn raised(ptr: *mut (), queue: &Queue) -> Option<Flag> {
         // SAFETY: the caller's promise.
         unsafe { Self::signal(&Self::from_flag(ptr), queue, RUN) }
     }
@@ -273,12 +217,13 @@ impl Ticket {
         }
     }
 
-    /// Aborts the process of an owner that is away, or has its current runner do so.
+    /// Aborts the process of an owner that is away, or has its current runner do so. Returns a
+    /// flag for the caller to raise.
     ///
     /// # Safety
     /// The ticket was made for `queue`.
-    pub(super) unsafe fn leave(self, queue: &Queue) {
-        // SAFETY: the caller's promise; and Flag, for what the run took out.
-        unsafe { raise(queue, Reservation::signal(&self.reservation, queue, LEFT + RUN)) }
+    pub(super) unsafe fn leave(self, queue: &Queue) -> Option<Flag> {
+        // SAFETY: the caller's promise.
+        unsafe { Reservation::signal(&self.reservation, queue, LEFT + RUN) }
     }
 }

@@ -5,7 +5,8 @@ use core::task::{Context, Poll, Waker, ready};
 use super::attempt::Attempt;
 use super::held::{Handle, HasQueue, Held};
 use super::queue::{Joined, Process};
-use super::reservation::{Outcome, Ticket, unlock};
+use super::release::{raise, unlock};
+use super::reservation::{Outcome, Ticket};
 use super::word::Node;
 
 /// What a seat does about its place when an attempt ends early.
@@ -138,7 +139,7 @@ impl<H: Handle> Drop for Seat<H> {
                 }
                 if let Some(ticket) = self.0.ticket.take() {
                     // SAFETY: the ticket was made for this queue.
-                    unsafe { ticket.leave(queue) }
+                    unsafe { raise(queue, ticket.leave(queue)) }
                 }
             }
         }
