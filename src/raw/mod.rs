@@ -39,14 +39,14 @@
 //! - **Whole.** Cloning, waking and dropping a `Waker` run foreign code, which may panic or use
 //!   this same lock. Every state is written back before any of the three.
 //!
-//! The files, from the bottom up: `cache` and `cell` allocate, `word` packs values, `queue` is the
+//! The files, from the bottom up: `cache` and `cell_ptr` allocate, `word` packs values, `queue` is the
 //! paper's lines 1 to 11, `listener` puts wakers in words, `reservation` stands in for reserved
 //! seats, `release` raises flags, `attempt` is the state machine, and
 //! `held`, `wait` and `seat` wrap it.
 
 mod attempt;
 mod cache;
-mod cell;
+mod cell_ptr;
 mod held;
 mod listener;
 mod queue;

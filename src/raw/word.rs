@@ -4,20 +4,20 @@ use core::ptr::{self, NonNull};
 use core::sync::atomic::Ordering;
 use core::task::Waker;
 
-use super::cell::Cell;
+use super::cell_ptr::CellPtr;
 use crate::sys::{AtomicPtr, Plain};
 
 /// The name of a node: a heap cell, or the sentinel inside the queue. The sentinel's name is not
 /// its address, so a queue that nobody borrows may move.
 #[derive(Clone, Copy)]
-pub(super) struct Node(pub(super) Option<Cell<Word>>);
+pub(super) struct Node(pub(super) Option<CellPtr<Word>>);
 
 impl Node {
     pub(super) const SENTINEL: Self = Self(None);
 
     #[inline]
     pub(super) fn new() -> Self {
-        Self(Some(Cell::new(Word::new(Value::Nil))))
+        Self(Some(CellPtr::new(Word::new(Value::Nil))))
     }
 
     #[inline]
@@ -32,12 +32,12 @@ impl Node {
 
     #[inline]
     fn unpack(ptr: *mut ()) -> Self {
-        Self(NonNull::new(ptr).map(Cell::from_ptr))
+        Self(NonNull::new(ptr).map(CellPtr::from_ptr))
     }
 }
 
 /// A cell that holds a waker.
-pub(super) type Slot = Cell<Plain<Waker>>;
+pub(super) type Slot = CellPtr<Plain<Waker>>;
 
 /// The paper's `&go`: what to do when there is news for a successor. It stays packed, since most
 /// code only passes it on.
@@ -65,7 +65,7 @@ impl Flag {
     #[inline]
     pub(super) fn go(self) -> Go {
         match self.0.addr().get() & RESERVED {
-            0 => Go::Slot(Cell::from_ptr(self.0)),
+            0 => Go::Slot(CellPtr::from_ptr(self.0)),
             _ => Go::Reserved(self.0.as_ptr().map_addr(|addr| addr - RESERVED)),
         }
     }

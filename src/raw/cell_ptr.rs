@@ -5,9 +5,9 @@ use core::ptr::NonNull;
 use super::cache::{self, Block};
 
 /// The address of a node or a slot. Copying it copies no ownership.
-pub(super) struct Cell<T>(NonNull<T>);
+pub(super) struct CellPtr<T>(NonNull<T>);
 
-impl<T> Cell<T> {
+impl<T> CellPtr<T> {
     #[inline]
     pub(super) fn new(value: T) -> Self {
         const { assert!(size_of::<T>() <= size_of::<Block>()) };
@@ -51,16 +51,16 @@ impl<T> Cell<T> {
     }
 }
 
-impl<T> Clone for Cell<T> {
+impl<T> Clone for CellPtr<T> {
     fn clone(&self) -> Self {
         *self
     }
 }
 
-impl<T> Copy for Cell<T> {}
+impl<T> Copy for CellPtr<T> {}
 
 // SAFETY: a cell is only an address. Its users keep the Node and Flag invariants, under which the
 // value may be dropped on any thread.
-unsafe impl<T: Send> Send for Cell<T> {}
-// SAFETY: `&Cell` gives nothing but a copy of the address.
-unsafe impl<T: Send> Sync for Cell<T> {}
+unsafe impl<T: Send> Send for CellPtr<T> {}
+// SAFETY: `&CellPtr` gives nothing but a copy of the address.
+unsafe impl<T: Send> Sync for CellPtr<T> {}
