@@ -15,7 +15,7 @@ mod task;
 use heap::{allocations, growth};
 use task::Task;
 
-/// The most that a thread's cache holds, with a few live cells.
+/// Two chunks, and a reservation.
 const CACHE: isize = 2048 + 256;
 
 /// The barrier keeps this thread's own allocations, in `spawn`, out of the counts of `body`.
@@ -62,8 +62,10 @@ fn abort_and_unlock_allocate_nothing_even_on_a_new_thread() {
 fn a_thread_that_has_only_aborted_has_no_cache() {
     let (mutex, task) = (Mutex::new(()), Task::new());
     let _guard = mutex.try_lock().unwrap();
-    let waiter = task.queue(mutex.lock());
-    on_a_new_thread(|| assert!(growth(|| drop(waiter)) < 0));
+    // Once the thread that queued them has ended, only the waiters keep their chunks.
+    let queue = || [(); 40].map(|()| task.queue(mutex.lock()));
+    let waiters = thread::scope(|scope| scope.spawn(queue).join().unwrap());
+    on_a_new_thread(|| assert!(growth(|| drop(waiters)) < 0));
 }
 
 fn a_warm_wait_allocates_nothing() {

@@ -14,6 +14,7 @@ extern crate alloc;
 mod raw;
 
 mod actor;
+mod chunks;
 #[path = "../common/hook.rs"]
 mod hook;
 #[path = "../common/knob.rs"]
