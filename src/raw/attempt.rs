@@ -3,10 +3,10 @@
 use core::mem;
 use core::task::{Context, Poll, Waker, ready};
 
-use super::listener::{Listener, take_waker};
+use super::listener::{Listened, Listener, take_waker};
 use super::queue::{Joined, Process, Queue, Turn};
-use super::release::{raise, unlock};
-use super::word::Node;
+use super::release::{raise, raise_all, unlock};
+use super::word::{Node, Value};
 
 /// How many aborted nodes one poll splices before it lets other tasks run.
 const ROUNDS_PER_POLL: usize = 1024;
@@ -20,6 +20,15 @@ pub(super) enum Attempt {
     Queued(Process, Listener),
     /// Has the lock, but has not handed it to its caller yet.
     Holding(Node),
+}
+
+/// How far [`Attempt::step`] got.
+pub(super) enum Step {
+    Holding(Node),
+    /// A live process is ahead, and its node held this.
+    Behind(Value),
+    /// There are more aborted nodes to splice.
+    Unfinished,
 }
 
 impl From<Joined> for Attempt {
@@ -58,52 +67,59 @@ impl Attempt {
     }
 
     /// # Safety
-    /// See the type. On `Ready` the caller makes the attempt `Holding`.
+    /// See the type.
     #[inline(never)]
     unsafe fn poll_queue(&mut self, queue: &Queue, waker: &Waker) -> Poll<Node> {
-        if let Self::Idle = self {
-            *self = queue.join().into();
-        }
-        let (me, listener) = match self {
-            Self::Queued(me, listener) => (me, listener),
-            Self::Holding(node) => return Poll::Ready(*node),
-            Self::Idle => unreachable!(),
-        };
-        // SAFETY: the process is queued; and Neighbours, for a flag in `word` is our own.
-        let turn = unsafe {
-            queue.advance(me, ROUNDS_PER_POLL, |word, seen| listener.listen(word, seen, waker))
-        };
-        match turn {
-            Turn::Come => Poll::Ready(me.mynode),
-            Turn::Wait => Poll::Pending,
-            Turn::Unfinished => {
-                *listener = Listener::DEAF;
-                waker.wake_by_ref();
-                Poll::Pending
+        loop {
+            // SAFETY: the caller's promise.
+            let seen = match unsafe { self.step(queue) } {
+                Step::Holding(node) => return Poll::Ready(node),
+                Step::Behind(seen) => seen,
+                Step::Unfinished => {
+                    waker.wake_by_ref();
+                    return Poll::Pending;
+                }
+            };
+            let Self::Queued(me, listener) = self else { unreachable!() };
+            // SAFETY: the process is queued, and Node keeps its predecessor's node. Neighbours
+            // says whose flags are there, and Flag makes one that we took out ours to raise.
+            unsafe {
+                match listener.listen(queue.word(me.pred), seen, waker) {
+                    Listened::Missed => continue,
+                    Listened::Placed { foreign: None } => {}
+                    Listened::Placed { foreign: Some(flag) } => {
+                        raise(queue, queue.hand_back(me, flag));
+                    }
+                }
             }
+            return Poll::Pending; // Line 4.
         }
     }
 
-    /// Takes the lock unless a live process is ahead.
+    /// Joins the queue if need be, and goes as far as it can without listening.
     ///
-    /// The token may lie behind aborted nodes, and only a process in the queue may look at those,
-    /// so this joins, splices, and aborts if it has to.
-    pub(super) fn try_once(queue: &Queue) -> Option<Node> {
-        if queue.has_lone_holder() {
-            return None;
+    /// # Safety
+    /// See the type.
+    #[inline]
+    pub(super) unsafe fn step(&mut self, queue: &Queue) -> Step {
+        if let Self::Idle = self {
+            *self = queue.join().into();
         }
-        let mut me = match queue.join() {
-            Joined::Holding(node) => return Some(node),
-            Joined::Queued(me) => me,
+        let node = match self {
+            Self::Idle => unreachable!(),
+            Self::Holding(node) => *node,
+            // SAFETY: the process is queued.
+            Self::Queued(me, listener) => match unsafe { queue.advance(me, ROUNDS_PER_POLL) } {
+                Turn::Come => me.mynode,
+                Turn::Behind(seen) => return Step::Behind(seen),
+                Turn::Unfinished => {
+                    *listener = Listener::DEAF;
+                    return Step::Unfinished;
+                }
+            },
         };
-        // SAFETY: the process has just joined `queue`.
-        unsafe {
-            if let Turn::Come = queue.advance(&mut me, usize::MAX, |_, _| true) {
-                return Some(me.mynode);
-            }
-            Self::Queued(me, Listener::DEAF).abort(queue, None);
-        }
-        None
+        *self = Self::Holding(node);
+        Step::Holding(node)
     }
 
     /// Whether the last poll stopped at a live process, and not merely to let other tasks run.
@@ -123,15 +139,15 @@ impl Attempt {
             Self::Idle => {}
             // SAFETY: Token. The attempt held the lock, and is now `Idle`.
             Self::Holding(node) => unsafe { unlock(queue, node) },
-            // SAFETY: the process is queued; and Flag, for the two that `abort` took out.
-            Self::Queued(me, _) => unsafe {
-                let aborted = queue.abort(me, kept.is_some());
+            // SAFETY: the process is queued; and Flag, for those that `abort` took out.
+            Self::Queued(me, listener) => unsafe {
+                let (mut taken, me) = queue.abort(me, kept.is_some());
                 if let Some(kept) = kept {
-                    *kept = aborted.kept;
+                    *kept = me;
                 }
-                // Dropped last, so that a panic in its drop cannot cost the successor its wake.
-                let _own = take_waker(aborted.own);
-                raise(queue, aborted.successor);
+                // Dropped last, so that a panic in its drop cannot cost anyone a wake.
+                let _own = take_waker(taken.found.take_if(|flag| listener.made(*flag)));
+                raise_all(queue, taken);
             },
         }
     }

@@ -59,6 +59,13 @@ impl<T> Clone for CellPtr<T> {
 
 impl<T> Copy for CellPtr<T> {}
 
+impl<T> PartialEq for CellPtr<T> {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        self.0 == other.0
+    }
+}
+
 // SAFETY: a cell is only an address. Its users keep the Node and Flag invariants, under which the
 // value may be dropped on any thread.
 unsafe impl<T: Send> Send for CellPtr<T> {}

@@ -4,7 +4,7 @@ use alloc::sync::Arc;
 use core::mem::ManuallyDrop;
 use core::ops::Deref;
 
-use super::attempt::Attempt;
+use super::probe::probe;
 use super::queue::Queue;
 use super::release::unlock;
 use super::word::Node;
@@ -54,7 +54,7 @@ impl<H: Handle> Held<H> {
     #[inline]
     pub(crate) fn try_lock(handle: H) -> Option<Self> {
         let queue = handle.queue();
-        let node = if queue.lock_if_free() { Node::SENTINEL } else { Attempt::try_once(queue)? };
+        let node = if queue.lock_if_free() { Node::SENTINEL } else { probe(queue)? };
         Some(Self { handle, node })
     }
 

@@ -1,8 +1,8 @@
 //! The go flag of a task: putting a waker in a word, and taking one out.
 
-use core::ptr;
-use core::sync::atomic::Ordering::Release;
+use core::sync::atomic::Ordering::AcqRel;
 use core::task::Waker;
+use core::{mem, ptr};
 
 use super::word::{Flag, Go, Slot, Value, Word};
 use crate::sys::Plain;
@@ -25,49 +25,73 @@ impl WakerId {
     }
 }
 
-/// Remembers which waker a waiter last put in a word.
-pub(super) struct Listener(WakerId);
+/// Remembers the slot that a waiter last put in a word.
+#[derive(Clone, Copy)]
+pub(super) struct Listener {
+    waker: WakerId,
+    /// Its [`Flag::id`].
+    slot: usize,
+}
+
+/// How [`Listener::listen`] ended.
+pub(super) enum Listened {
+    /// The flag is in. The caller owns the `foreign` slot whose place it took.
+    Placed { foreign: Option<Flag> },
+    /// The word changed first.
+    Missed,
+}
 
 impl Listener {
-    pub(super) const DEAF: Self = Self(WakerId::NONE);
+    pub(super) const DEAF: Self = Self { waker: WakerId::NONE, slot: 0 };
 
     /// Makes a slot of `waker`, and the listener to keep if that slot goes into a word.
     ///
     /// The id is that of the slot's own waker, so no other waker can reuse its address meanwhile.
     #[inline]
     pub(super) fn with_slot(waker: Waker) -> (Self, Flag) {
-        (Self(WakerId::of(&waker)), Flag::slot(Slot::new(Plain::new(waker))))
+        let (id, flag) = (WakerId::of(&waker), Flag::slot(Slot::new(Plain::new(waker))));
+        (Self { waker: id, slot: flag.id() }, flag)
     }
 
     /// Whether a slot was put out. It may have been raised since.
     #[inline]
     pub(super) fn has_listened(&self) -> bool {
-        self.0 != WakerId::NONE
+        self.slot != 0
     }
 
-    /// Has `word`, which held `seen`, wake `waker`. Returns `false` if the word changed first.
+    /// Whether `flag`, found ahead of this listener, may be dropped unraised.
+    ///
+    /// A later slot may have our old one's address, but nobody waits on it: by the Forward
+    /// invariant, a successor's slot that lies ahead of us is older than ours.
+    #[inline]
+    pub(super) fn made(&self, flag: Flag) -> bool {
+        flag.id() == self.slot
+    }
+
+    /// Has `word`, which held `seen`, wake `waker`.
     ///
     /// # Safety
-    /// `seen` was read from `word` and is `Nil` or a slot, and only this listener puts flags there.
+    /// `seen` was read from `word` and is live. Any flag there is a slot, and one that has not
+    /// moved is this listener's.
     #[inline]
-    pub(super) unsafe fn listen(&mut self, word: &Word, seen: Value, waker: &Waker) -> bool {
-        if seen.flag().is_some() && self.0 == WakerId::of(waker) {
-            return true;
+    pub(super) unsafe fn listen(&mut self, word: &Word, seen: Value, waker: &Waker) -> Listened {
+        if seen.flag().is_some_and(|flag| !flag.has_moved()) && self.waker == WakerId::of(waker) {
+            return Listened::Placed { foreign: None };
         }
         let (listener, flag) = Self::with_slot(waker.clone());
-        // Release: the slot's waker, to the Acquire of whoever swaps the flag out.
-        let placed = word.replace(seen, Value::Flag(flag), Release);
-        let spare = if placed {
-            *self = listener;
-            seen.flag()
-        } else {
-            Some(flag)
+        // Release: the slot's waker, to the Acquire of whoever takes the flag out.
+        // Acquire: the old slot's waker, from the Release that put it there.
+        let Ok(old) = word.replace(seen, Value::Flag(flag), AcqRel) else {
+            // SAFETY: Flag. It never went in.
+            unsafe { discard(flag) };
+            return Listened::Missed;
         };
-        if let Some(spare) = spare {
-            // SAFETY: Flag. We took the old one out, or never put the new one in.
-            unsafe { discard(spare) };
+        let (before, mut foreign) = (mem::replace(self, listener), old.flag());
+        if let Some(own) = foreign.take_if(|flag| before.made(*flag)) {
+            // SAFETY: Flag. We took it out.
+            unsafe { discard(own) };
         }
-        placed
+        Listened::Placed { foreign }
     }
 }
 
@@ -88,6 +112,6 @@ pub(super) unsafe fn take_waker(flag: Option<Flag>) -> Option<Waker> {
     match flag?.go() {
         // SAFETY: the caller's promise.
         Go::Slot(slot) => Some(unsafe { slot.take() }.into_inner()),
-        Go::Reserved(_) => unreachable!("a task's own flag is a slot"),
+        Go::Reserved(_) => unreachable!("a reserved seat's flag never moves"),
     }
 }

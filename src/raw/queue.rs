@@ -1,10 +1,11 @@
 //! The paper's Try, Exit and Abort, in its order and under its line numbers.
 //!
-//! Only the `listen` of [`Queue::advance`] may run foreign code, and the process is whole by then.
-//! Exit and Abort return the flag of lines 8 and 11, for the caller to raise once it is whole too.
+//! Nothing here runs foreign code. Exit and Abort return the flags that they take out, for the
+//! caller to raise once it is whole.
 
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
+use super::forward::Forward;
 use super::word::{Flag, Node, Tail, Value, Word};
 
 /// The paper's shared variables.
@@ -17,7 +18,7 @@ pub(crate) struct Queue {
 /// The paper's local variables, for a process that has a node in the queue.
 pub(super) struct Process {
     pub(super) mynode: Node,
-    pred: Node,
+    pub(super) pred: Node,
 }
 
 /// How line 2 ended.
@@ -31,21 +32,22 @@ pub(super) enum Joined {
 pub(super) enum Turn {
     /// The process holds the lock, and has only `mynode` left.
     Come,
-    /// Line 4: a live process is ahead.
-    Wait,
-    /// The pass ran out of rounds. The process has no flag out.
+    /// A live process is ahead, and its node held this. Line 4 is next, once a flag is there.
+    Behind(Value),
+    /// The pass ran out of rounds.
     Unfinished,
 }
 
-/// The flags that an abort took out of the queue, and that its caller now owns.
+/// The flags that a step took out of the queue, and that its caller now owns.
+#[derive(Default)]
 #[must_use]
-pub(super) struct Aborted {
-    /// The process's own flag, to discard.
-    pub(super) own: Option<Flag>,
-    /// The successor's flag, to raise.
+pub(super) struct Taken {
+    /// From the predecessor's node: the process's own flag, or a slot that was forwarded there.
+    pub(super) found: Option<Flag>,
+    /// The successor's slot, if it could not be forwarded after all.
+    pub(super) in_hand: Option<Flag>,
+    /// The successor's flag, for line 8 or 11.
     pub(super) successor: Option<Flag>,
-    /// The process, if it left `Kept` in its node.
-    pub(super) kept: Option<Process>,
 }
 
 impl Queue {
@@ -56,21 +58,23 @@ impl Queue {
     /// The fast path: takes a free lock, with the sentinel for a node.
     #[inline]
     pub(super) fn lock_if_free(&self) -> bool {
-        // Acquire: the last holder's writes, from the Release on `TAIL` in `exit`.
-        self.tail.replace(None, Some(Node::SENTINEL), Acquire)
+        // The load spares a contended lock a compare-and-swap that would fail.
+        // Acquire: the last holder's writes, from the Release on `TAIL` in `exit` or `unlink`.
+        self.tail.load(Relaxed).is_none() && self.tail.replace(None, Some(Node::SENTINEL), Acquire)
     }
 
-    /// Whether a holder came by the fast path and nobody has joined since. `TAIL` names the
-    /// sentinel at no other time. Any other node proves nothing: it may have aborted.
+    /// Whether a holder came by the fast path and nobody is behind it. Any other node in `TAIL`
+    /// proves nothing: it may have aborted.
     #[inline]
     pub(super) fn has_lone_holder(&self) -> bool {
         self.tail.load(Relaxed).is_some_and(Node::is_sentinel)
+            && self.sentinel.load(Relaxed).is_live()
     }
 
     /// Line 1: gives the process back if its place is regained.
     ///
     /// # Safety
-    /// `me` is the [`Aborted::kept`] of an abort from this queue.
+    /// An abort from this queue gave `me` back.
     pub(super) unsafe fn reenter(&self, me: Process) -> Option<Process> {
         // SAFETY: Node. A kept node is the seat's until it writes `Gone`.
         // Acquire: the splicer's last use of the node, from the Release in line 6 or 9.
@@ -87,7 +91,7 @@ impl Queue {
     pub(super) fn join(&self) -> Joined {
         let mynode = Node::new();
         // Release: our new node, to the next line 2. Acquire: likewise the predecessor's node, or
-        // the last holder's writes, from the Release on `TAIL` in `exit`.
+        // the last holder's writes, from the Release on `TAIL` in `exit` or `unlink`.
         match self.tail.swap(mynode, AcqRel) {
             Some(pred) => Joined::Queued(Process { mynode, pred }),
             None => Joined::Holding(mynode),
@@ -96,52 +100,55 @@ impl Queue {
 
     /// Lines 3 to 6, for at most `rounds` rounds.
     ///
-    /// The paper swaps `&go` in and then looks at what came out. This looks first, so that a flag
-    /// goes only into a live node: `listen` gets the word and what it held, and returns `false`
-    /// if the word changed before it could put a flag there. Line 5 has no counterpart, since a
-    /// flag is raised only once.
+    /// The paper swaps `&go` in and then looks at what came out. This only looks, and the caller
+    /// listens afterwards, so that a flag goes only into a live node. Line 5 has no counterpart,
+    /// since a flag is raised only once.
     ///
     /// # Safety
     /// `me` is in this queue and has not aborted.
     #[inline]
-    pub(super) unsafe fn advance(
-        &self,
-        me: &mut Process,
-        rounds: usize,
-        mut listen: impl FnMut(&Word, Value) -> bool,
-    ) -> Turn {
+    pub(super) unsafe fn advance(&self, me: &mut Process, rounds: usize) -> Turn {
+        // SAFETY: the caller's promise.
+        match unsafe { self.splice(me, rounds) } {
+            Some(Value::Token) => {
+                // SAFETY: Node. We found `Token`.
+                unsafe { self.free(me.pred) };
+                Turn::Come
+            }
+            Some(seen) => Turn::Behind(seen),
+            None => Turn::Unfinished,
+        }
+    }
+
+    /// The loop of lines 3 and 6: splices aborted predecessors out, and returns what the first
+    /// other one holds.
+    ///
+    /// # Safety
+    /// `me` is in this queue and has not aborted.
+    #[inline]
+    pub(super) unsafe fn splice(&self, me: &mut Process, rounds: usize) -> Option<Value> {
         for _ in 0..rounds {
             // SAFETY: Node. Only we can free our predecessor's node, or give it back.
             let word = unsafe { self.word(me.pred) };
-            // Line 3, and line 6 from the second round on.
             // Acquire: all that the predecessor did, from the Release in line 7 or 10 or `retire`.
             match word.load(Acquire) {
-                Value::Token => {
-                    // SAFETY: Node. We found `Token`.
-                    unsafe { self.free(me.pred) };
-                    return Turn::Come;
-                }
                 Value::Gone(pred) => {
                     // SAFETY: Node. We found `Gone`.
                     unsafe { self.free(me.pred) };
                     me.pred = pred;
                 }
                 // The seat may come back, so this splice is a race against line 1.
-                seen @ Value::Kept(pred) => {
+                seen @ Value::Kept(_) => {
                     // Acquire: from line 10 again, as the seat may have come and gone since the
                     // load. Release: our use of the node, to line 1 or `retire`, which free it.
-                    if word.replace(seen, Value::Nil, AcqRel) {
+                    if let Ok(Value::Kept(pred)) = word.replace(seen, Value::Nil, AcqRel) {
                         me.pred = pred;
                     }
                 }
-                seen @ (Value::Nil | Value::Flag(_)) => {
-                    if listen(word, seen) {
-                        return Turn::Wait; // Line 4.
-                    }
-                }
+                seen => return Some(seen),
             }
         }
-        Turn::Unfinished
+        None
     }
 
     /// Exit: releases the lock, and returns the flag for line 8.
@@ -151,53 +158,95 @@ impl Queue {
     #[inline]
     #[must_use]
     pub(super) unsafe fn exit(&self, mynode: Node) -> Option<Flag> {
-        // Release: our writes, to the Acquire in `lock_if_free` or line 2.
-        if self.tail.replace(Some(mynode), None, Release) {
-            if let Some(cell) = mynode.0 {
-                // SAFETY: Node. We moved `TAIL` from our node to free.
-                unsafe { cell.take() };
+        if mynode.is_sentinel() {
+            // Release: our writes, to the Acquire in `lock_if_free` or line 2.
+            if self.tail.replace(Some(mynode), None, Release) {
+                return None;
             }
-            return None;
+        // SAFETY: the caller's promise. The holder is first, so nothing is left in the queue.
+        } else if let Some(v) = unsafe { self.unlink(mynode, None) } {
+            return v.flag();
         }
         // Line 7.
         // SAFETY: Node. It is ours until this swap.
-        // Release: our writes, to line 6 or 9. Acquire: the flag, from the Release in `listen`.
+        // Release: our writes, to line 6 or 9. Acquire: the flag, from whoever put it there.
         let v = unsafe { self.word(mynode) }.swap(Value::Token, AcqRel);
         v.flag() // Line 8.
     }
 
-    /// Abort: leaves the queue. With `keep`, the node stays the caller's, for line 1.
+    /// Abort: leaves the queue. With `keep`, it gives the process back for line 1, unless the lock
+    /// had reached it.
     ///
     /// # Safety
     /// `me` is in this queue and has not aborted.
     #[inline]
-    pub(super) unsafe fn abort(&self, mut me: Process, keep: bool) -> Aborted {
-        // Line 9.
-        // SAFETY: Node. Only we can free our predecessor's node, or give it back.
-        // Acquire: as in line 6. Release: our use of a kept node, to line 1 or `retire`.
-        let v = unsafe { self.word(me.pred) }.swap(Value::Nil, AcqRel);
-        match v {
-            // SAFETY: Node, for we found `Token`; and Token, for that made us the holder.
-            Value::Token => unsafe {
-                self.free(me.pred);
-                return Aborted { own: None, successor: self.exit(me.mynode), kept: None };
-            },
-            Value::Gone(pred) => {
-                // SAFETY: Node. We found `Gone`.
-                unsafe { self.free(me.pred) };
-                me.pred = pred;
+    pub(super) unsafe fn abort(&self, mut me: Process, keep: bool) -> (Taken, Option<Process>) {
+        let mut taken = Taken::default();
+
+        // SAFETY: the caller's promise.
+        match unsafe { self.forward(&mut me) } {
+            Forward::Done { found } => taken.found = found,
+            Forward::NotDone { in_hand } => {
+                // SAFETY: the caller's promise.
+                let v = unsafe { self.withdraw(&mut me) }; // Line 9.
+                (taken.found, taken.in_hand) = (v.flag(), in_hand);
+                if let Value::Token = v {
+                    // SAFETY: Token. Line 9 made us the holder.
+                    taken.successor = unsafe { self.exit(me.mynode) };
+                    return (taken, None);
+                }
+                if v.is_live() && !keep {
+                    // SAFETY: line 9 has left `me.pred` empty.
+                    if let Some(v) = unsafe { self.unlink(me.mynode, Some(me.pred)) } {
+                        taken.successor = v.flag();
+                        return (taken, None);
+                    }
+                }
             }
-            Value::Kept(pred) => me.pred = pred,
-            Value::Nil | Value::Flag(_) => {}
         }
-        let own = v.flag();
 
         // Line 10.
         let mark = if keep { Value::Kept(me.pred) } else { Value::Gone(me.pred) };
         // SAFETY: Node. It is ours until this swap.
-        // Release: our use of both nodes, to line 6 or 9. Acquire: the flag, from `listen`.
+        // Release: our use of both nodes, to line 6 or 9. Acquire: the flag, as in line 7.
         let v = unsafe { self.word(me.mynode) }.swap(mark, AcqRel);
-        Aborted { own, successor: v.flag(), kept: keep.then_some(me) } // Line 11.
+        taken.successor = v.flag(); // Line 11.
+        (taken, keep.then_some(me))
+    }
+
+    /// Line 9: empties the predecessor's node, and returns what it held. If that is `Token`, the
+    /// process holds the lock.
+    ///
+    /// # Safety
+    /// `me` is in this queue and has not aborted.
+    #[inline]
+    pub(super) unsafe fn withdraw(&self, me: &mut Process) -> Value {
+        // SAFETY: Node. Only we can free our predecessor's node, or give it back.
+        // Acquire: as in line 6. Release: our use of a kept node, to line 1 or `retire`.
+        let v = unsafe { self.word(me.pred) }.swap(Value::Nil, AcqRel);
+        if let Value::Token | Value::Gone(_) = v {
+            // SAFETY: Node. We found `Token` or `Gone`.
+            unsafe { self.free(me.pred) };
+        }
+        if let Value::Gone(pred) | Value::Kept(pred) = v {
+            me.pred = pred;
+        }
+        v
+    }
+
+    /// Undoes line 2 if nobody has joined since: frees `mynode`, and returns what it held. The
+    /// paper leaves that to a successor, which may be long in coming.
+    ///
+    /// # Safety
+    /// `mynode` is the caller's, and on the heap. `pred` is just ahead of it and holds no flag.
+    #[inline]
+    pub(super) unsafe fn unlink(&self, mynode: Node, pred: Option<Node>) -> Option<Value> {
+        // Release: our writes and our use of `pred`, to the next Acquire on `TAIL`.
+        // Acquire: a successor's use of our node, from its Release here.
+        let is_last = self.tail.load(Relaxed) == Some(mynode)
+            && self.tail.replace(Some(mynode), pred, AcqRel);
+        // SAFETY: Node. We moved `TAIL` off our node.
+        mynode.0.filter(|_| is_last).map(|cell| unsafe { cell.take() }.into_inner())
     }
 
     /// Gives up a kept node for good. The paper's processes never end, so it has no such line.
@@ -217,7 +266,7 @@ impl Queue {
     /// # Safety
     /// `node` belongs to this queue, and is not freed before the last use of the reference.
     #[inline]
-    unsafe fn word(&self, node: Node) -> &Word {
+    pub(super) unsafe fn word(&self, node: Node) -> &Word {
         // SAFETY: the caller's promise.
         node.0.map_or(&self.sentinel, |cell| unsafe { cell.get() })
     }
@@ -239,12 +288,12 @@ impl Queue {
 impl Drop for Queue {
     /// Frees the aborted nodes that no successor came to splice, and the node before them.
     fn drop(&mut self) {
-        // Relaxed, twice: `&mut self` comes after every other use of the queue.
+        // Relaxed: `&mut self` comes after every other use of the queue.
         let mut last = self.tail.load(Relaxed);
         while let Some(Node(Some(cell))) = last {
             // SAFETY: Node. Nothing borrows the queue, so each node in it was given up, or has an
             // owner that was forgotten and never runs again.
-            last = match unsafe { cell.take() }.load(Relaxed) {
+            last = match unsafe { cell.take() }.into_inner() {
                 Value::Gone(pred) | Value::Kept(pred) => Some(pred),
                 _ => None,
             };

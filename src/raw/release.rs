@@ -1,6 +1,9 @@
 //! Releasing the lock, and raising the flag that comes out: lines 8 and 11.
 
-use super::queue::Queue;
+use core::task::Waker;
+
+use super::listener::take_waker;
+use super::queue::{Queue, Taken};
 use super::reservation::Reservation;
 use super::word::{Flag, Go, Node};
 
@@ -16,7 +19,32 @@ pub(super) unsafe fn raise(queue: &Queue, flag: Option<Flag>) {
     }
 }
 
-/// Passes a row of absent seats in a loop. The one wake comes last.
+/// Raises every flag in `taken`, even if a waker panics.
+///
+/// # Safety
+/// As for [`raise`]. Only `taken.successor` may be a reserved seat's.
+#[inline]
+pub(super) unsafe fn raise_all(queue: &Queue, taken: Taken) {
+    struct WakeOnDrop(Option<Waker>);
+
+    impl Drop for WakeOnDrop {
+        #[inline]
+        fn drop(&mut self) {
+            if let Some(waker) = self.0.take() {
+                waker.wake();
+            }
+        }
+    }
+
+    // SAFETY: the caller's promise.
+    unsafe {
+        let _found = WakeOnDrop(take_waker(taken.found));
+        let _in_hand = WakeOnDrop(take_waker(taken.in_hand));
+        raise(queue, taken.successor);
+    }
+}
+
+/// Passes a row of absent seats in a loop. The wakes come last.
 ///
 /// # Safety
 /// As for [`raise`].
@@ -24,14 +52,17 @@ pub(super) unsafe fn raise(queue: &Queue, flag: Option<Flag>) {
 unsafe fn raise_in_turn(queue: &Queue, mut flag: Flag) {
     loop {
         // SAFETY: Flag. Each flag in turn is ours, and its process is in `queue`.
-        let next = unsafe {
+        let taken = unsafe {
             match flag.go() {
                 Go::Slot(slot) => return slot.take().into_inner().wake(),
                 Go::Reserved(ptr) => Reservation::raised(ptr, queue),
             }
         };
-        let Some(next) = next else { return };
-        flag = next;
+        match taken {
+            Taken { found: None, in_hand: None, successor: Some(next) } => flag = next,
+            // SAFETY: as above. This recurs only for a slot that a race left behind.
+            _ => return unsafe { raise_all(queue, taken) },
+        }
     }
 }
 

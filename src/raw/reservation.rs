@@ -11,19 +11,19 @@ use core::ptr::NonNull;
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Release};
 use core::task::{Poll, Waker};
 
-use super::listener::{Listener, take_waker};
-use super::queue::{Process, Queue, Turn};
+use super::listener::{Listened, Listener, take_waker};
+use super::queue::{Process, Queue, Taken, Turn};
 use super::word::{Flag, Go, Node, Value, Word};
 use crate::sys::{Arc, AtomicUsize, Plain};
 
 /// In `Reservation::signals`: the seat was dropped. Set once.
 const LEFT: usize = 1;
-/// In `Reservation::signals`: one run that is owed or under way.
+/// In `Reservation::signals`: one request for a run.
 const RUN: usize = 2;
 
 /// One stay of a reserved seat in the queue. It holds no pointer to the queue, which may move
 /// once a seat is forgotten.
-#[repr(align(8))]
+#[repr(align(16))]
 pub(super) struct Reservation {
     /// `Nil` while the owner is away, its slot while it waits, `Token` once the turn has come.
     mailbox: Word,
@@ -48,48 +48,48 @@ impl Reservation {
         unsafe { Arc::from_raw(ptr.cast()) }
     }
 
+    /// Drops `flag` if it is this reservation's own, and otherwise gives it back.
+    ///
     /// # Safety
-    /// The caller owns `flag`, which [`to_flag`](Self::to_flag) made.
-    unsafe fn discard(flag: Option<Flag>) {
-        if let Some(Go::Reserved(ptr)) = flag.map(Flag::go) {
-            // SAFETY: the caller's promise.
-            drop(unsafe { Self::from_flag(ptr) });
-        }
+    /// The caller owns `flag`, which it made or found in its predecessor's node.
+    unsafe fn unless_own(flag: Option<Flag>) -> Option<Flag> {
+        let Go::Reserved(ptr) = flag?.go() else { return flag };
+        // SAFETY: the caller's promise; and Neighbours, for a reserved flag never moves.
+        drop(unsafe { Self::from_flag(ptr) });
+        None
     }
 
     /// # Safety
     /// The caller owns the flag that held `ptr`, and took it from `queue`.
     #[cold]
-    pub(super) unsafe fn raised(ptr: *mut (), queue: &Queue) -> Option<Flag> {
+    pub(super) unsafe fn raised(ptr: *mut (), queue: &Queue) -> Taken {
         // SAFETY: the caller's promise.
         unsafe { Self::signal(&Self::from_flag(ptr), queue, RUN) }
     }
 
     /// Asks for one run of the process. If another thread is running it, that thread goes round
-    /// again, so neither waits. Returns a flag for the caller to raise.
+    /// again, so neither waits. Returns flags for the caller to raise.
     ///
     /// # Safety
-    /// The process joined `queue`. It has no flag out, unless `signal` includes [`LEFT`].
-    unsafe fn signal(this: &Arc<Self>, queue: &Queue, signal: usize) -> Option<Flag> {
+    /// The process joined `queue`. It has no flag out, unless the seat has [`LEFT`].
+    unsafe fn signal(this: &Arc<Self>, queue: &Queue, signal: usize) -> Taken {
         // Acquire: `process`, from the last runner's Release below. The signal itself publishes
         // nothing: a runner gets the news from the predecessor's node, as `run` explains.
         let before = this.signals.fetch_add(signal, Acquire);
         if before >= RUN {
-            return None;
+            return Taken::default();
         }
-        let mut signals = before + signal;
-        let mut next = None;
-        while signals >= RUN {
-            let left = signals & LEFT != 0;
-            // SAFETY: Runner. We took the count up from zero, and it has not come down to it.
-            let flag =
-                this.process.with_mut(|me| unsafe { Self::run(this, queue, &mut *me, left) });
-            // Only the run that ends the process gives a flag.
-            next = next.or(flag);
-            // Release: `process`, to the next runner's Acquire above.
-            signals = this.signals.fetch_sub(RUN, Release) - RUN;
+        let signals = before + signal;
+        // SAFETY: Runner. We took the count up from zero, and have not yet reset it.
+        let (mut taken, is_queued) = this.process.with_mut(|me| unsafe {
+            (Self::run(this, queue, &mut *me, signals & LEFT != 0), (*me).is_some())
+        });
+        // Release: `process`, to the next runner's Acquire above.
+        if this.signals.fetch_and(LEFT, Release) != signals && is_queued {
+            // Only the run that ends the process has a successor's flag.
+            taken.successor = Some(Self::to_flag(this));
         }
-        next
+        taken
     }
 
     /// Takes the process as far as it can go without waiting.
@@ -101,44 +101,41 @@ impl Reservation {
         queue: &Queue,
         process: &mut Option<Process>,
         left: bool,
-    ) -> Option<Flag> {
-        let mut me = process.take()?;
+    ) -> Taken {
+        let Some(mut me) = process.take() else { return Taken::default() };
         if left {
-            // SAFETY: the process is queued; and Flag, for its own flag if line 9 took that out.
+            // SAFETY: the process is queued; and Flag, for what it found in its predecessor's node.
             unsafe {
-                let aborted = queue.abort(me, false);
-                Self::discard(aborted.own);
-                return aborted.successor;
+                let (taken, _) = queue.abort(me, false);
+                return Taken { found: Self::unless_own(taken.found), ..taken };
             }
         }
-        // Our flag is not out, so a flag that the load saw is stale. Expecting `Nil` makes
-        // `advance` look again, where trusting that flag would lose the wake-up.
-        let listen = |word: &Word, _: Value| {
-            let flag = Self::to_flag(this);
-            // Release: the reservation, to the Acquire in line 7 or 10.
-            let placed = word.replace(Value::Nil, Value::Flag(flag), Release);
-            if !placed {
-                // SAFETY: Flag. It never went in.
-                unsafe { Self::discard(Some(flag)) };
-            }
-            placed
-        };
         loop {
             // SAFETY: the process is queued.
-            match unsafe { queue.advance(&mut me, usize::MAX, listen) } {
+            let seen = match unsafe { queue.advance(&mut me, usize::MAX) } {
                 Turn::Come => break,
-                Turn::Wait => {
-                    *process = Some(me);
-                    return None;
-                }
-                Turn::Unfinished => {}
+                Turn::Behind(seen) => seen,
+                Turn::Unfinished => continue,
+            };
+            // Our flag is not out, even if the load saw it. The compare-and-swap then fails, where
+            // trusting that flag would lose the wake-up.
+            let flag = Self::to_flag(this);
+            // SAFETY: Node. Only we can free our predecessor's node.
+            // Release: the reservation, to the Acquire in line 7 or 10. Acquire: as in `listen`.
+            if let Ok(old) = unsafe { queue.word(me.pred) }.replace(seen, Value::Flag(flag), AcqRel)
+            {
+                *process = Some(me);
+                return Taken { found: old.flag(), ..Taken::default() };
             }
+            // SAFETY: Flag. It never went in.
+            unsafe { Self::unless_own(Some(flag)) };
         }
         // Release: the lock, to the Acquire in `Ticket::poll` or `Ticket::step_away`.
         // Acquire: the owner's slot, from the Release in `listen`.
         let owner = this.mailbox.swap(Value::Token, AcqRel).flag();
         // SAFETY: Token. The owner was away, so the lock is still the runner's to pass on.
-        owner.or_else(|| unsafe { queue.exit(me.mynode) })
+        let successor = owner.or_else(|| unsafe { queue.exit(me.mynode) });
+        Taken { successor, ..Taken::default() }
     }
 }
 
@@ -162,12 +159,11 @@ pub(super) enum Outcome {
 impl Ticket {
     /// Hands a process that has just joined over to a reservation, with its owner present.
     ///
-    /// Also returns the owner's waker if the turn came at once. The caller drops it after storing
-    /// the ticket.
+    /// The caller raises the flags after storing the ticket.
     ///
     /// # Safety
     /// `me` is in `queue`, and has neither listened nor aborted.
-    pub(super) unsafe fn new(queue: &Queue, me: Process, waker: Waker) -> (Self, Option<Waker>) {
+    pub(super) unsafe fn new(queue: &Queue, me: Process, waker: Waker) -> (Self, Taken) {
         let mynode = me.mynode;
         let (listener, flag) = Listener::with_slot(waker);
         let reservation = Arc::new(Reservation {
@@ -175,9 +171,9 @@ impl Ticket {
             signals: AtomicUsize::new(0),
             process: Plain::new(Some(me)),
         });
-        // SAFETY: the caller's promise. The owner is present, so only its slot can come back.
-        let own = unsafe { take_waker(Reservation::signal(&reservation, queue, RUN)) };
-        (Self { reservation, mynode, listener }, own)
+        // SAFETY: the caller's promise.
+        let taken = unsafe { Reservation::signal(&reservation, queue, RUN) };
+        (Self { reservation, mynode, listener }, taken)
     }
 
     /// Whether the owner is waiting, as opposed to away.
@@ -197,10 +193,10 @@ impl Ticket {
                 }
                 Value::Token => return Poll::Ready(Outcome::Passed),
                 // SAFETY: the mailbox holds nothing else but `Nil` or our own slot.
-                seen if unsafe { self.listener.listen(mailbox, seen, waker) } => {
-                    return Poll::Pending;
-                }
-                _ => {}
+                seen => match unsafe { self.listener.listen(mailbox, seen, waker) } {
+                    Listened::Placed { .. } => return Poll::Pending,
+                    Listened::Missed => {}
+                },
             }
         }
     }
@@ -217,12 +213,12 @@ impl Ticket {
         }
     }
 
-    /// Aborts the process of an owner that is away, or has its current runner do so. Returns a
-    /// flag for the caller to raise.
+    /// Aborts the process of an owner that is away, or has its current runner do so. Returns
+    /// flags for the caller to raise.
     ///
     /// # Safety
     /// The ticket was made for `queue`.
-    pub(super) unsafe fn leave(self, queue: &Queue) -> Option<Flag> {
+    pub(super) unsafe fn leave(self, queue: &Queue) -> Taken {
         // SAFETY: the caller's promise.
         unsafe { Reservation::signal(&self.reservation, queue, LEFT + RUN) }
     }

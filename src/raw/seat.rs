@@ -1,11 +1,12 @@
 //! A waiter that outlives its attempts: the paper's process.
 
+use core::mem;
 use core::task::{Context, Poll, Waker, ready};
 
-use super::attempt::Attempt;
+use super::attempt::{Attempt, Step};
 use super::held::{Handle, HasQueue, Held};
 use super::queue::{Joined, Process};
-use super::release::{raise, unlock};
+use super::release::{raise_all, unlock};
 use super::reservation::{Outcome, Ticket};
 use super::word::Node;
 
@@ -91,18 +92,21 @@ impl<H: Handle> Seat<H> {
             if queue.lock_if_free() {
                 return Poll::Ready(Node::SENTINEL);
             }
-            // Whole: the clone comes before line 2, and each drop after the state is stored.
+            // Whole: the clone comes before line 2, and its drop and the wakes after the state is
+            // stored.
             let waker = waker.clone();
-            match queue.join() {
-                Joined::Holding(node) => {
-                    self.attempt = Attempt::Holding(node);
-                    return Poll::Ready(node);
-                }
-                Joined::Queued(me) => {
-                    // SAFETY: the process has just joined `queue`.
-                    let (ticket, _own) = unsafe { Ticket::new(queue, me, waker) };
-                    self.ticket = Some(ticket);
-                }
+            // SAFETY: Handle. The attempt only ever sees this queue.
+            if let Step::Holding(node) = unsafe { self.attempt.step(queue) } {
+                return Poll::Ready(node);
+            }
+            let Attempt::Queued(me, _) = mem::replace(&mut self.attempt, Attempt::Idle) else {
+                unreachable!()
+            };
+            // SAFETY: the process is queued and has not listened; and Flag.
+            unsafe {
+                let (ticket, taken) = Ticket::new(queue, me, waker);
+                self.ticket = Some(ticket);
+                raise_all(queue, taken);
             }
         }
     }
@@ -139,7 +143,7 @@ impl<H: Handle> Drop for Seat<H> {
                 }
                 if let Some(ticket) = self.0.ticket.take() {
                     // SAFETY: the ticket was made for this queue.
-                    unsafe { raise(queue, ticket.leave(queue)) }
+                    unsafe { raise_all(queue, ticket.leave(queue)) }
                 }
             }
         }

@@ -9,7 +9,7 @@ use crate::sys::{AtomicPtr, Plain};
 
 /// The name of a node: a heap cell, or the sentinel inside the queue. The sentinel's name is not
 /// its address, so a queue that nobody borrows may move.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) struct Node(pub(super) Option<CellPtr<Word>>);
 
 impl Node {
@@ -39,6 +39,24 @@ impl Node {
 /// A cell that holds a waker.
 pub(super) type Slot = CellPtr<Plain<Waker>>;
 
+/// How often a slot may be forwarded. Each hop leaves one dead node ahead of its waiter.
+pub(super) const MAX_HOPS: usize = 10;
+
+// The four lowest bits of a value, read as a number. Up to `MAX_HOPS` they count a slot's hops.
+const TAG_BITS: usize = 0b1111;
+const RESERVED: usize = 12;
+const GONE: usize = 14;
+const KEPT: usize = 15;
+// Values with no address.
+const NIL: usize = 0;
+const TOKEN: usize = 1;
+const TRYING: usize = 2;
+
+#[inline]
+fn untagged(packed: *mut ()) -> *mut () {
+    packed.map_addr(|addr| addr & !TAG_BITS)
+}
+
 /// The paper's `&go`: what to do when there is news for a successor. It stays packed, since most
 /// code only passes it on.
 #[derive(Clone, Copy)]
@@ -59,15 +77,50 @@ impl Flag {
     }
 
     pub(super) fn reserved(reservation: NonNull<()>) -> Self {
-        Self(reservation.map_addr(|addr| addr | RESERVED))
+        Self(reservation).with_tag(RESERVED)
     }
 
     #[inline]
     pub(super) fn go(self) -> Go {
-        match self.0.addr().get() & RESERVED {
-            0 => Go::Slot(CellPtr::from_ptr(self.0)),
-            _ => Go::Reserved(self.0.as_ptr().map_addr(|addr| addr - RESERVED)),
+        match self.tag() {
+            ..RESERVED => Go::Slot(CellPtr::from_ptr(self.with_tag(0).0)),
+            _ => Go::Reserved(untagged(self.0.as_ptr())),
         }
+    }
+
+    /// The address of the slot or the reservation, wherever the flag has been.
+    #[inline]
+    pub(super) fn id(self) -> usize {
+        untagged(self.0.as_ptr()).addr()
+    }
+
+    /// Whether anyone but its own waiter put the flag where it is.
+    #[inline]
+    pub(super) fn has_moved(self) -> bool {
+        matches!(self.tag(), 1..=MAX_HOPS)
+    }
+
+    /// The flag one node further ahead, if it is a slot with a hop to spare.
+    #[inline]
+    pub(super) fn forwarded(self) -> Option<Self> {
+        (self.tag() < MAX_HOPS).then(|| self.with_tag(self.tag() + 1))
+    }
+
+    /// A slot that has moved, one node further back. It still counts as moved.
+    pub(super) fn handed_back(self) -> Self {
+        self.with_tag(self.tag().max(2) - 1)
+    }
+
+    #[inline]
+    fn tag(self) -> usize {
+        self.0.addr().get() & TAG_BITS
+    }
+
+    #[inline]
+    fn with_tag(self, tag: usize) -> Self {
+        let packed = untagged(self.0.as_ptr()).map_addr(|addr| addr + tag);
+        // SAFETY: a flag has an address, and tags leave it as it is.
+        Self(unsafe { NonNull::new_unchecked(packed) })
     }
 }
 
@@ -76,18 +129,11 @@ impl Flag {
 pub(super) enum Value {
     Nil,
     Token,
+    Trying,
     Flag(Flag),
     Gone(Node),
     Kept(Node),
 }
-
-// A value with neither of the two lowest bits set is a flag, or `Nil` if it is null.
-const TAG_BITS: usize = 0b011;
-const TOKEN: usize = 0b001;
-const GONE: usize = 0b010;
-const KEPT: usize = 0b011;
-/// Tells the two kinds of flag apart.
-const RESERVED: usize = 0b100;
 
 impl Value {
     #[inline]
@@ -98,11 +144,18 @@ impl Value {
         }
     }
 
+    /// Whether the node's owner still holds or awaits the lock.
+    #[inline]
+    pub(super) fn is_live(self) -> bool {
+        matches!(self, Self::Nil | Self::Trying | Self::Flag(_))
+    }
+
     #[inline]
     fn pack(self) -> *mut () {
         match self {
-            Self::Nil => ptr::null_mut(),
+            Self::Nil => ptr::without_provenance_mut(NIL),
             Self::Token => ptr::without_provenance_mut(TOKEN),
+            Self::Trying => ptr::without_provenance_mut(TRYING),
             Self::Flag(flag) => flag.0.as_ptr(),
             Self::Gone(pred) => pred.pack().map_addr(|addr| addr + GONE),
             Self::Kept(pred) => pred.pack().map_addr(|addr| addr + KEPT),
@@ -111,11 +164,11 @@ impl Value {
 
     #[inline]
     fn unpack(packed: *mut ()) -> Self {
-        let pred = || Node::unpack(packed.map_addr(|addr| addr & !TAG_BITS));
-        match packed.addr() & TAG_BITS {
+        match packed.addr() {
             TOKEN => Self::Token,
-            GONE => Self::Gone(pred()),
-            KEPT => Self::Kept(pred()),
+            TRYING => Self::Trying,
+            addr if addr & TAG_BITS == GONE => Self::Gone(Node::unpack(untagged(packed))),
+            addr if addr & TAG_BITS == KEPT => Self::Kept(Node::unpack(untagged(packed))),
             _ => NonNull::new(packed).map_or(Self::Nil, |flag| Self::Flag(Flag(flag))),
         }
     }
@@ -135,6 +188,11 @@ impl Word {
     }
 
     #[inline]
+    pub(super) fn into_inner(self) -> Value {
+        Value::unpack(self.0.into_inner())
+    }
+
+    #[inline]
     pub(super) fn load(&self, order: Ordering) -> Value {
         Value::unpack(self.0.load(order))
     }
@@ -149,10 +207,13 @@ impl Word {
         Value::unpack(self.0.swap(new.pack(), order))
     }
 
-    /// One compare-and-swap. A failure orders nothing.
+    /// One compare-and-swap, which returns what the word held. A failure orders nothing.
+    ///
+    /// Follow the pointer that comes out, not the one in `old`: its address may have been reused.
     #[inline]
-    pub(super) fn replace(&self, old: Value, new: Value, order: Ordering) -> bool {
-        self.0.compare_exchange(old.pack(), new.pack(), order, Ordering::Relaxed).is_ok()
+    pub(super) fn replace(&self, old: Value, new: Value, order: Ordering) -> Result<Value, Value> {
+        let result = self.0.compare_exchange(old.pack(), new.pack(), order, Ordering::Relaxed);
+        result.map(Value::unpack).map_err(Value::unpack)
     }
 }
 

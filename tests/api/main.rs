@@ -8,6 +8,7 @@ mod budget;
 mod completion;
 #[cfg(feature = "tokio")]
 mod deadlines;
+mod forwarding;
 mod guards;
 #[path = "../common/hook.rs"]
 mod hook;
@@ -19,6 +20,7 @@ mod seats;
 mod task;
 #[cfg(feature = "tokio-util")]
 mod token;
+mod try_lock;
 mod types;
 mod wakers;
 

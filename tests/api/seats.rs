@@ -259,7 +259,7 @@ async fn a_retry_loop_is_served_within_one_round_through_a_seat() {
     let one_round = Some(16 * 5 - 1);
     assert_eq!(served_after(None, false).await, None);
     assert_eq!(served_after(Some(Mutex::seat), false).await, one_round);
-    assert_eq!(served_after(Some(Mutex::seat), true).await, None);
+    assert_eq!(served_after(Some(Mutex::seat), true).await, one_round);
     assert_eq!(served_after(Some(Mutex::reserved_seat), false).await, one_round);
     assert_eq!(served_after(Some(Mutex::reserved_seat), true).await, one_round);
 }

@@ -182,7 +182,8 @@ impl<H: Pointer> Actor<H> {
         actor
     }
 
-    /// Comes after everyone has queued, so that the splices are left to the threads.
+    /// Comes after everyone has queued, and from the back, so that the splices are left to the
+    /// threads.
     pub fn prepare(&mut self) {
         match self.role {
             SeatReenters | SeatReentersAndAborts | SeatDrops | SeatStaysAway => self.abort(),

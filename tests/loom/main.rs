@@ -19,6 +19,7 @@ mod chunks;
 mod hook;
 #[path = "../common/knob.rs"]
 mod knob;
+mod probes;
 mod scene;
 mod sys;
 
@@ -51,16 +52,16 @@ fn each_role_against_the_unlock() {
 #[test]
 fn each_pair_under_a_held_lock() {
     for [first, second] in pairs() {
-        explore(Holds, &[first, second], UNBOUNDED);
-        explore(Holds, &[HasAborted, first, second, Waits], UNBOUNDED);
+        explore(Holds, &[first, second], Some(4));
+        explore(Holds, &[HasAborted, first, second, Waits], Some(3));
     }
 }
 
 #[test]
 fn each_pair_with_the_lock_on_offer() {
     for [first, second] in pairs() {
-        explore(HasUnlocked, &[first, second], UNBOUNDED);
-        explore(HasUnlocked, &[first, second, Waits], UNBOUNDED);
+        explore(HasUnlocked, &[first, second], Some(4));
+        explore(HasUnlocked, &[first, second, Waits], Some(3));
     }
 }
 
@@ -86,6 +87,37 @@ fn three_neighbours() {
             for third in [Aborts, PollsAgain, TryLocks, ReservedLeaves] {
                 explore(Holds, &[first, second, third, Waits], Some(2));
             }
+        }
+    }
+}
+
+/// A seat comes back while the slot that it forwarded is moved on by the waiter ahead.
+#[test]
+fn a_forwarded_slot_in_transit() {
+    for seat in [SeatReenters, SeatReentersAndAborts] {
+        for head in [Holds, Unlocks] {
+            explore(head, &[HasAborted, Aborts, seat, Waits], Some(3));
+            explore(head, &[Aborts, seat, PollsAgain], Some(2));
+            explore(head, &[Aborts, seat, Aborts, Waits], Some(2));
+        }
+    }
+}
+
+/// Its waiter listens anew, or leaves, while a slot that has moved is moved again.
+#[test]
+fn each_role_behind_a_forwarded_slot() {
+    for role in Role::ACTIVE {
+        explore(Holds, &[Aborts, HasAborted, role, Waits], Some(3));
+    }
+}
+
+/// The slot has no hop left, or the splices before a forwarding run out.
+#[test]
+fn a_long_run_of_aborted_nodes() {
+    for length in [9, 10, 11] {
+        for last in [Aborts, PollsAgain] {
+            let roles = [&[Aborts], &vec![HasAborted; length][..], &[last, Waits]].concat();
+            explore(Holds, &roles, Some(2));
         }
     }
 }

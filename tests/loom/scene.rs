@@ -29,19 +29,19 @@ pub fn explore(head: Head, roles: &[Role], preemptions: Option<usize>) {
         #[expect(clippy::arc_with_non_send_sync, reason = "loom's threads are one real thread")]
         let shared = Arc::new(Shared::new());
         let (mut holder, actors) = stage(&shared, head, roles);
-        let (active, mut actors): (Vec<_>, _) =
+        let (mut active, mut actors): (Vec<_>, _) =
             actors.into_iter().partition(|a| a.role.is_active());
-        let start = |mut actor: Actor<_>| {
-            actor.take_wake();
-            thread::spawn(move || {
-                actor.act();
-                actor
-            })
+        active.iter().for_each(|actor| _ = actor.take_wake());
+        let act = |mut actor: Actor<_>| {
+            actor.act();
+            actor
         };
-        let threads: Vec<_> = active.into_iter().map(start).collect();
-        if let Some(held) = holder.take_if(|_| head != Head::Holds) {
-            leave(held);
-        }
+        // Threads are what a model costs, so this one works too.
+        let unlocker = holder.take_if(|_| head != Head::Holds);
+        let here = if unlocker.is_none() { active.pop() } else { None };
+        let threads: Vec<_> = active.into_iter().map(|a| thread::spawn(move || act(a))).collect();
+        unlocker.into_iter().for_each(leave);
+        actors.extend(here.map(act));
         actors.extend(threads.into_iter().map(|thread| thread.join().unwrap()));
         if let Some(held) = holder {
             leave(held);
@@ -70,7 +70,7 @@ pub fn explore_last_arc(head: Head, roles: &[Role], preemptions: Option<usize>) 
     });
 }
 
-fn model(head: Head, roles: &[Role], preemptions: Option<usize>, execution: fn(Head, &[Role])) {
+pub fn model(head: Head, roles: &[Role], preemptions: Option<usize>, execution: fn(Head, &[Role])) {
     // The test harness shows this only for a failure, whose scene is then the last line.
     println!("{head:?}, {roles:?}");
     let mut builder = loom::model::Builder::new();
@@ -79,7 +79,11 @@ fn model(head: Head, roles: &[Role], preemptions: Option<usize>, execution: fn(H
     builder.check(move || without_leaks(|| execution(head, &roles)));
 }
 
-fn stage<H: Pointer>(shared: &H, head: Head, roles: &[Role]) -> (Option<Held<H>>, Vec<Actor<H>>) {
+pub fn stage<H: Pointer>(
+    shared: &H,
+    head: Head,
+    roles: &[Role],
+) -> (Option<Held<H>>, Vec<Actor<H>>) {
     // One hand-off makes the first use of `TAIL` and the sentinel, as `sys` needs.
     let cx = &mut Context::from_waker(Waker::noop());
     let first = Held::try_lock(shared.clone());
@@ -95,7 +99,7 @@ fn stage<H: Pointer>(shared: &H, head: Head, roles: &[Role]) -> (Option<Held<H>>
 
     let queue = |(&role, place)| Actor::queue(role, place, shared.clone());
     let mut actors: Vec<_> = roles.iter().zip(1..).map(queue).collect();
-    actors.iter_mut().for_each(Actor::prepare);
+    actors.iter_mut().rev().for_each(Actor::prepare);
     if head == Head::HasUnlocked {
         leave(holder);
         return (None, actors);

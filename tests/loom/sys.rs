@@ -109,6 +109,11 @@ impl AtomicPtr<()> {
         self.name.with(|object| access(unsafe { &*object.atomic.get() }))
     }
 
+    pub(crate) fn into_inner(self) -> *mut () {
+        // SAFETY: loom checks that every write happens before this.
+        self.with(|atomic| unsafe { atomic.unsync_load() })
+    }
+
     pub(crate) fn load(&self, order: Ordering) -> *mut () {
         self.with(|atomic| atomic.load(order))
     }

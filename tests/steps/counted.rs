@@ -10,13 +10,18 @@ use crate::hook::{Event, hooked_waker};
 use crate::raw::{Held, Kind, Queue, Seat, Wait};
 use crate::sys::{counts, wake_step};
 
-/// The paper's lines 7 and 8, and the try for the fast path.
-pub const UNLOCK: usize = 3;
-/// Line 9 finds the token, the sentinel is reset, and an unlock follows. Otherwise it is 3.
-pub const ABORT: usize = 2 + UNLOCK;
-/// To join: the fast path, line 2, and a load and a write for line 3. To leave: an abort. The
+use crate::packing::MAX_HOPS;
+
+/// A look at `TAIL` and a try to unlink, and then the paper's lines 7 and 8.
+pub const UNLOCK: usize = 4;
+/// A look at each of the two nodes, the two compare-and-swaps that forward, and line 10.
+const FORWARDING_ABORT: usize = 5;
+/// The splices before a forwarding that fails at its last step, line 9, a try to unlink, line 10,
+/// and three wakes.
+pub const ABORT: usize = 2 * MAX_HOPS + 4 + 1 + 2 + 1 + 3;
+/// To join: a look at `TAIL`, line 2, and a load and a write for line 3. To leave: an abort. A
 /// successor then takes a load and a write to splice, and the same again to listen.
-const PER_ATTEMPT: usize = 4 + ABORT + 4;
+const PER_ATTEMPT: usize = 4 + FORWARDING_ABORT + 4;
 /// As above, and the runner is signalled in and out for the join, the turn and the seat's drop.
 /// The owner looks at its mailbox and steps away, and the runner writes there.
 const PER_RESERVED_ATTEMPT: usize = PER_ATTEMPT + 6 + 3;
@@ -203,45 +208,52 @@ fn cancelling_and_reentering_without_end_costs_a_constant_for_each_attempt() {
 }
 
 #[test]
-fn the_bounds_on_abort_and_unlock_are_reached() {
+fn an_abort_that_forwards_is_five_operations_and_one_that_unlinks_is_five() {
     let queue = Queue::new();
     let mut row = Row::new(&queue, 4, None);
-    row.abort(2);
-    assert_eq!(row.worst_abort, 3, "lines 9, 10 and 11");
-    row.release();
-    row.abort(0);
-    assert_eq!([row.worst_abort, row.worst_unlock], [ABORT, UNLOCK]);
+    assert_eq!(cost(|| row.abort(1)), FORWARDING_ABORT);
+    assert_eq!(cost(|| row.abort(3)), 5, "two looks, line 9, and two operations on TAIL");
+    assert!(WOKEN.take().is_empty());
+}
+
+#[test]
+fn the_longest_abort_without_a_race_splices_a_seat_for_each_hop() {
+    let queue = Queue::new();
+    let mut row = Row::new(&queue, MAX_HOPS + 2, Some(Kind::Ordinary));
+    (0..MAX_HOPS).rev().for_each(|index| row.abort(index));
+    assert_eq!(cost(|| row.abort(MAX_HOPS)), 2 * MAX_HOPS + FORWARDING_ABORT);
+    assert!(WOKEN.take().is_empty());
 }
 
 #[test]
 fn dropping_a_seat_adds_one_operation_to_its_abort() {
     let queue = Queue::new();
-    let mut row = Row::new(&queue, 3, Some(Kind::Ordinary));
-    assert_eq!(cost(|| row.waiters[0] = None), 3 + 1);
+    let mut row = Row::new(&queue, 4, Some(Kind::Ordinary));
+    assert_eq!(cost(|| row.waiters[0] = None), FORWARDING_ABORT + 1);
     row.abort(2);
     assert_eq!(cost(|| row.waiters[2] = None), 1);
 }
 
 #[test]
-fn an_uncontended_lock_and_unlock_are_two_operations_and_no_cell() {
+fn an_uncontended_lock_and_unlock_are_three_operations_and_no_cell() {
     let queue = Queue::new();
     let lock_and_unlock = || {
         let held = poll(&mut Wait::new(&queue), Waker::noop());
         assert!(held.is_ready() && counts().cells == 0);
     };
-    assert_eq!(cost(lock_and_unlock), 2);
+    assert_eq!(cost(lock_and_unlock), 3);
 
     let mut row = Row::new(&queue, 3, None);
     row.release();
     row.run_woken();
-    assert_eq!(cost(lock_and_unlock), 2, "the fast path is back after contention");
+    assert_eq!(cost(lock_and_unlock), 3, "the fast path is back after contention");
 }
 
 #[test]
 fn try_lock_does_not_queue_behind_a_lone_holder() {
     let queue = Queue::new();
     let _holder = Held::try_lock(&queue);
-    assert_eq!(cost(|| assert!(Held::try_lock(&queue).is_none())), 2);
+    assert_eq!(cost(|| assert!(Held::try_lock(&queue).is_none())), 3);
 }
 
 #[test]
@@ -257,19 +269,35 @@ fn a_poll_with_no_news_is_one_load() {
 }
 
 #[test]
-fn a_waiter_keeps_two_cells_and_a_cancelled_one_none_once_its_successor_has_run() {
+fn a_waiter_keeps_two_cells_and_at_most_one_dead_node_for_each_hop() {
     for size in SIZES {
         for order in orders(size) {
             let queue = Queue::new();
             let mut row = Row::new(&queue, size, None);
             assert_eq!(counts().cells, 2 * size);
-            // The last waiter stays, so that every cancelled one has a successor.
-            for (cancelled, index) in (1..).zip(order.into_iter().filter(|&i| i != size - 1)) {
+            for (cancelled, index) in (1..).zip(order) {
                 row.abort(index);
                 row.run_woken();
-                assert_eq!(counts().cells, 2 * (size - cancelled));
+                assert!(counts().cells <= (2 + MAX_HOPS) * (size - cancelled));
             }
         }
+    }
+}
+
+#[test]
+fn dead_nodes_do_not_pile_up_ahead_of_a_waiter_that_only_a_wake_would_poll() {
+    const CANCELS: usize = 200_000;
+    for order in orders(CANCELS) {
+        let queue = Queue::new();
+        let mut row = Row::new(&queue, CANCELS + 1, None);
+        for (cancelled, index) in (1..).zip(order) {
+            row.abort(index);
+            row.run_woken();
+            assert!(counts().cells <= (2 + MAX_HOPS) * (CANCELS + 1 - cancelled));
+        }
+        row.release();
+        row.run_woken();
+        assert_eq!((row.served, counts().cells), (1, 0));
     }
 }
 

@@ -8,10 +8,12 @@ extern crate alloc;
 mod raw;
 
 mod counted;
+mod ghost;
 #[path = "../common/hook.rs"]
 mod hook;
 mod invariant;
 #[path = "../common/knob.rs"]
 mod knob;
+mod packing;
 mod schedule;
 mod sys;

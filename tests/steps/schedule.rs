@@ -1,6 +1,7 @@
 //! Seeded random schedules. Each actor is a coroutine that is suspended before every step.
 
 use std::cell::{Cell, RefCell};
+use std::collections::BTreeSet;
 use std::mem::ManuallyDrop;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -12,8 +13,8 @@ use fastrand::Rng;
 use generator::Gn;
 
 use crate::counted::{ABORT, UNLOCK};
+use crate::ghost::{Actor, Call, Ghost};
 use crate::hook::{Event, hooked_waker};
-use crate::invariant::{Actor, Ghost};
 use crate::knob::knob;
 use crate::raw::{Held, Kind, Queue, Seat, Wait};
 use crate::sys::{OBSERVER, Observer, Step, counts, wake_step};
@@ -80,8 +81,8 @@ impl World {
     }
 
     /// Makes a call into the lock. Whatever flag it took out, it has raised when it returns.
-    fn call<R>(&self, polling: bool, call: impl FnOnce() -> R) -> R {
-        self.me().actor.set(Actor { polling, ..self.me().actor.get() });
+    fn call<R>(&self, kind: Call, call: impl FnOnce() -> R) -> R {
+        self.me().actor.set(Actor { call: kind, ..self.me().actor.get() });
         let result = call();
         self.ghost.borrow_mut().raised(self.current.get());
         result
@@ -90,7 +91,7 @@ impl World {
     /// However the other actors move meanwhile, `call` takes at most `bound` steps.
     fn wait_free(&self, bound: usize, call: impl FnOnce()) {
         let before = self.me().steps.get();
-        self.call(false, call);
+        self.call(Call::Leave, call);
         assert!(!self.bounded || self.me().steps.get() - before <= bound);
     }
 
@@ -132,7 +133,7 @@ impl World {
         let mut waker = self.new_waker();
         loop {
             me.woken.borrow().store(false, Relaxed);
-            let (poll, regained) = self.call(true, || poll(&mut Context::from_waker(&waker)));
+            let (poll, regained) = self.call(Call::Poll, || poll(&mut Context::from_waker(&waker)));
             if me.placed.get().is_none() && !regained {
                 *place = [began, self.clock.get()];
             }
@@ -168,7 +169,7 @@ impl World {
                 }
             } else if random.u8(..4) == 0 {
                 let asked = self.clock.get();
-                if let Some(held) = self.call(true, || Held::try_lock(queue)) {
+                if let Some(held) = self.call(Call::TryLock, || Held::try_lock(queue)) {
                     self.hold(held, asked);
                 }
             } else {
@@ -182,12 +183,12 @@ impl World {
 }
 
 /// Runs one schedule with actors of the given kinds, and returns the kinds of step that it took.
-fn run(seed: u64, choices: &[Option<Kind>]) -> Vec<&'static str> {
+fn run(seed: u64, choices: &[Option<Kind>]) -> BTreeSet<&'static str> {
     let mut random = Rng::with_seed(seed);
     let kinds: Vec<_> =
         (0..random.usize(2..=6)).map(|_| choices[random.usize(..choices.len())]).collect();
     let state = |(id, kind): (usize, &Option<Kind>)| {
-        let actor = Actor { id, reserved: matches!(kind, Some(Kind::Reserved)), polling: false };
+        let actor = Actor { id, reserved: matches!(kind, Some(Kind::Reserved)), call: Call::Leave };
         State { actor: Cell::new(actor), ..State::default() }
     };
     let actors: Vec<State> = kinds.iter().enumerate().map(state).collect();
@@ -227,34 +228,60 @@ fn run(seed: u64, choices: &[Option<Kind>]) -> Vec<&'static str> {
     seen
 }
 
-/// Runs `SCHEDULES` seeds, and returns how many different kinds of step they took.
-fn run_all(choices: &[Option<Kind>]) -> usize {
-    let mut seen = Vec::new();
+/// Runs `SCHEDULES` seeds, which must take every kind of step in `expected`, and no other.
+fn run_all(choices: &[Option<Kind>], expected: &[&[&str]]) {
+    let mut seen = BTreeSet::new();
     for seed in 0..knob("SCHEDULES", 2_000) as u64 {
         // The test harness shows this only for a failure.
         println!("seed {seed}");
         seen.extend(run(seed, choices));
     }
-    seen.sort_unstable();
-    seen.dedup();
-    println!("{seen:?}");
-    seen.len()
+    assert_eq!(seen, expected.concat().into_iter().collect());
 }
 
-/// `Ghost` tells this many kinds of step apart, of which six need an ordinary seat.
-const KINDS_OF_STEP: usize = 21;
+const PLAIN_STEPS: &[&str] = &[
+    "no news",
+    "fast lock",
+    "line 2",
+    "line 2 on a free lock",
+    "listen",
+    "line 6 splices",
+    "line 6 finds the token",
+    "sentinel reset",
+    "fast exit",
+    "line 7",
+    "slot taken to forward",
+    "slot forwarded",
+    "slot handed back",
+    "line 9",
+    "line 9 splices",
+    "line 9 finds the token",
+    "unlink",
+    "line 10",
+    "probe marks its node",
+    "probe leaves",
+];
+
+const SEAT_STEPS: &[&str] = &[
+    "line 1, place regained",
+    "line 1, place lost",
+    "line 6 splices a seat",
+    "line 9 splices a seat",
+    "retire, still queued",
+    "retire, spliced out",
+];
 
 #[test]
 fn the_invariant_holds_for_plain_futures() {
-    assert_eq!(run_all(&[None]), KINDS_OF_STEP - 6);
+    run_all(&[None], &[PLAIN_STEPS]);
 }
 
 #[test]
 fn the_invariant_holds_with_seats() {
-    assert_eq!(run_all(&[None, Some(Kind::Ordinary)]), KINDS_OF_STEP);
+    run_all(&[None, Some(Kind::Ordinary)], &[PLAIN_STEPS, SEAT_STEPS]);
 }
 
 #[test]
 fn the_invariant_holds_with_reserved_seats() {
-    assert_eq!(run_all(&[None, Some(Kind::Ordinary), Some(Kind::Reserved)]), KINDS_OF_STEP);
+    run_all(&[None, Some(Kind::Ordinary), Some(Kind::Reserved)], &[PLAIN_STEPS, SEAT_STEPS]);
 }

@@ -103,6 +103,10 @@ impl AtomicPtr<()> {
         result
     }
 
+    pub(crate) fn into_inner(self) -> *mut () {
+        self.atomic.load(Ordering::Relaxed)
+    }
+
     pub(crate) fn load(&self, order: Ordering) -> *mut () {
         self.step(Access::Load, || self.atomic.load(order))
     }
@@ -161,9 +165,9 @@ impl AtomicUsize {
         self.0.fetch_add(amount, order)
     }
 
-    pub(crate) fn fetch_sub(&self, amount: usize, order: Ordering) -> usize {
+    pub(crate) fn fetch_and(&self, mask: usize, order: Ordering) -> usize {
         begin(Access::Swap);
-        self.0.fetch_sub(amount, order)
+        self.0.fetch_and(mask, order)
     }
 }
 

@@ -1,0 +1,33 @@
+//! How `src/raw/word.rs` packs values, stated again so that the ghost can read memory.
+
+pub const MAX_HOPS: usize = 10;
+
+/// In `TAIL`.
+pub const FREE: usize = 1;
+/// As the name of a node.
+pub const SENTINEL: usize = 0;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Value {
+    Nil,
+    Token,
+    Trying,
+    Flag { id: usize, hops: usize },
+    Gone(usize),
+    Kept(usize),
+}
+
+impl Value {
+    pub fn unpack(packed: usize) -> Self {
+        match (packed & !15, packed & 15) {
+            (node, 14) => Self::Gone(node),
+            (node, 15) => Self::Kept(node),
+            (0, 0) => Self::Nil,
+            (0, 1) => Self::Token,
+            (0, 2) => Self::Trying,
+            (id @ 1.., hops @ ..=MAX_HOPS) => Self::Flag { id, hops },
+            (id @ 1.., 12) => Self::Flag { id, hops: 0 },
+            _ => panic!("no value is packed as {packed:#x}"),
+        }
+    }
+}
