@@ -15,7 +15,7 @@ use crate::runtime::spend_budget;
 /// The future of [`Mutex::lock`]. It is `Unpin`, and panics if polled after it has completed.
 #[must_use = "futures do nothing unless polled"]
 pub struct Lock<'a, T: ?Sized> {
-    pub(crate) wait: Wait<&'a Mutex<T>>,
+    wait: Wait<&'a Mutex<T>>,
 }
 
 impl<'a, T: ?Sized> Lock<'a, T> {

@@ -3,6 +3,7 @@
 use core::mem;
 use core::task::{Context, Poll};
 
+mod bounded;
 mod completion;
 pub(crate) mod timeout;
 #[cfg(feature = "tokio-util")]

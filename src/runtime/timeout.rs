@@ -1,17 +1,18 @@
 //! Waits that end at a deadline on tokio's clock.
 
 use core::fmt;
-use core::pin::Pin;
+use core::pin::{Pin, pin};
 use core::task::{Context, Poll, ready};
 use core::time::Duration;
 
 use futures_core::FusedFuture;
 use pin_project_lite::pin_project;
+use tokio::task::coop::unconstrained;
 use tokio::time::{Instant, Sleep, sleep_until};
 
+use super::bounded::Bounded;
 use crate::error::LockTimeoutError;
 use crate::guard::MutexGuard;
-use crate::lock::Lock;
 use crate::mutex::Mutex;
 
 impl<T: ?Sized> Mutex<T> {
@@ -19,7 +20,8 @@ impl<T: ?Sized> Mutex<T> {
     ///
     /// A free lock is taken even with a zero timeout, and arms no timer. If the lock and the
     /// deadline have both come when the future is polled, the lock wins. A timeout too long for
-    /// the clock never ends.
+    /// the clock never ends. Only the first poll yields for the task's cooperative budget, so the
+    /// wait ends even in a task that never has any left.
     ///
     /// For an owned guard or a seat, wrap its future in [`tokio::time::timeout`].
     ///
@@ -90,7 +92,7 @@ pin_project! {
     /// after it has completed.
     #[must_use = "futures do nothing unless polled"]
     pub struct LockTimeout<'a, T: ?Sized> {
-        lock: Lock<'a, T>,
+        wait: Bounded<'a, T>,
         deadline: Option<Instant>,
         // Armed by the first poll that has to wait.
         #[pin]
@@ -102,7 +104,7 @@ impl<'a, T: ?Sized> LockTimeout<'a, T> {
     fn new(mutex: &'a Mutex<T>, deadline: Option<Instant>) -> Self {
         // tokio's timer rounds a deadline up by a millisecond, and panics if that overflows.
         let deadline = deadline.filter(|at| at.checked_add(Duration::from_millis(1)).is_some());
-        Self { lock: mutex.lock(), deadline, timer: None }
+        Self { wait: Bounded::new(mutex), deadline, timer: None }
     }
 }
 
@@ -111,25 +113,25 @@ impl<'a, T: ?Sized> Future for LockTimeout<'a, T> {
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let mut this = self.project();
-        if let Poll::Ready(guard) = Pin::new(&mut *this.lock).poll(cx) {
+        let is_first = this.wait.is_fresh();
+        if let Some(guard) = ready!(this.wait.poll(cx)) {
             this.timer.set(None);
             return Poll::Ready(Ok(guard));
-        }
-        if !this.lock.wait.is_blocked() {
-            return Poll::Pending;
         }
         if let (Some(deadline), None) = (*this.deadline, &*this.timer) {
             this.timer.set(Some(sleep_until(deadline)));
         }
-        ready!(this.timer.as_pin_mut().map_or(Poll::Pending, |timer| timer.poll(cx)));
-        this.lock.wait.cancel();
+        let Some(timer) = this.timer.as_pin_mut() else { return Poll::Pending };
+        // A timer spends budget too.
+        ready!(if is_first { timer.poll(cx) } else { pin!(unconstrained(timer)).poll(cx) });
+        this.wait.cancel();
         Poll::Ready(Err(LockTimeoutError(())))
     }
 }
 
 impl<T: ?Sized> FusedFuture for LockTimeout<'_, T> {
     fn is_terminated(&self) -> bool {
-        self.lock.is_terminated()
+        self.wait.is_finished()
     }
 }
 

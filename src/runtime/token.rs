@@ -8,8 +8,8 @@ use futures_core::FusedFuture;
 use pin_project_lite::pin_project;
 use tokio_util::sync::{CancellationToken, WaitForCancellationFuture};
 
+use super::bounded::Bounded;
 use crate::guard::MutexGuard;
-use crate::lock::Lock;
 use crate::mutex::Mutex;
 
 impl<T: ?Sized> Mutex<T> {
@@ -18,7 +18,8 @@ impl<T: ?Sized> Mutex<T> {
     ///
     /// The rules are those of [`CancellationToken::run_until_cancelled`]. A token that is already
     /// cancelled at the first poll gives `None`, even if the lock is free. After that, the lock
-    /// wins a tie.
+    /// wins a tie. Only the first poll yields for the task's cooperative budget, so the wait ends
+    /// even in a task that never has any left.
     ///
     /// For an owned guard or a seat, use tokio-util's `with_cancellation_token` on its future.
     ///
@@ -44,11 +45,7 @@ impl<T: ?Sized> Mutex<T> {
         &'a self,
         token: &'t CancellationToken,
     ) -> LockUntilCancelled<'a, 't, T> {
-        LockUntilCancelled {
-            lock: self.lock(),
-            unchecked: Some(token),
-            cancelled: token.cancelled(),
-        }
+        LockUntilCancelled { wait: Bounded::new(self), token, cancelled: token.cancelled() }
     }
 }
 
@@ -56,9 +53,8 @@ pin_project! {
     /// The future of [`Mutex::lock_until_cancelled`]. It panics if polled after it has completed.
     #[must_use = "futures do nothing unless polled"]
     pub struct LockUntilCancelled<'a, 't, T: ?Sized> {
-        lock: Lock<'a, T>,
-        // The token, until the first poll has looked at it.
-        unchecked: Option<&'t CancellationToken>,
+        wait: Bounded<'a, T>,
+        token: &'t CancellationToken,
         #[pin]
         cancelled: WaitForCancellationFuture<'t>,
     }
@@ -69,23 +65,20 @@ impl<'a, T: ?Sized> Future for LockUntilCancelled<'a, '_, T> {
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.project();
-        if !this.unchecked.take().is_some_and(CancellationToken::is_cancelled) {
-            if let Poll::Ready(guard) = Pin::new(&mut *this.lock).poll(cx) {
+        if !(this.wait.is_fresh() && this.token.is_cancelled()) {
+            if let Some(guard) = ready!(this.wait.poll(cx)) {
                 return Poll::Ready(Some(guard));
-            }
-            if !this.lock.wait.is_blocked() {
-                return Poll::Pending;
             }
             ready!(this.cancelled.poll(cx));
         }
-        this.lock.wait.cancel();
+        this.wait.cancel();
         Poll::Ready(None)
     }
 }
 
 impl<T: ?Sized> FusedFuture for LockUntilCancelled<'_, '_, T> {
     fn is_terminated(&self) -> bool {
-        self.lock.is_terminated()
+        self.wait.is_finished()
     }
 }
 

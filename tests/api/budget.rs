@@ -81,3 +81,18 @@ async fn a_wait_that_is_cancelled_without_budget_releases_the_lock() {
         assert!(mutex.try_lock().is_ok());
     }
 }
+
+/// Runs `wait` second in a biased `select!`, whose first branch spends the whole budget each time.
+/// `None` if it has not ended after many polls.
+pub async fn starved_of_budget<F: Future>(wait: F) -> Option<F::Output> {
+    let hog = async {
+        for _ in 0..100_000 {
+            consume_budget().await;
+        }
+    };
+    tokio::select! {
+        biased;
+        () = hog => None,
+        output = wait => Some(output),
+    }
+}

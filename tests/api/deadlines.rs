@@ -109,3 +109,30 @@ async fn owned_guards_and_seats_take_tokios_timeout() {
     assert!(mutex.try_lock().is_ok());
     assert!(timeout(ms(1), seat.lock()).await.is_ok());
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_deadline_ends_the_wait_in_a_task_with_no_budget() {
+    for held in [false, true] {
+        let mutex = Mutex::new(());
+        let _guard = held.then(|| mutex.try_lock());
+        let mut wait = Box::pin(mutex.lock_timeout(ms(5)));
+        crate::budget::spend_the_budget().await;
+        assert!(poll!(&mut wait).is_pending());
+        advance(ms(5)).await;
+        let ended = crate::budget::starved_of_budget(wait).await;
+        assert_eq!(ended.map(|result| result.is_ok()), Some(!held));
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_loop_of_bounded_waits_lets_other_tasks_run() {
+    for held in [false, true] {
+        let mutex = Mutex::new(());
+        let _guard = held.then(|| mutex.try_lock());
+        let other = tokio::spawn(async {});
+        for _ in 0..1_000 {
+            assert_eq!(mutex.lock_timeout(Duration::ZERO).await.is_ok(), !held);
+        }
+        assert!(other.is_finished());
+    }
+}

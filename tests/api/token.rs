@@ -118,3 +118,17 @@ async fn owned_guards_and_seats_take_tokio_utils_combinator() {
     drop(seat.lock().await);
     assert!(seat.regained_place());
 }
+
+#[tokio::test]
+async fn a_token_ends_the_wait_in_a_task_with_no_budget() {
+    for held in [false, true] {
+        let (mutex, token) = (Mutex::new(()), CancellationToken::new());
+        let _guard = held.then(|| mutex.try_lock());
+        let mut wait = Box::pin(mutex.lock_until_cancelled(&token));
+        crate::budget::spend_the_budget().await;
+        assert!(poll!(&mut wait).is_pending());
+        token.cancel();
+        let ended = crate::budget::starved_of_budget(wait).await;
+        assert_eq!(ended.map(|guard| guard.is_some()), Some(!held));
+    }
+}
