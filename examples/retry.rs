@@ -1,8 +1,12 @@
 //! How long a task that retries on a 3 ms timeout waits, among 16 tasks that each hold the lock
 //! for 5 ms in a loop. The clock is tokio's paused one, so every run prints the same.
 //!
+//! Between its tries the task yields. Either seat keeps its place over that, if the waiter behind
+//! sleeps. If that waiter's task is polled for something else, only a reserved seat does.
+//!
 //! `cargo run --example retry`
 
+use std::pin::pin;
 use std::sync::Arc;
 
 use abortable_mutex::Mutex;
@@ -12,16 +16,23 @@ use tokio::time::{Duration, Instant, sleep, timeout};
 const RIVALS: usize = 16;
 const HOLD: Duration = Duration::from_millis(5);
 const PATIENCE: Duration = Duration::from_millis(3);
+const TICK: Duration = Duration::from_millis(1);
 const GIVE_UP: Duration = Duration::from_secs(2);
 
 /// Starts the rivals on `$mutex`, retries `$lock` until it is served, and says how that went.
 macro_rules! retry {
-    ($mutex:ident, $lock:expr, $pause:expr) => {{
+    ($mutex:ident, $lock:expr, $restless:expr) => {{
         let mut rivals = JoinSet::new();
         for mutex in std::iter::repeat_n(Arc::clone(&$mutex), RIVALS) {
             rivals.spawn(async move {
                 loop {
-                    let _guard = mutex.lock().await;
+                    let mut lock = pin!(mutex.lock());
+                    let _guard = loop {
+                        tokio::select! {
+                            guard = &mut lock => break guard,
+                            () = sleep(TICK), if $restless => {}
+                        }
+                    };
                     sleep(HOLD).await;
                 }
             });
@@ -36,9 +47,7 @@ macro_rules! retry {
             if start.elapsed() > GIVE_UP {
                 break format!("not served in {GIVE_UP:?}");
             }
-            if $pause {
-                tokio::task::yield_now().await;
-            }
+            tokio::task::yield_now().await;
         };
         rivals.shutdown().await;
         outcome
@@ -51,7 +60,7 @@ async fn main() {
     let ours = Arc::new(Mutex::new(()));
     let (mut seat, mut reserved) = (ours.seat(), ours.reserved_seat());
 
-    println!("{:<20}{:<26}an await between tries", "retrying through", "no await between tries");
+    println!("{:<20}{:<26}rivals are also polled for a timer", "retrying through", "rivals sleep");
     macro_rules! row {
         ($name:literal, $mutex:ident, $lock:expr) => {
             let outcomes = [retry!($mutex, $lock, false), retry!($mutex, $lock, true)];

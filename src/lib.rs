@@ -67,6 +67,7 @@ mod robust;
 #[cfg_attr(not(feature = "tokio"), path = "runtime/none.rs")]
 mod runtime;
 mod seat;
+mod spin;
 mod sys;
 
 #[cfg(feature = "std")]

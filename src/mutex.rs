@@ -7,13 +7,14 @@ use core::fmt;
 use crate::error::TryLockError;
 use crate::guard::{MutexGuard, OwnedMutexGuard};
 use crate::lock::{Lock, OwnedLock};
-use crate::raw::{HasQueue, Held, Queue};
+use crate::raw::{HasQueue, Held, Order, Queue};
 
-/// A fair async mutex, with the API of `tokio::sync::Mutex`.
+/// An async mutex, with the API of `tokio::sync::Mutex`.
 ///
-/// Waiters get the lock in the order in which they were first polled, and a guard may be held
-/// across an `.await`. Unlocking and cancelling a wait take a constant number of steps, whatever
-/// other threads are doing, unless a [`reserved_seat`](Self::reserved_seat) is queued behind.
+/// Waiters get the lock in the order in which they were first polled, unless the mutex was made by
+/// [`barging`](Self::barging). A guard may be held across an `.await`. Unlocking and cancelling a
+/// wait take a constant number of steps, whatever other threads are doing, unless a
+/// [`reserved_seat`](Self::reserved_seat) is queued behind.
 ///
 /// A holder that panics or is cancelled releases the lock and leaves no mark. If that could leave
 /// the data half updated, use a [`RobustMutex`](crate::RobustMutex).
@@ -49,9 +50,39 @@ unsafe impl<T: ?Sized> HasQueue for Mutex<T> {
 }
 
 impl<T> Mutex<T> {
-    /// Makes an unlocked mutex.
+    /// Makes an unlocked mutex that serves its waiters strictly in order.
     pub const fn new(value: T) -> Self {
-        Self { queue: Queue::new(), data: UnsafeCell::new(value) }
+        Self { queue: Queue::new(Order::Fifo), data: UnsafeCell::new(value) }
+    }
+
+    /// Makes an unlocked mutex that a running task may take ahead of the waiters.
+    ///
+    /// A FIFO unlock gives the lock to a task that has yet to be scheduled, and everyone who asks
+    /// meanwhile has to queue. Here an unlock only wakes the first waiter, the *head*, and whoever
+    /// comes first takes the lock: a newcomer, [`try_lock`](Self::try_lock), or any waiter that is
+    /// polled. That is several times faster when most sections are short.
+    ///
+    /// Nobody starves. Waiters are woken in order, and once the head has been woken and lost one
+    /// race, the next unlock saves the lock for it. (An unlock that coincides with a change of the
+    /// head's waker may cost it one race more.)
+    ///
+    /// A future spends its cooperative budget before it takes the lock, and may spin briefly before
+    /// it queues. A future that is kept but not polled does not block those who find the lock free,
+    /// unless the lock is saved for it. Once it is the head and has been woken, though, those who
+    /// queue behind it are not woken until it is polled or dropped.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::Mutex;
+    /// static HITS: Mutex<u64> = Mutex::barging(0);
+    ///
+    /// # #[tokio::main] async fn main() {
+    /// *HITS.lock().await += 1;
+    /// # }
+    /// ```
+    pub const fn barging(value: T) -> Self {
+        Self { queue: Queue::new(Order::Barging), data: UnsafeCell::new(value) }
     }
 
     /// The same as [`new`](Self::new), under the name that tokio gives its `const` form.
@@ -69,8 +100,9 @@ impl<T: ?Sized> Mutex<T> {
     /// Waits for the lock. The future joins the queue when it is first polled.
     ///
     /// With the `tokio` feature, each acquisition spends one unit of the task's cooperative
-    /// budget, after the lock is taken. A poll also yields after clearing away 1,024 cancelled
-    /// waits, so use [`try_lock`](Self::try_lock), not a single poll, to ask if the lock is free.
+    /// budget: after the lock is taken, or before if the mutex is [barging](Self::barging). A poll
+    /// also yields after clearing away 1,024 cancelled waits, so use
+    /// [`try_lock`](Self::try_lock), not a single poll, to ask if the lock is free.
     ///
     /// # Cancel safety
     ///
@@ -78,7 +110,7 @@ impl<T: ?Sized> Mutex<T> {
     /// next call starts from the back; a [`seat`](Self::seat) can keep its place.
     ///
     /// A future that is kept alive but no longer polled blocks everyone behind it once its turn
-    /// comes, as with any fair lock.
+    /// comes, as with any FIFO lock.
     ///
     /// # Examples
     ///
@@ -120,14 +152,17 @@ impl<T: ?Sized> Mutex<T> {
 
     /// Takes the lock without waiting.
     ///
-    /// If there is a queue, this joins it, clears away the cancelled waits at its end, and leaves
-    /// if it meets a live one. So it may allocate, and may cost an absent [`seat`](Self::seat)
-    /// its place.
+    /// If a FIFO mutex has a queue, this joins it, clears away the cancelled waits at its end, and
+    /// leaves if it meets a live one. So it may allocate, and may cost an absent
+    /// [`seat`](Self::seat) its place.
     ///
     /// # Errors
     ///
-    /// If somebody holds or awaits the lock. Cancelled waits and absent seats do not count. A
-    /// `try_lock`, unlock or cancellation that another thread is in the middle of may.
+    /// If somebody holds or awaits the lock, or another `try_lock` takes it. So callers never all
+    /// fail on a free lock. Cancelled waits and absent seats do not count, but an unlock or a
+    /// cancellation that another thread is in the middle of may.
+    ///
+    /// On a [barging](Self::barging) mutex, only if the lock is held or saved for a waiter.
     ///
     /// # Examples
     ///

@@ -52,6 +52,11 @@ impl<T> RobustMutex<T> {
         Self { mutex: Mutex::new(Marked { mark: None, data }) }
     }
 
+    /// Like [`new`](Self::new), on a [barging](Mutex::barging) mutex.
+    pub const fn barging(data: T) -> Self {
+        Self { mutex: Mutex::barging(Marked { mark: None, data }) }
+    }
+
     /// Consumes the mutex and returns the data, marked or not.
     pub fn into_inner(self) -> T {
         self.mutex.into_inner().data

@@ -13,12 +13,13 @@ use crate::raw::{self, Handle, Held, Kind};
 use crate::runtime::spend_budget;
 
 impl<T: ?Sized> Mutex<T> {
-    /// Makes a [`Seat`] that regains its place if it comes back before the waiter behind it runs.
+    /// Makes a [`Seat`] that keeps its place while its owner is away, until its turn comes or the
+    /// waiter behind it is polled or cancelled.
     ///
-    /// That suits a loop that retries with no await between its tries. On a multi-thread runtime
-    /// the waiter behind can still get there first, and a reserved seat just behind always does.
-    /// The seat then starts from the back. A [`reserved_seat`](Self::reserved_seat) has none of
-    /// these limits.
+    /// Stepping away does not wake that waiter, so the place usually lasts across other awaits. But
+    /// its task may be polled for reasons of its own, a waiter that joins just behind is polled at
+    /// once, and a reserved seat just behind needs no poll. The seat then starts from the back. A
+    /// [`reserved_seat`](Self::reserved_seat) has none of these limits.
     ///
     /// # Examples
     ///
@@ -42,7 +43,8 @@ impl<T: ?Sized> Mutex<T> {
         Seat(raw::Seat::new(self, Kind::Ordinary))
     }
 
-    /// Makes a [`Seat`] that keeps its place while its owner is away, until its turn comes.
+    /// Makes a [`Seat`] that keeps its place while its owner is away, whatever its neighbours do,
+    /// until its turn comes.
     ///
     /// If the owner is away at that moment, the lock passes on at once, without the owner's task
     /// having to run, and the next attempt starts from the back.
@@ -92,6 +94,10 @@ impl<T: ?Sized> Mutex<T> {
 /// Made by [`Mutex::seat`] or [`Mutex::reserved_seat`], which differ in how long the place is
 /// kept. An *attempt* lasts from its first poll until it gives a guard or is aborted. Between
 /// attempts the owner is *away*, and the seat blocks nobody. It may be dropped at any moment.
+///
+/// On a [barging](Mutex::barging) mutex the place is one in the order of waking, and running tasks
+/// may still go first. An ordinary seat that regains its place also keeps the race that it has
+/// lost, and one whose successor was woken meanwhile does not regain it.
 pub struct Seat<'a, T: ?Sized>(raw::Seat<&'a Mutex<T>>);
 
 impl<'a, T: ?Sized> Seat<'a, T> {
@@ -151,7 +157,7 @@ impl<'a, T: ?Sized> Seat<'a, T> {
     }
 
     /// Whether the latest attempt took up the place of an earlier one. An attempt's first poll
-    /// settles this.
+    /// settles this, or on a barging mutex its first poll with cooperative budget to spend.
     pub fn regained_place(&self) -> bool {
         self.0.regained()
     }

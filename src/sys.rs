@@ -8,6 +8,8 @@ use core::cell::UnsafeCell;
 pub(crate) use alloc::sync::Arc;
 pub(crate) use core::sync::atomic::{AtomicPtr, AtomicUsize};
 
+pub(crate) use crate::spin::{Spin, spin};
+
 /// Non-atomic data that the protocol passes from one thread to another.
 pub(crate) struct Plain<T>(UnsafeCell<T>);
 

@@ -15,6 +15,8 @@ mod task;
 use heap::{allocations, growth};
 use task::Task;
 
+type New = fn(()) -> Mutex<()>;
+
 /// Two chunks, and a reservation.
 const CACHE: isize = 2048 + 256;
 
@@ -30,13 +32,13 @@ fn on_a_new_thread(body: impl FnOnce() + Send) {
     });
 }
 
-fn an_uncontended_lock_allocates_nothing() {
-    let (mutex, task) = (Mutex::new(0), Task::new());
+fn an_uncontended_lock_allocates_nothing(new: New) {
+    let (mutex, task) = (new(()), Task::new());
     let work = || {
-        *task.finish(mutex.lock()) += 1;
-        *task.finish(mutex.seat().lock()) += 1;
-        *task.finish(mutex.reserved_seat().lock()) += 1;
-        *mutex.try_lock().unwrap() += 1;
+        drop(task.finish(mutex.lock()));
+        drop(task.finish(mutex.seat().lock()));
+        drop(task.finish(mutex.reserved_seat().lock()));
+        assert!(mutex.try_lock().is_ok());
     };
     // The first use of tokio's budget on a thread may set that up.
     #[cfg(feature = "tokio")]
@@ -44,8 +46,8 @@ fn an_uncontended_lock_allocates_nothing() {
     assert_eq!(allocations(work), 0);
 }
 
-fn abort_and_unlock_allocate_nothing_even_on_a_new_thread() {
-    let (mutex, task) = (Mutex::new(()), Task::new());
+fn abort_and_unlock_allocate_nothing_even_on_a_new_thread(new: New) {
+    let (mutex, task) = (new(()), Task::new());
     let guard = mutex.try_lock().unwrap();
     let waiters = [(); 3].map(|()| task.queue(mutex.lock()));
     let mut seats = [mutex.seat(), mutex.reserved_seat(), mutex.reserved_seat()];
@@ -59,8 +61,8 @@ fn abort_and_unlock_allocate_nothing_even_on_a_new_thread() {
 }
 
 /// Setting a cache up may allocate behind the global allocator's back, so an abort must not.
-fn a_thread_that_has_only_aborted_has_no_cache() {
-    let (mutex, task) = (Mutex::new(()), Task::new());
+fn a_thread_that_has_only_aborted_has_no_cache(new: New) {
+    let (mutex, task) = (new(()), Task::new());
     let _guard = mutex.try_lock().unwrap();
     // Once the thread that queued them has ended, only the waiters keep their chunks.
     let queue = || [(); 40].map(|()| task.queue(mutex.lock()));
@@ -68,8 +70,8 @@ fn a_thread_that_has_only_aborted_has_no_cache() {
     on_a_new_thread(|| assert!(growth(|| drop(waiters)) < 0));
 }
 
-fn a_warm_wait_allocates_nothing() {
-    let (mutex, task) = (Mutex::new(()), Task::new());
+fn a_warm_wait_allocates_nothing(new: New) {
+    let (mutex, task) = (new(()), Task::new());
     let mut guard = mutex.try_lock().ok();
     let mut round = || {
         drop(task.queue(mutex.lock()));
@@ -82,8 +84,8 @@ fn a_warm_wait_allocates_nothing() {
     assert_eq!(count, if cfg!(feature = "std") { 0 } else { 4_000 });
 }
 
-fn a_million_cancelled_waits_leave_the_heap_flat() {
-    let (mutex, task) = (Mutex::new(()), Task::new());
+fn a_million_cancelled_waits_leave_the_heap_flat(new: New) {
+    let (mutex, task) = (new(()), Task::new());
     let _guard = mutex.try_lock().unwrap();
     let _stays = task.queue(mutex.lock());
     let plain = || drop(task.queue(mutex.lock()));
@@ -99,8 +101,8 @@ fn a_million_cancelled_waits_leave_the_heap_flat() {
     }
 }
 
-fn the_memory_of_a_burst_goes_back() {
-    let (mutex, task) = (Mutex::new(()), Task::new());
+fn the_memory_of_a_burst_goes_back(new: New) {
+    let (mutex, task) = (new(()), Task::new());
     for served in [true, false] {
         let burst = || {
             let guard = mutex.try_lock().unwrap();
@@ -112,7 +114,7 @@ fn the_memory_of_a_burst_goes_back() {
     }
 }
 
-fn a_dropped_mutex_and_an_ended_thread_leave_nothing() {
+fn a_dropped_mutex_and_an_ended_thread_leave_nothing(new: New) {
     /// Waits for the lock it holds, and so takes and gives cells, as its thread ends.
     struct Late(OwnedMutexGuard<()>);
 
@@ -126,10 +128,10 @@ fn a_dropped_mutex_and_an_ended_thread_leave_nothing() {
         static BEFORE_THE_CACHE: RefCell<Option<Late>> = const { RefCell::new(None) };
         static AFTER_THE_CACHE: RefCell<Option<Late>> = const { RefCell::new(None) };
     }
-    let late = || Arc::new(Mutex::new(())).try_lock_owned().ok().map(Late);
+    let late = move || Arc::new(new(())).try_lock_owned().ok().map(Late);
     let body = move || {
         BEFORE_THE_CACHE.set(late());
-        let (mutex, task) = (Mutex::new(()), Task::new());
+        let (mutex, task) = (new(()), Task::new());
         let _guard = mutex.try_lock().unwrap();
         let waiters: Vec<_> = (0..10_000).map(|_| task.queue(mutex.lock())).collect();
         waiters.into_iter().rev().for_each(drop);
@@ -140,7 +142,8 @@ fn a_dropped_mutex_and_an_ended_thread_leave_nothing() {
 
 macro_rules! run {
     ($($check:ident,)+) => {$(
-        $check();
+        $check(Mutex::new);
+        $check(Mutex::barging);
         println!("test {} ... ok", stringify!($check));
     )+};
 }

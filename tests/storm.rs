@@ -1,5 +1,6 @@
-//! Many ways to wait and to give up, at once, on more threads than cores. Each round ends with
-//! its runtime shut down in mid-flight. `ATTEMPTS` sets the length.
+//! Many ways to wait and to give up, at once, on more threads than cores. Rounds take turns
+//! at the two kinds of mutex, and end with the runtime shut down in mid-flight.
+//! `ATTEMPTS` sets the length.
 //!
 //! The leak check counts the whole process's heap, so this has no test harness.
 
@@ -141,7 +142,9 @@ fn watch(world: &World, done: impl Fn() -> bool) {
 
 /// Returns how many attempts there were, and how many updates.
 fn round(seed: u64) -> [usize; 2] {
-    let (world, mut random) = (Arc::<World>::default(), Rng::with_seed(seed));
+    let new = if seed % 2 == 0 { Mutex::new } else { Mutex::barging };
+    let world = Arc::new(World { total: Arc::new(new(Box::new(0))), ..World::default() });
+    let mut random = Rng::with_seed(seed);
     let runtime =
         Builder::new_multi_thread().worker_threads(WORKERS).enable_time().build().unwrap();
     let tasks: Vec<_> = (0..random.usize(2..40))
@@ -167,7 +170,7 @@ fn round(seed: u64) -> [usize; 2] {
 fn main() {
     // On a thread of its own, whose cache of cells is freed by the time that it is joined.
     let run = |seed| thread::spawn(move || round(seed)).join().unwrap();
-    let ([mut attempts, mut updates], goal) = (run(2), knob::knob("ATTEMPTS", 300_000));
+    let ([mut attempts, mut updates], goal) = (run(2), knob::knob("ATTEMPTS", 600_000));
     let mut seeds = 3..;
     while attempts < goal {
         let mut counts = [0; 2];

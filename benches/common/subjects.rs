@@ -32,6 +32,23 @@ macro_rules! subject {
 }
 
 subject!(Ours, "this crate", true, abortable_mutex::Mutex<u64>);
+
+pub struct OursBarging(Ours);
+
+impl Subject for OursBarging {
+    const NAME: &str = "this crate";
+    const FIFO: bool = false;
+
+    fn new() -> Self {
+        Self(Ours::barging(0))
+    }
+
+    #[inline]
+    fn lock(&self) -> impl Future<Output: DerefMut<Target = u64> + Send> + Send {
+        self.0.lock()
+    }
+}
+
 subject!(Tokio, "tokio", true, tokio::sync::Mutex<u64>);
 subject!(Asyncband, "asyncband", true, asyncband::mutex::Mutex<u64>);
 subject!(Maitake, "maitake-sync", true, maitake_sync::Mutex<u64>);
@@ -40,10 +57,11 @@ subject!(Xutex, "xutex", true, xutex::AsyncMutex<u64>);
 subject!(AsyncLock, "async-lock", false, async_lock::Mutex<u64>);
 subject!(Futures, "futures", false, futures::lock::Mutex<u64>);
 
-/// An array of `$body`, with `$subject` naming each mutex in turn: this crate, tokio, the rest.
+/// An array of `$body`, with `$subject` naming each mutex in turn: this crate's two kinds, tokio,
+/// the rest.
 macro_rules! for_each_subject {
     ($subject:ident => $body:expr) => {
-        for_each_subject!($subject => $body; Ours Tokio Asyncband Maitake Intrusive Xutex AsyncLock Futures)
+        for_each_subject!($subject => $body; Ours OursBarging Tokio Asyncband Maitake Intrusive Xutex AsyncLock Futures)
     };
     ($subject:ident => $body:expr; $($each:ident)+) => {
         [$({

@@ -12,22 +12,22 @@ const ROW: i32 = 36;
 const BAR: i32 = 13;
 /// Bars grow from the line at which two mutexes tie, by this many pixels for each doubling.
 const DOUBLING: f64 = 55.0;
-const TIE: i32 = LEFT + 270;
+const TIE: i32 = LEFT + 200;
 const SERIES: [(&str, RGBColor); 2] =
-    [("than tokio", RGBColor(0, 114, 178)), ("than the best FIFO peer", RGBColor(230, 159, 0))];
+    [("Mutex::new", RGBColor(0, 114, 178)), ("Mutex::barging", RGBColor(230, 159, 0))];
 
-/// Draws, for each workload, how many times faster this crate is than tokio and the best peer.
+/// Draws, for each workload, how many times faster each kind is than tokio.
 pub fn draw(path: &Path, rows: &[(String, [f64; 2])]) -> Result<(), Box<dyn Error>> {
     let bottom = TOP + ROW * rows.len() as i32;
     let area = SVGBackend::new(path, (1000, bottom as u32 + 20)).into_drawing_area();
     area.fill(&WHITE)?;
     let text = |side| TextStyle::from(("sans-serif", 16)).pos(Pos::new(side, VPos::Center));
     area.draw_text(
-        "Times faster (log scale; left of the line is slower)",
+        "Times faster than tokio (log scale; left of the line is slower)",
         &text(HPos::Left),
         (20, 25),
     )?;
-    for ((name, colour), x) in SERIES.into_iter().zip([TIE - 110, TIE + 20]) {
+    for ((name, colour), x) in SERIES.into_iter().zip([TIE, TIE + 140]) {
         area.draw(&Rectangle::new([(x, 19), (x + BAR, 19 + BAR)], colour.filled()))?;
         area.draw_text(name, &text(HPos::Left), (x + 20, 25))?;
     }

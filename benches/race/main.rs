@@ -6,7 +6,6 @@
 use std::env;
 use std::error::Error;
 use std::path::Path;
-use std::time::Duration;
 
 #[macro_use]
 #[path = "../common/subjects.rs"]
@@ -16,51 +15,79 @@ mod chart;
 #[path = "../../tests/common/knob.rs"]
 mod knob;
 mod polled;
-mod service;
+mod report;
+mod short;
 mod table;
 mod tasks;
+mod web;
 
+use report::Against::{AllPeers, BargingPeers, FifoPeers, Tokio};
+use report::Kind::{Barging, Fifo};
+use report::{Goal, Row};
 use subjects::Ours;
 use table::{Run, Samples, print_header, print_row};
 use tasks::Threads::{One, TwoWorkers};
 
 struct Workload {
     name: String,
-    /// Times faster than tokio, and than the best FIFO peer.
-    goals: [Option<f64>; 2],
+    goals: Vec<Goal>,
     runs: Vec<Run>,
 }
 
+/// `S` names each mutex in turn, and with `yardsticks` also `std`'s and none.
 macro_rules! workload {
-    ($name:expr, $goals:expr, $subject:ident => $run:expr) => {
-        Workload {
-            name: $name.into(),
-            goals: $goals,
-            runs: for_each_subject!($subject => Box::new(move || $run) as Run).into(),
-        }
+    ($name:expr, $goals:expr, $subject:ident => $run:expr $(, $yardsticks:ident)?) => {{
+        #[allow(unused_mut)]
+        let mut runs = Vec::from(for_each_subject!($subject => Box::new(move || $run) as Run));
+        $(runs.extend($yardsticks!($subject => $run));)?
+        Workload { name: $name.into(), goals: $goals.into(), runs }
+    }};
+}
+
+macro_rules! yardsticks {
+    ($subject:ident => $run:expr) => {
+        [
+            {
+                type $subject = short::Std;
+                Box::new(move || $run) as Run
+            },
+            {
+                type $subject = short::NoLock;
+                Box::new(move || $run) as Run
+            },
+        ]
     };
 }
 
 #[rustfmt::skip]
 fn workloads() -> Vec<Workload> {
+    let fifo = |tokio: f64, best: f64| [(Fifo, Tokio, tokio), (Fifo, FifoPeers, best)];
+    let barging = |tokio: f64, best: f64| [(Barging, Tokio, tokio), (Barging, AllPeers, best)];
     let uncontended = if cfg!(feature = "tokio") { 0.9 } else { 1.0 };
     let mut all = vec![
-        workload!("uncontended", [Some(2.5), Some(uncontended)], S => tasks::uncontended::<S>()),
-        workload!("hand-off, 64 tasks, one thread", [Some(1.4), Some(1.1)], S => tasks::hand_off::<S>(One, 64)),
-        workload!("hand-off, 64 tasks, two workers", [Some(1.25), Some(1.05)], S => tasks::hand_off::<S>(TwoWorkers, 64)),
-        workload!("hand-off, 10,000 tasks, two workers", [Some(1.1), Some(1.0)], S => tasks::hand_off::<S>(TwoWorkers, 10_000)),
-        workload!("short section, 2 tasks", [Some(2.0), Some(1.0)], S => tasks::short_section::<S>(2)),
-        workload!("short section, 64 tasks", [Some(1.3), Some(1.1)], S => tasks::short_section::<S>(64)),
-        workload!("half the attempts given up, 64 tasks", [Some(1.35), Some(1.1)], S => tasks::half_given_up::<S>()),
-        workload!("queue and cancel, one thread", [Some(1.4), Some(1.0)], S => polled::cancel::<S>(1)),
-        workload!("queue and cancel, two threads", [Some(1.0), None], S => polled::cancel::<S>(2)),
-        workload!("queue and cancel, p99.9 with 8 threads", [Some(10.0), Some(2.0)], S => polled::cancel_tail::<S>(99.9)),
-        workload!("queue and cancel, p99.99 with 8 threads", [None; 2], S => polled::cancel_tail::<S>(99.99)),
-        workload!("20,000 queued, then cancelled scattered", [Some(0.8), None], S => polled::scattered::<S>()),
-        workload!("longest wait, 64 tasks (µs)", [None; 2], S => tasks::longest_wait::<S>()),
+        // First, before any other workload has used the heap.
+        workload!("20,000 cancelled scattered, fresh heap", [(Fifo, Tokio, 0.75)], S => polled::scattered::<S>()),
+        workload!("20,000 cancelled scattered, fragmented heap", [(Fifo, Tokio, 0.75)], S => polled::in_a_fragmented_heap(polled::scattered::<S>)),
+        workload!("2,048 tasks told to give up", [(Fifo, Tokio, 1.0)], S => tasks::told_to_give_up::<S>()),
+        workload!("half the attempts given up", [&fifo(1.35, 1.1)[..], &[(Barging, Tokio, 1.0)]].concat(), S => tasks::half_given_up::<S>()),
+        workload!("queue and cancel, one thread", fifo(1.3, 0.9), S => polled::cancel::<S>(1)),
+        workload!("queue and cancel, two threads", [(Fifo, Tokio, 1.0)], S => polled::cancel::<S>(2)),
+        workload!("queue and cancel, p99.9 of 8 threads", fifo(10.0, 2.0), S => polled::cancel_tail::<S>(99.9)),
+        workload!("queue and cancel, p99.99 of 8 threads", [], S => polled::cancel_tail::<S>(99.99)),
+        workload!("uncontended", [fifo(2.5, uncontended), barging(2.5, 0.9)].concat(), S => tasks::uncontended::<S>()),
+        workload!("short sections, 2 tasks", [fifo(2.0, 1.0), barging(2.7, 1.0)].concat(), S => short::back_to_back::<S>(2), yardsticks),
+        workload!("short sections, 64 tasks", [fifo(1.3, 1.1), barging(3.5, 1.1)].concat(), S => short::back_to_back::<S>(64), yardsticks),
+        workload!("short sections, one in 64 awaits", barging(3.0, 1.2), S => short::one_in_64_awaits::<S>()),
+        workload!("short sections, four between yields", barging(4.0, 1.3), S => short::four_between_yields::<S>(), yardsticks),
+        workload!("axum, 32 short sections a request", [(Barging, Tokio, 1.4)], S => web::request::<S>(), yardsticks),
+        workload!("hand-off, one thread", [fifo(1.4, 1.1), barging(1.3, 1.0)].concat(), S => tasks::hand_off::<S>(One, 64)),
+        workload!("hand-off, two workers", [fifo(1.25, 1.05), barging(1.05, 0.9)].concat(), S => tasks::hand_off::<S>(TwoWorkers, 64)),
+        workload!("hand-off, 10,000 tasks", fifo(1.1, 1.0), S => tasks::hand_off::<S>(TwoWorkers, 10_000)),
+        workload!("longest wait, short sections (µs)", [(Barging, BargingPeers, 4.0)], S => short::longest_wait::<S>()),
+        workload!("longest wait, hand-off (µs)", [], S => tasks::longest_wait::<S>()),
     ];
     for waiters in [10, 1_000, 100_000, 1_000_000] {
-        all.push(workload!(format!("pass along a queue of {waiters}"), [None; 2], S => polled::at_length::<S>(waiters)));
+        all.push(workload!(format!("pass along a queue of {waiters}"), [], S => polled::at_length::<S>(waiters)));
     }
     all
 }
@@ -88,16 +115,6 @@ fn seats(rounds: usize) {
     print_samples("queue and cancel, one thread", &table::measure(&runs, rounds));
 }
 
-fn service(rounds: usize) {
-    let results = table::interleave(&service::runs(Duration::from_millis(500)), rounds);
-    print_header(&["Example service", "this crate", "tokio"]);
-    for (column, name) in ["requests served a second", "p99 wait (µs)"].into_iter().enumerate() {
-        let samples: Vec<Samples> =
-            results.iter().map(|rounds| rounds.iter().map(|r| Some(r[column])).collect()).collect();
-        print_samples(name, &samples);
-    }
-}
-
 fn print_samples(name: &str, samples: &[Samples]) {
     print_row([name.to_owned()].into_iter().chain(samples.iter().map(Samples::show)));
 }
@@ -107,23 +124,29 @@ fn main() -> Result<(), Box<dyn Error>> {
     let rounds = knob::knob("ROUNDS", 25);
     println!("Median ns an operation over {rounds} rounds, ± half the interquartile range.");
 
-    table::print_race_header();
-    let mut bars = Vec::new();
+    let mut rows = Vec::new();
     for Workload { name, goals, runs } in workloads() {
         if name.contains(&filter) {
-            let samples = table::measure(&runs, rounds);
-            table::print_race_row(&name, goals, &samples);
-            bars.extend(goals[0].and(table::ratios(&samples)).map(|ratios| (name, ratios)));
+            let row = Row { name, goals, samples: table::measure(&runs, rounds) };
+            row.print_times();
+            rows.push(row);
         }
     }
-    for (name, print) in [("floor", floor as fn(usize)), ("seats", seats), ("service", service)] {
+    report::print_tables(&rows);
+    for (name, print) in [("floor", floor as fn(usize)), ("seats", seats)] {
         if name.contains(&filter) {
             print(rounds);
         }
     }
     if filter.is_empty() {
         let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join("performance.svg");
-        chart::draw(&path, &bars)?;
+        let bars = |row: &Row| {
+            let [fifo, barging] = [Fifo, Barging].map(|kind| row.ratio(kind, Tokio));
+            Some((row.name.clone(), [fifo?.0, barging?.0]))
+        };
+        let means =
+            rows.iter().filter(|row| !["p99", "longest"].iter().any(|w| row.name.contains(w)));
+        chart::draw(&path, &means.filter_map(bars).collect::<Vec<_>>())?;
         println!("\nChart: {}", path.display());
     }
     Ok(())

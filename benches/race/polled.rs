@@ -28,6 +28,8 @@ fn poll<F: Future>(future: Pin<&mut F>, waker: &Waker) -> Poll<F::Output> {
     future.poll(&mut Context::from_waker(waker))
 }
 
+/// Inlined for every subject alike, so that the future is made in place, as an `.await` makes it.
+#[inline(always)]
 fn queue_then_cancel(future: impl Future, waker: &Waker) {
     assert!(poll(pin!(future), waker).is_pending(), "the lock is held");
 }
@@ -136,6 +138,15 @@ pub fn scattered<S: Subject>() -> Option<f64> {
         assert_eq!(*block_on(mutex.lock()), 0);
     });
     Some(burst / WAITERS as f64)
+}
+
+/// Runs `work` while the heap is full of small holes.
+pub fn in_a_fragmented_heap<R>(work: impl FnOnce() -> R) -> R {
+    let mut random = fastrand::Rng::with_seed(2);
+    let mut litter: Vec<Vec<u8>> = (0..200_000).map(|_| vec![1; random.usize(8..128)]).collect();
+    random.shuffle(&mut litter);
+    litter.truncate(litter.len() / 2);
+    work()
 }
 
 /// Nanoseconds for each hand-off with `waiters` in the queue: the head takes the lock, queues

@@ -1,7 +1,5 @@
 //! Running the rounds, and printing what they measured.
 
-use crate::subjects::{Subject, label};
-
 /// One measurement. `None` means that the subject stranded its waiters or cannot take part.
 pub type Run = Box<dyn Fn() -> Option<f64>>;
 
@@ -18,7 +16,7 @@ impl Samples {
 
     /// The median of the ratios within each round. A machine's speed drifts from one round to the
     /// next, which would blur a ratio of medians.
-    fn over(&self, other: &Self) -> Option<f64> {
+    pub fn over(&self, other: &Self) -> Option<f64> {
         let ratios = self.0.iter().zip(&other.0).map(|(&a, &b)| Some(a? / b?));
         Self(ratios.collect()).quantile(0.5)
     }
@@ -37,37 +35,19 @@ impl Samples {
     }
 }
 
-impl FromIterator<Option<f64>> for Samples {
-    fn from_iter<I: IntoIterator<Item = Option<f64>>>(rounds: I) -> Self {
-        Self(rounds.into_iter().collect())
-    }
-}
-
-/// Runs each of `runs` once a round, starting each round with the next, so that noise and order
-/// touch all alike. The first round warms up and is not counted.
-pub fn interleave<T>(runs: &[Box<dyn Fn() -> T>], rounds: usize) -> Vec<Vec<T>> {
-    let mut results: Vec<Vec<T>> = runs.iter().map(|_| Vec::new()).collect();
+/// Runs each of `runs` once a round. The order is shuffled, since a run's neighbours change its
+/// time. The first round warms up and is not counted.
+pub fn measure(runs: &[Run], rounds: usize) -> Vec<Samples> {
+    let mut samples: Vec<Samples> = runs.iter().map(|_| Samples(Vec::new())).collect();
+    let mut order: Vec<usize> = (0..runs.len()).collect();
     for round in 0..=rounds {
-        for index in (0..runs.len()).map(|index| (index + round) % runs.len()) {
+        fastrand::shuffle(&mut order);
+        for &index in &order {
             let result = runs[index]();
-            if round > 0 {
-                results[index].push(result);
-            }
+            samples[index].0.extend((round > 0).then_some(result));
         }
     }
-    results
-}
-
-pub fn measure(runs: &[Run], rounds: usize) -> Vec<Samples> {
-    interleave(runs, rounds).into_iter().map(Samples::from_iter).collect()
-}
-
-/// How many times faster this crate is than tokio, and than the best FIFO peer, tokio included.
-pub fn ratios(samples: &[Samples]) -> Option<[f64; 2]> {
-    let fifo = for_each_subject!(S => S::FIFO);
-    let peers = samples.iter().zip(fifo).skip(1).filter(|(_, fifo)| *fifo);
-    let best = peers.filter_map(|(peer, _)| peer.over(&samples[0])).reduce(f64::min)?;
-    Some([samples[1].over(&samples[0])?, best])
+    samples
 }
 
 pub fn print_row(cells: impl IntoIterator<Item = String>) {
@@ -76,20 +56,4 @@ pub fn print_row(cells: impl IntoIterator<Item = String>) {
 
 pub fn print_header(cells: &[&str]) {
     println!("\n| {} |\n{}|", cells.join(" | "), "|---".repeat(cells.len()));
-}
-
-pub fn print_race_header() {
-    let labels = for_each_subject!(S => label::<S>());
-    let first = ["Work", "vs tokio (goal)", "vs best FIFO peer (goal)"];
-    print_header(&first.into_iter().chain(labels.iter().map(String::as_str)).collect::<Vec<_>>());
-}
-
-pub fn print_race_row(name: &str, goals: [Option<f64>; 2], samples: &[Samples]) {
-    let ratios = ratios(samples).expect("this crate and tokio finish every workload");
-    let ratios = ratios.into_iter().zip(goals).map(|(ratio, goal)| match goal {
-        Some(goal) if ratio < goal => format!("{ratio:.2} (**{goal}, missed**)"),
-        Some(goal) => format!("{ratio:.2} ({goal})"),
-        None => format!("{ratio:.2}"),
-    });
-    print_row([name.to_owned()].into_iter().chain(ratios).chain(samples.iter().map(Samples::show)));
 }

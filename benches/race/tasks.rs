@@ -9,9 +9,10 @@ use std::time::{Duration, Instant};
 
 use abortable_mutex::OwnedSeat;
 use tokio::runtime::Builder;
-use tokio::sync::oneshot;
+use tokio::sync::{Notify, oneshot};
 use tokio::task::{JoinSet, yield_now};
 
+use crate::short::Counter;
 use crate::subjects::{Ours, Subject};
 
 /// xutex 0.2.1 can strand its waiters, so every run has a deadline.
@@ -25,7 +26,7 @@ pub enum Threads {
 
 /// Runs `tasks` copies of `task` on one mutex. Each returns how many times it added one to the
 /// data, which is checked. Gives the nanoseconds for each of `attempts`.
-fn race<S: Subject, F>(
+pub fn race<S: Counter, F>(
     threads: Threads,
     tasks: u64,
     attempts: u64,
@@ -51,7 +52,7 @@ where
         let set: JoinSet<u64> = (0..tasks).map(|_| task(Arc::clone(&mutex), each)).collect();
         let added: u64 = set.join_all().await.into_iter().sum();
         let elapsed = start.elapsed();
-        assert_eq!(*mutex.lock().await, added, "{} lost an update", S::NAME);
+        mutex.check(added).await;
         elapsed.as_nanos() as f64 / (each * tasks) as f64
     };
     let result = runtime.expect("a runtime").block_on(async {
@@ -88,7 +89,7 @@ pub fn two_compare_and_swaps() -> Option<f64> {
 }
 
 /// Adds one across an await, so that a broken lock would lose the update.
-async fn add_slowly(data: &mut u64) {
+pub async fn add_slowly(data: &mut u64) {
     let before = *data;
     yield_now().await;
     *data = before + 1;
@@ -109,27 +110,6 @@ pub fn seated_hand_off(seat: fn(Arc<Ours>) -> OwnedSeat<u64>) -> Option<f64> {
         let mut seat = seat(mutex);
         for _ in 0..each {
             add_slowly(&mut *seat.lock().await).await;
-        }
-        each
-    })
-}
-
-/// A chain of dependent multiplications that the compiler cannot shorten.
-fn work(steps: u32) {
-    (0..steps).fold(1_u64, |x, _| black_box(x.wrapping_mul(0x9e37_79b9_7f4a_7c15)));
-}
-
-const STEPS_INSIDE: u32 = 10;
-const STEPS_OUTSIDE: u32 = 50;
-
-pub fn short_section<S: Subject>(tasks: u64) -> Option<f64> {
-    race(Threads::TwoWorkers, tasks, 400_000, async |mutex: Arc<S>, each| {
-        for _ in 0..each {
-            let mut guard = mutex.lock().await;
-            work(STEPS_INSIDE);
-            *guard += 1;
-            drop(guard);
-            work(STEPS_OUTSIDE);
         }
         each
     })
@@ -170,5 +150,56 @@ pub fn half_given_up<S: Subject>() -> Option<f64> {
             }
         }
         added
+    })
+}
+
+/// Nanoseconds for each of 2,048 tasks to queue, and then to give up when it is told to. They are
+/// told in a scattered order, by a task that holds the lock.
+pub fn told_to_give_up<S: Subject>() -> Option<f64> {
+    const TASKS: usize = 2_048;
+    const BURSTS: u64 = 40;
+
+    #[derive(Default)]
+    struct Roll {
+        answered: AtomicUsize,
+        complete: Notify,
+    }
+
+    impl Roll {
+        fn answer(&self) {
+            if self.answered.fetch_add(1, Relaxed) % TASKS == TASKS - 1 {
+                self.complete.notify_one();
+            }
+        }
+    }
+
+    async fn waiter<S: Subject>(mutex: Arc<S>, told: Arc<Notify>, roll: Arc<Roll>) {
+        for _ in 0..BURSTS {
+            told.notified().await;
+            tokio::select! {
+                biased;
+                _ = mutex.lock() => unreachable!("the lock is held"),
+                () = async { roll.answer(); told.notified().await } => {}
+            }
+            roll.answer();
+        }
+    }
+
+    race(Threads::TwoWorkers, 1, TASKS as u64 * BURSTS, async |mutex: Arc<S>, _| {
+        let in_turn: Vec<Arc<Notify>> = (0..TASKS).map(|_| Arc::default()).collect();
+        let (mut scattered, roll) = (in_turn.clone(), Arc::<Roll>::default());
+        fastrand::Rng::with_seed(1).shuffle(&mut scattered);
+        for told in &in_turn {
+            tokio::spawn(waiter(Arc::clone(&mutex), Arc::clone(told), Arc::clone(&roll)));
+        }
+        for _ in 0..BURSTS {
+            let mut guard = mutex.lock().await;
+            for order in [&in_turn, &scattered] {
+                order.iter().for_each(|told| told.notify_one());
+                roll.complete.notified().await;
+            }
+            *guard += 1;
+        }
+        BURSTS
     })
 }

@@ -2,6 +2,7 @@
 
 use std::io;
 use std::net::SocketAddr;
+use std::ops::DerefMut;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -12,20 +13,24 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::task::{JoinSet, yield_now};
 use tokio::time::sleep;
 
-use super::Mutex;
-
 const CLIENTS: u64 = 100;
 const MAX_REQUESTS_PER_CLIENT: u32 = 20_000;
+/// A request makes this many entries in the ledger, and locks for each.
+const ENTRIES: u64 = 32;
 const SERVED: u8 = 1;
 const TIMED_OUT: u8 = 0;
+
+/// A count of entries behind a mutex.
+pub trait Ledger: Send + Sync + 'static {
+    fn lock(&self) -> impl Future<Output: DerefMut<Target = u64> + Send> + Send;
+}
 
 pub struct Report {
     pub served: u64,
     pub timed_out: u64,
     pub hung_up: u64,
-    /// Microseconds that each served request waited for the lock.
+    /// Microseconds that each served request waited for its first entry.
     pub waits: Histogram<u64>,
-    pub ledger: u64,
     pub elapsed: Duration,
 }
 
@@ -36,10 +41,10 @@ enum Outcome {
 }
 
 /// Loads a server on a free loopback port for `duration`. Panics if an update was lost.
-pub async fn run(duration: Duration) -> io::Result<Report> {
+pub async fn run(ledger: impl Ledger, duration: Duration) -> io::Result<Report> {
     let listener = TcpListener::bind("127.0.0.1:0").await?;
     let address = listener.local_addr()?;
-    let ledger = Arc::new(Mutex::new(0));
+    let ledger = Arc::new(ledger);
     let (log, mut outcomes) = mpsc::unbounded_channel();
     let (stop, stopped) = oneshot::channel();
     let server = tokio::spawn(serve(listener, Arc::clone(&ledger), log, stopped));
@@ -54,7 +59,7 @@ pub async fn run(duration: Duration) -> io::Result<Report> {
 
     let waits = Histogram::new(3).map_err(io::Error::other)?;
     let ledger = *ledger.lock().await;
-    let mut report = Report { served: 0, timed_out: 0, hung_up: 0, waits, ledger, elapsed };
+    let mut report = Report { served: 0, timed_out: 0, hung_up: 0, waits, elapsed };
     while let Some(outcome) = outcomes.recv().await {
         match outcome {
             Outcome::Served { waited } => {
@@ -65,14 +70,14 @@ pub async fn run(duration: Duration) -> io::Result<Report> {
             Outcome::HungUp => report.hung_up += 1,
         }
     }
-    assert_eq!(report.ledger, report.served, "an update was lost");
-    assert!(confirmed <= report.ledger, "a client was told of an update that the ledger lacks");
+    assert_eq!(ledger, report.served * ENTRIES, "an update was lost");
+    assert!(confirmed <= report.served, "a client was told of an update that the ledger lacks");
     Ok(report)
 }
 
 async fn serve(
     listener: TcpListener,
-    ledger: Arc<Mutex<u64>>,
+    ledger: Arc<impl Ledger>,
     log: mpsc::UnboundedSender<Outcome>,
     mut stopped: oneshot::Receiver<()>,
 ) -> io::Result<()> {
@@ -92,7 +97,7 @@ async fn serve(
 /// Serves one connection until the client goes away.
 async fn handle(
     mut socket: TcpStream,
-    ledger: Arc<Mutex<u64>>,
+    ledger: Arc<impl Ledger>,
     log: mpsc::UnboundedSender<Outcome>,
 ) {
     while let Ok(deadline) = socket.read_u8().await {
@@ -100,17 +105,24 @@ async fn handle(
         // Either of the last two branches drops the lock future, which cancels the wait.
         let outcome = tokio::select! {
             biased;
-            mut ledger = ledger.lock() => {
+            mut entries = ledger.lock() => {
                 let waited = asked.elapsed();
-                let before = *ledger;
-                yield_now().await; // Without the lock, another handler would get in here.
-                *ledger = before + 1;
+                let before = *entries;
+                if fastrand::u8(..16) == 0 {
+                    yield_now().await; // Without the lock, another handler would get in here.
+                }
+                *entries = before + 1;
                 Outcome::Served { waited }
             }
             () = sleep(Duration::from_millis(deadline.into())), if deadline > 0 => Outcome::TimedOut,
             _ = socket.read_u8() => Outcome::HungUp,
         };
         let reply = if matches!(outcome, Outcome::Served { .. }) { SERVED } else { TIMED_OUT };
+        if reply == SERVED {
+            for _ in 1..ENTRIES {
+                *ledger.lock().await += 1;
+            }
+        }
         if log.send(outcome).is_err() || socket.write_u8(reply).await.is_err() {
             return;
         }

@@ -3,10 +3,12 @@
 use core::mem;
 use core::task::{Context, Poll, Waker, ready};
 
+use super::gate::Race;
 use super::listener::{Listened, Listener, take_waker};
-use super::queue::{Joined, Process, Queue, Turn};
+use super::queue::{Arrival, Joined, Process, Queue, Turn};
 use super::release::{raise, raise_all, unlock};
-use super::word::{Node, Value};
+use super::tail::{Order, Place};
+use super::word::Value;
 
 /// How many aborted nodes one poll splices before it lets other tasks run.
 const ROUNDS_PER_POLL: usize = 1024;
@@ -19,12 +21,19 @@ pub(super) enum Attempt {
     Idle,
     Queued(Process, Listener),
     /// Has the lock, but has not handed it to its caller yet.
-    Holding(Node),
+    Holding(Place),
+}
+
+/// An ordinary seat's process, between an abort and line 1.
+pub(super) struct Kept {
+    pub(super) me: Process,
+    /// Whether a successor was listening when it aborted.
+    pub(super) was_awaited: bool,
 }
 
 /// How far [`Attempt::step`] got.
 pub(super) enum Step {
-    Holding(Node),
+    Holding(Place),
     /// A live process is ahead, and its node held this.
     Behind(Value),
     /// There are more aborted nodes to splice.
@@ -35,14 +44,17 @@ impl From<Joined> for Attempt {
     #[inline]
     fn from(joined: Joined) -> Self {
         match joined {
-            Joined::Holding(node) => Self::Holding(node),
+            Joined::Holding(holder) => Self::Holding(holder),
             Joined::Queued(me) => Self::Queued(me, Listener::DEAF),
         }
     }
 }
 
 impl Attempt {
-    /// Tries for the lock. Once it has it, asks `gate` for leave to return, and is `Idle` again.
+    /// Tries for the lock, and is `Idle` again once it returns it.
+    ///
+    /// `budget` may have the task yield. A FIFO attempt asks it last, holding the lock, or later
+    /// waiters could pass. A barging attempt asks it first.
     ///
     /// # Safety
     /// See the type.
@@ -52,28 +64,60 @@ impl Attempt {
         &mut self,
         queue: &Queue,
         cx: &mut Context<'_>,
-        gate: impl FnOnce(&mut Context<'_>) -> Poll<()>,
-    ) -> Poll<Node> {
-        let node = if matches!(self, Self::Idle) && queue.lock_if_free() {
-            Node::SENTINEL
+        budget: impl Fn(&mut Context<'_>) -> Poll<()>,
+    ) -> Poll<Place> {
+        if let Self::Idle = self {
+            // SAFETY: each order is the one that `TAIL` showed.
+            unsafe {
+                match queue.arrive() {
+                    Arrival::Free if queue.lock_if_free() => {
+                        *self = Self::Holding(Place::sentinel(Order::Fifo));
+                    }
+                    Arrival::Barging => {
+                        ready!(budget(cx));
+                        if queue.barge() {
+                            return Poll::Ready(Place::sentinel(Order::Barging));
+                        }
+                        self.begin(queue, Order::Barging);
+                    }
+                    _ => self.begin(queue, Order::Fifo),
+                }
+            }
+        }
+        let holder = match *self {
+            Self::Holding(holder) => holder,
+            // SAFETY: the caller's promise.
+            _ => ready!(unsafe { self.poll_queue(queue, cx.waker()) }),
+        };
+        if holder.order() == Order::Fifo {
+            ready!(budget(cx));
+        }
+        *self = Self::Idle;
+        Poll::Ready(holder)
+    }
+
+    /// Starts an attempt that has missed the fast path.
+    ///
+    /// # Safety
+    /// The attempt is `Idle`, and `order` is the queue's.
+    #[inline(never)]
+    pub(super) unsafe fn begin(&mut self, queue: &Queue, order: Order) {
+        *self = if order == Order::Barging && queue.spin_at_gate() {
+            Self::Holding(Place::sentinel(order))
         } else {
             // SAFETY: the caller's promise.
-            ready!(unsafe { self.poll_queue(queue, cx.waker()) })
+            unsafe { queue.join(order) }.into()
         };
-        *self = Self::Holding(node);
-        ready!(gate(cx));
-        *self = Self::Idle;
-        Poll::Ready(node)
     }
 
     /// # Safety
     /// See the type.
     #[inline(never)]
-    unsafe fn poll_queue(&mut self, queue: &Queue, waker: &Waker) -> Poll<Node> {
+    unsafe fn poll_queue(&mut self, queue: &Queue, waker: &Waker) -> Poll<Place> {
         loop {
             // SAFETY: the caller's promise.
             let seen = match unsafe { self.step(queue) } {
-                Step::Holding(node) => return Poll::Ready(node),
+                Step::Holding(holder) => return Poll::Ready(holder),
                 Step::Behind(seen) => seen,
                 Step::Unfinished => {
                     waker.wake_by_ref();
@@ -81,45 +125,51 @@ impl Attempt {
                 }
             };
             let Self::Queued(me, listener) = self else { unreachable!() };
+            if listener.has_listened() && seen.flag().is_none() {
+                me.woken_in_vain();
+            }
             // SAFETY: the process is queued, and Node keeps its predecessor's node. Neighbours
             // says whose flags are there, and Flag makes one that we took out ours to raise.
             unsafe {
-                match listener.listen(queue.word(me.pred), seen, waker) {
-                    Listened::Missed => continue,
-                    Listened::Placed { foreign: None } => {}
-                    Listened::Placed { foreign: Some(flag) } => {
-                        raise(queue, queue.hand_back(me, flag));
-                    }
-                }
+                let listened = listener.listen(queue.word(me.pred), seen, waker, me.is_starving());
+                let Listened::Placed { foreign } = listened else { continue };
+                raise(queue, foreign.and_then(|slot| queue.hand_back(me, slot)));
             }
             return Poll::Pending; // Line 4.
         }
     }
 
-    /// Joins the queue if need be, and goes as far as it can without listening.
+    /// Takes an attempt that has begun as far as it can go without listening.
     ///
     /// # Safety
     /// See the type.
     #[inline]
     pub(super) unsafe fn step(&mut self, queue: &Queue) -> Step {
-        if let Self::Idle = self {
-            *self = queue.join().into();
-        }
-        let node = match self {
+        let holder = match self {
             Self::Idle => unreachable!(),
-            Self::Holding(node) => *node,
+            Self::Holding(holder) => *holder,
             // SAFETY: the process is queued.
             Self::Queued(me, listener) => match unsafe { queue.advance(me, ROUNDS_PER_POLL) } {
-                Turn::Come => me.mynode,
-                Turn::Behind(seen) => return Step::Behind(seen),
+                Turn::Come => me.place(),
+                Turn::Behind(seen) if me.order() == Order::Fifo => return Step::Behind(seen),
+                Turn::Behind(seen) => match queue.race(me, seen) {
+                    Race::Won => me.place(),
+                    Race::Jumped => {
+                        let holder = Place::sentinel(Order::Barging);
+                        // SAFETY: the caller's promise.
+                        unsafe { mem::replace(self, Self::Holding(holder)).abort(queue, None) };
+                        holder
+                    }
+                    Race::Behind(seen) => return Step::Behind(seen),
+                },
                 Turn::Unfinished => {
                     *listener = Listener::DEAF;
                     return Step::Unfinished;
                 }
             },
         };
-        *self = Self::Holding(node);
-        Step::Holding(node)
+        *self = Self::Holding(holder);
+        Step::Holding(holder)
     }
 
     /// Whether the last poll stopped at a live process, and not merely to let other tasks run.
@@ -134,19 +184,24 @@ impl Attempt {
     /// # Safety
     /// See the type.
     #[inline(never)]
-    pub(super) unsafe fn abort(&mut self, queue: &Queue, kept: Option<&mut Option<Process>>) {
+    pub(super) unsafe fn abort(&mut self, queue: &Queue, kept: Option<&mut Option<Kept>>) {
         match mem::replace(self, Self::Idle) {
             Self::Idle => {}
             // SAFETY: Token. The attempt held the lock, and is now `Idle`.
-            Self::Holding(node) => unsafe { unlock(queue, node) },
+            Self::Holding(holder) => unsafe { unlock(queue, holder) },
             // SAFETY: the process is queued; and Flag, for those that `abort` took out.
             Self::Queued(me, listener) => unsafe {
                 let (mut taken, me) = queue.abort(me, kept.is_some());
-                if let Some(kept) = kept {
-                    *kept = me;
-                }
                 // Dropped last, so that a panic in its drop cannot cost anyone a wake.
-                let _own = take_waker(taken.found.take_if(|flag| listener.made(*flag)));
+                let own = take_waker(taken.found.take_if(|flag| listener.made(*flag)));
+                if let (Some(kept), Some(mut me)) = (kept, me) {
+                    if listener.has_listened() && own.is_none() {
+                        me.woken_in_vain();
+                    }
+                    let was_awaited =
+                        taken.forwarded || taken.in_hand.or(taken.successor).is_some();
+                    *kept = Some(Kept { me, was_awaited });
+                }
                 raise_all(queue, taken);
             },
         }

@@ -7,7 +7,7 @@ use core::ops::Deref;
 use super::probe::probe;
 use super::queue::Queue;
 use super::release::unlock;
-use super::word::Node;
+use super::tail::{Order, Place};
 
 /// Something that contains a queue.
 ///
@@ -39,23 +39,28 @@ unsafe impl<M: ?Sized + HasQueue> Handle for Arc<M> {}
 /// Proof that the lock is held. Dropping it runs Exit.
 pub(crate) struct Held<H: Handle> {
     handle: H,
-    node: Node,
+    place: Place,
 }
 
 impl<H: Handle> Held<H> {
     /// # Safety
-    /// `node` holds the lock of `handle`'s queue, and nobody else will release it.
+    /// `place` holds the lock of `handle`'s queue, and nobody else will release it.
     #[inline]
-    pub(super) unsafe fn new(handle: H, node: Node) -> Self {
-        Self { handle, node }
+    pub(super) unsafe fn new(handle: H, place: Place) -> Self {
+        Self { handle, place }
     }
 
-    /// Takes the lock if nobody holds or awaits it.
+    /// Takes the lock if a newcomer may have it now.
     #[inline]
     pub(crate) fn try_lock(handle: H) -> Option<Self> {
         let queue = handle.queue();
-        let node = if queue.lock_if_free() { Node::SENTINEL } else { probe(queue)? };
-        Some(Self { handle, node })
+        let place = match queue.take_if_free() {
+            Ok(holder) => holder,
+            // SAFETY: the queue is FIFO.
+            Err(Order::Fifo) => unsafe { probe(queue) }?,
+            Err(Order::Barging) => return None,
+        };
+        Some(Self { handle, place })
     }
 
     #[inline]
@@ -69,7 +74,7 @@ impl<'a, M: ?Sized + HasQueue> Held<&'a M> {
     #[inline]
     pub(crate) fn erase(self) -> Held<&'a Queue> {
         let this = ManuallyDrop::new(self);
-        Held { handle: M::queue(this.handle), node: this.node }
+        Held { handle: M::queue(this.handle), place: this.place }
     }
 }
 
@@ -77,6 +82,6 @@ impl<H: Handle> Drop for Held<H> {
     #[inline]
     fn drop(&mut self) {
         // SAFETY: Token. This value is the holder.
-        unsafe { unlock(self.handle.queue(), self.node) }
+        unsafe { unlock(self.handle.queue(), self.place) }
     }
 }

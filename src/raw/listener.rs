@@ -68,20 +68,26 @@ impl Listener {
         flag.id() == self.slot
     }
 
-    /// Has `word`, which held `seen`, wake `waker`.
+    /// Has `word`, which held `seen`, wake `waker`. Only a head is `starving`.
     ///
     /// # Safety
     /// `seen` was read from `word` and is live. Any flag there is a slot, and one that has not
     /// moved is this listener's.
     #[inline]
-    pub(super) unsafe fn listen(&mut self, word: &Word, seen: Value, waker: &Waker) -> Listened {
+    pub(super) unsafe fn listen(
+        &mut self,
+        word: &Word,
+        seen: Value,
+        waker: &Waker,
+        starving: bool,
+    ) -> Listened {
         if seen.flag().is_some_and(|flag| !flag.has_moved()) && self.waker == WakerId::of(waker) {
             return Listened::Placed { foreign: None };
         }
         let (listener, flag) = Self::with_slot(waker.clone());
         // Release: the slot's waker, to the Acquire of whoever takes the flag out.
         // Acquire: the old slot's waker, from the Release that put it there.
-        let Ok(old) = word.replace(seen, Value::Flag(flag), AcqRel) else {
+        let Ok(old) = word.replace(seen, Value::Flag(flag.starving_if(starving)), AcqRel) else {
             // SAFETY: Flag. It never went in.
             unsafe { discard(flag) };
             return Listened::Missed;

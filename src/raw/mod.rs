@@ -22,6 +22,8 @@
 //! | `Gone(pred)` | the owner     | aborted for good: wait behind `pred` instead          |
 //! | `Kept(pred)` | the owner     | aborted, but a seat still owns the node and may return |
 //!
+//! That is the FIFO lock. A barging lock has the same queue, with a [`gate`] at its front.
+//!
 //! In the paper nodes and flags live for ever. Here they are heap cells, and these invariants say
 //! who frees them. The `SAFETY` comments cite them by name.
 //!
@@ -36,22 +38,25 @@
 //! - **Forward.** Only a slot moves, and it passes a node only in the abort of that node's owner.
 //!   Its waiter may have left or listened anew since. So a moved slot is never trusted, and the
 //!   only one that a waiter must keep alive is one that it forwarded itself, as a seat.
-//! - **Token.** There is one right to the lock: `TAIL` being free, a `Token` in a queued node, or
-//!   a holder. Each step moves it and none copies it.
+//! - **Token.** There is one right to the lock: `TAIL` being free, a `Token` in a queued node, a
+//!   free gate, or a holder. Each step moves it and none copies it.
+//! - **Saved.** While the gate is `Saved`, the head is live, and will take it or open it.
 //! - **Runner.** The process of a reserved seat is run by one thread at a time: the one that took
 //!   its count of signals up from zero.
 //! - **Whole.** Cloning, waking and dropping a `Waker` run foreign code, which may panic or use
 //!   this same lock. Every state is written back before any of the three.
 //!
-//! The files, from the bottom up: `cache` and `cell_ptr` allocate, and `word` packs values. `queue`
-//! is the paper's lines 1 to 11, and `forward` the step before line 9. `listener` puts wakers in
-//! words, `reservation` stands in for reserved seats, and `release` raises flags. `probe` is
-//! `try_lock`, `attempt` is the state machine, and `held`, `wait` and `seat` wrap it.
+//! The files, from the bottom up: `cache` and `cell_ptr` allocate, and `word` and `tail` pack
+//! values. `queue` is the paper's lines 1 to 11, `forward` the step before line 9, and `gate` what
+//! barging adds. `listener` puts wakers in words, `reservation` stands in for reserved seats, and
+//! `release` raises flags. `probe` is `try_lock`, `attempt` is the state machine, and `held`,
+//! `wait` and `seat` wrap it.
 
 mod attempt;
 mod cache;
 mod cell_ptr;
 mod forward;
+mod gate;
 mod held;
 mod listener;
 mod probe;
@@ -59,10 +64,12 @@ mod queue;
 mod release;
 mod reservation;
 mod seat;
+mod tail;
 mod wait;
 mod word;
 
 pub(crate) use held::{Handle, HasQueue, Held};
 pub(crate) use queue::Queue;
 pub(crate) use seat::{Kind, Seat};
+pub(crate) use tail::Order;
 pub(crate) use wait::{Wait, polled_after_completion};

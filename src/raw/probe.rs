@@ -12,18 +12,23 @@ use core::sync::atomic::Ordering::{Acquire, Release};
 use super::listener::take_waker;
 use super::queue::{Joined, Process, Queue};
 use super::release::{raise, raise_all};
-use super::word::{Node, Value};
+use super::tail::{Order, Place};
+use super::word::Value;
 
 /// Takes the lock unless somebody holds or awaits it, or another probe takes it.
-pub(super) fn probe(queue: &Queue) -> Option<Node> {
+///
+/// # Safety
+/// `queue` is FIFO.
+pub(super) unsafe fn probe(queue: &Queue) -> Option<Place> {
     while !queue.has_lone_holder() {
-        let me = match queue.join() {
-            Joined::Holding(node) => return Some(node),
+        // SAFETY: the caller's promise.
+        let me = match unsafe { queue.join(Order::Fifo) } {
+            Joined::Holding(holder) => return Some(holder),
             Joined::Queued(me) => me,
         };
         // SAFETY: the process has just joined `queue`.
         match unsafe { look(queue, me) } {
-            Found::Free(node) => return Some(node),
+            Found::Free(holder) => return Some(holder),
             Found::Busy => break,
             Found::Unsure => {}
         }
@@ -33,7 +38,7 @@ pub(super) fn probe(queue: &Queue) -> Option<Node> {
 
 /// How one stay in the queue ended.
 enum Found {
-    Free(Node),
+    Free(Place),
     Busy,
     /// The probe had to leave, and someone may be counting on it to look again.
     Unsure,
@@ -52,7 +57,7 @@ unsafe fn look(queue: &Queue, mut me: Process) -> Found {
         let ahead = loop {
             // SAFETY: the process is queued.
             match unsafe { queue.withdraw(&mut me) } {
-                Value::Token => return Found::Free(me.mynode),
+                Value::Token => return Found::Free(me.place()),
                 v if v.is_live() => break v,
                 _ => {}
             }
@@ -62,7 +67,7 @@ unsafe fn look(queue: &Queue, mut me: Process) -> Found {
         }
         // SAFETY: line 9 has left `me.pred` empty; and Flag, for what our node held.
         unsafe {
-            match queue.unlink(me.mynode, Some(me.pred)) {
+            match queue.unlink(me.place(), Some(me.pred)) {
                 Some(Value::Trying) => return Found::Busy,
                 Some(v) => {
                     raise(queue, v.flag());

@@ -6,25 +6,38 @@
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use super::forward::Forward;
-use super::word::{Flag, Node, Tail, Value, Word};
+use super::gate::Standing;
+use super::tail::{Order, Place, Tail};
+use super::word::{Flag, Node, Value, Word};
 
 /// The paper's shared variables.
 pub(crate) struct Queue {
     tail: Tail,
     /// The node of a holder that came by the fast path. `Nil` whenever it is not in the queue.
-    sentinel: Word,
+    /// In a barging queue it is the gate.
+    pub(super) sentinel: Word,
 }
 
 /// The paper's local variables, for a process that has a node in the queue.
 pub(super) struct Process {
     pub(super) mynode: Node,
     pub(super) pred: Node,
+    pub(super) standing: Standing,
+}
+
+/// What a look at `TAIL` tells a newcomer.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Arrival {
+    Free,
+    /// A FIFO lock that is held, or has a queue.
+    Busy,
+    Barging,
 }
 
 /// How line 2 ended.
 pub(super) enum Joined {
     /// The lock was free, and this node now holds it.
-    Holding(Node),
+    Holding(Place),
     Queued(Process),
 }
 
@@ -32,7 +45,7 @@ pub(super) enum Joined {
 pub(super) enum Turn {
     /// The process holds the lock, and has only `mynode` left.
     Come,
-    /// A live process is ahead, and its node held this. Line 4 is next, once a flag is there.
+    /// The gate or a live process is ahead, and held this. Line 4 is next, once a flag is there.
     Behind(Value),
     /// The pass ran out of rounds.
     Unfinished,
@@ -48,26 +61,72 @@ pub(super) struct Taken {
     pub(super) in_hand: Option<Flag>,
     /// The successor's flag, for line 8 or 11.
     pub(super) successor: Option<Flag>,
+    /// Whether the successor's slot went ahead instead.
+    pub(super) forwarded: bool,
 }
 
 impl Queue {
-    pub(crate) const fn new() -> Self {
-        Self { tail: Tail::free(), sentinel: Word::nil() }
+    pub(crate) const fn new(order: Order) -> Self {
+        let sentinel = match order {
+            Order::Fifo => Word::nil(),
+            Order::Barging => Word::open(),
+        };
+        Self { tail: Tail::new(order), sentinel }
     }
 
-    /// The fast path: takes a free lock, with the sentinel for a node.
+    pub(crate) fn order(&self) -> Order {
+        self.tail.load(Relaxed).map_or(Order::Fifo, Place::order)
+    }
+
+    /// Either fast path. The error is the queue's order.
+    #[inline]
+    pub(super) fn take_if_free(&self) -> Result<Place, Order> {
+        let (order, taken) = match self.arrive() {
+            Arrival::Free => (Order::Fifo, self.lock_if_free()),
+            Arrival::Busy => (Order::Fifo, false),
+            Arrival::Barging => (Order::Barging, self.barge()),
+        };
+        if taken { Ok(Place::sentinel(order)) } else { Err(order) }
+    }
+
+    /// This load also spares a contended lock a compare-and-swap that would fail.
+    #[inline]
+    pub(super) fn arrive(&self) -> Arrival {
+        match self.tail.load(Relaxed).map(Place::order) {
+            None => Arrival::Free,
+            Some(Order::Fifo) => Arrival::Busy,
+            Some(Order::Barging) => Arrival::Barging,
+        }
+    }
+
+    /// The fast path: takes a free FIFO lock, with the sentinel for a node.
     #[inline]
     pub(super) fn lock_if_free(&self) -> bool {
-        // The load spares a contended lock a compare-and-swap that would fail.
-        // Acquire: the last holder's writes, from the Release on `TAIL` in `exit` or `unlink`.
-        self.tail.load(Relaxed).is_none() && self.tail.replace(None, Some(Node::SENTINEL), Acquire)
+        // Acquire: the last holder's writes, from the Release on `TAIL` of the last to leave.
+        self.tail.replace(None, Some(Place::sentinel(Order::Fifo)), Acquire)
+    }
+
+    /// The way back: releases a lock that was taken by a fast path, if no more is needed.
+    ///
+    /// # Safety
+    /// `holder` holds this queue's lock, and is not used again if this succeeds.
+    #[inline]
+    pub(super) unsafe fn unlock_if_alone(&self, holder: Place) -> bool {
+        if holder == Place::sentinel(Order::Fifo) {
+            // Release: our writes, to the Acquire in `lock_if_free` or line 2.
+            self.tail.replace(Some(holder), None, Release)
+        } else {
+            // Release: our writes, to whichever Acquire takes the gate.
+            holder == Place::sentinel(Order::Barging)
+                && self.sentinel.replace(Value::Nil, Value::Open, Release).is_ok()
+        }
     }
 
     /// Whether a holder came by the fast path and nobody is behind it. Any other node in `TAIL`
     /// proves nothing: it may have aborted.
     #[inline]
     pub(super) fn has_lone_holder(&self) -> bool {
-        self.tail.load(Relaxed).is_some_and(Node::is_sentinel)
+        self.tail.load(Relaxed) == Some(Place::sentinel(Order::Fifo))
             && self.sentinel.load(Relaxed).is_live()
     }
 
@@ -87,14 +146,17 @@ impl Queue {
     }
 
     /// Line 2: joins the back of the queue.
+    ///
+    /// # Safety
+    /// `order` is this queue's.
     #[inline]
-    pub(super) fn join(&self) -> Joined {
-        let mynode = Node::new();
+    pub(super) unsafe fn join(&self, order: Order) -> Joined {
+        let mine = Place::new(Node::new(), order);
         // Release: our new node, to the next line 2. Acquire: likewise the predecessor's node, or
-        // the last holder's writes, from the Release on `TAIL` in `exit` or `unlink`.
-        match self.tail.swap(mynode, AcqRel) {
-            Some(pred) => Joined::Queued(Process { mynode, pred }),
-            None => Joined::Holding(mynode),
+        // the last holder's writes, from the Release on `TAIL` of the last to leave.
+        match self.tail.swap(mine, AcqRel) {
+            Some(last) => Joined::Queued(Process::new(mine, last.node())),
+            None => Joined::Holding(mine),
         }
     }
 
@@ -125,7 +187,7 @@ impl Queue {
     ///
     /// # Safety
     /// `me` is in this queue and has not aborted.
-    #[inline]
+    #[inline(always)]
     pub(super) unsafe fn splice(&self, me: &mut Process, rounds: usize) -> Option<Value> {
         for _ in 0..rounds {
             // SAFETY: Node. Only we can free our predecessor's node, or give it back.
@@ -154,17 +216,17 @@ impl Queue {
     /// Exit: releases the lock, and returns the flag for line 8.
     ///
     /// # Safety
-    /// `mynode` holds this queue's lock, and is not used again.
+    /// `holder` holds this queue's lock, and is not used again.
     #[inline]
     #[must_use]
-    pub(super) unsafe fn exit(&self, mynode: Node) -> Option<Flag> {
-        if mynode.is_sentinel() {
-            // Release: our writes, to the Acquire in `lock_if_free` or line 2.
-            if self.tail.replace(Some(mynode), None, Release) {
-                return None;
-            }
+    pub(super) unsafe fn exit(&self, holder: Place) -> Option<Flag> {
+        let mynode = holder.node();
+        if holder.order() == Order::Barging {
+            // SAFETY: the caller's promise.
+            return unsafe { self.open_gate(mynode) };
+        }
         // SAFETY: the caller's promise. The holder is first, so nothing is left in the queue.
-        } else if let Some(v) = unsafe { self.unlink(mynode, None) } {
+        if let Some(v) = unsafe { self.unlink(holder, None) } {
             return v.flag();
         }
         // Line 7.
@@ -185,19 +247,19 @@ impl Queue {
 
         // SAFETY: the caller's promise.
         match unsafe { self.forward(&mut me) } {
-            Forward::Done { found } => taken.found = found,
+            Forward::Done { found } => (taken.found, taken.forwarded) = (found, true),
             Forward::NotDone { in_hand } => {
                 // SAFETY: the caller's promise.
                 let v = unsafe { self.withdraw(&mut me) }; // Line 9.
                 (taken.found, taken.in_hand) = (v.flag(), in_hand);
-                if let Value::Token = v {
+                if let Value::Token | Value::Open | Value::Saved = v {
                     // SAFETY: Token. Line 9 made us the holder.
-                    taken.successor = unsafe { self.exit(me.mynode) };
+                    taken.successor = unsafe { self.exit(me.place()) };
                     return (taken, None);
                 }
                 if v.is_live() && !keep {
                     // SAFETY: line 9 has left `me.pred` empty.
-                    if let Some(v) = unsafe { self.unlink(me.mynode, Some(me.pred)) } {
+                    if let Some(v) = unsafe { self.unlink(me.place(), Some(me.pred)) } {
                         taken.successor = v.flag();
                         return (taken, None);
                     }
@@ -214,8 +276,8 @@ impl Queue {
         (taken, keep.then_some(me))
     }
 
-    /// Line 9: empties the predecessor's node, and returns what it held. If that is `Token`, the
-    /// process holds the lock.
+    /// Line 9: empties the predecessor's node, and returns what it held. If that is `Token`,
+    /// `Open` or `Saved`, the process holds the lock.
     ///
     /// # Safety
     /// `me` is in this queue and has not aborted.
@@ -234,19 +296,23 @@ impl Queue {
         v
     }
 
-    /// Undoes line 2 if nobody has joined since: frees `mynode`, and returns what it held. The
-    /// paper leaves that to a successor, which may be long in coming.
+    /// Undoes line 2 if nobody has joined since: frees our node, and returns what it held. The
+    /// paper leaves that to a successor, which may be long in coming. The sentinel stays.
     ///
     /// # Safety
-    /// `mynode` is the caller's, and on the heap. `pred` is just ahead of it and holds no flag.
+    /// `mine` is the caller's. `pred` is just ahead of it and holds no flag.
     #[inline]
-    pub(super) unsafe fn unlink(&self, mynode: Node, pred: Option<Node>) -> Option<Value> {
-        // Release: our writes and our use of `pred`, to the next Acquire on `TAIL`.
-        // Acquire: a successor's use of our node, from its Release here.
-        let is_last = self.tail.load(Relaxed) == Some(mynode)
-            && self.tail.replace(Some(mynode), pred, AcqRel);
+    pub(super) unsafe fn unlink(&self, mine: Place, pred: Option<Node>) -> Option<Value> {
+        let cell = mine.node().0?;
+        let pred = pred.map(|pred| Place::new(pred, mine.order()));
+        // A flag means a successor, and spares `TAIL` a compare-and-swap that would fail.
+        // SAFETY: Node. It is ours.
+        let is_last = unsafe { cell.get() }.load(Relaxed).flag().is_none()
+            // Release: our writes and our use of `pred`, to the next Acquire on `TAIL`.
+            // Acquire: a successor's use of our node, from its Release here.
+            && self.tail.replace(Some(mine), pred, AcqRel);
         // SAFETY: Node. We moved `TAIL` off our node.
-        mynode.0.filter(|_| is_last).map(|cell| unsafe { cell.take() }.into_inner())
+        is_last.then(|| unsafe { cell.take() }.into_inner())
     }
 
     /// Gives up a kept node for good. The paper's processes never end, so it has no such line.
@@ -289,7 +355,7 @@ impl Drop for Queue {
     /// Frees the aborted nodes that no successor came to splice, and the node before them.
     fn drop(&mut self) {
         // Relaxed: `&mut self` comes after every other use of the queue.
-        let mut last = self.tail.load(Relaxed);
+        let mut last = self.tail.load(Relaxed).map(Place::node);
         while let Some(Node(Some(cell))) = last {
             // SAFETY: Node. Nothing borrows the queue, so each node in it was given up, or has an
             // owner that was forgotten and never runs again.

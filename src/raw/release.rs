@@ -5,7 +5,8 @@ use core::task::Waker;
 use super::listener::take_waker;
 use super::queue::{Queue, Taken};
 use super::reservation::Reservation;
-use super::word::{Flag, Go, Node};
+use super::tail::Place;
+use super::word::{Flag, Go};
 
 /// Lines 8 and 11.
 ///
@@ -25,10 +26,24 @@ pub(super) unsafe fn raise(queue: &Queue, flag: Option<Flag>) {
 /// As for [`raise`]. Only `taken.successor` may be a reserved seat's.
 #[inline]
 pub(super) unsafe fn raise_all(queue: &Queue, taken: Taken) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        match taken {
+            Taken { found: None, in_hand: None, successor, .. } => raise(queue, successor),
+            Taken { found, in_hand, successor, .. } => {
+                raise_several(queue, [found, in_hand], successor)
+            }
+        }
+    }
+}
+
+/// # Safety
+/// As for [`raise_all`].
+#[cold]
+unsafe fn raise_several(queue: &Queue, slots: [Option<Flag>; 2], successor: Option<Flag>) {
     struct WakeOnDrop(Option<Waker>);
 
     impl Drop for WakeOnDrop {
-        #[inline]
         fn drop(&mut self) {
             if let Some(waker) = self.0.take() {
                 waker.wake();
@@ -38,9 +53,8 @@ pub(super) unsafe fn raise_all(queue: &Queue, taken: Taken) {
 
     // SAFETY: the caller's promise.
     unsafe {
-        let _found = WakeOnDrop(take_waker(taken.found));
-        let _in_hand = WakeOnDrop(take_waker(taken.in_hand));
-        raise(queue, taken.successor);
+        let _slots = slots.map(|slot| WakeOnDrop(take_waker(slot)));
+        raise(queue, successor);
     }
 }
 
@@ -59,7 +73,7 @@ unsafe fn raise_in_turn(queue: &Queue, mut flag: Flag) {
             }
         };
         match taken {
-            Taken { found: None, in_hand: None, successor: Some(next) } => flag = next,
+            Taken { found: None, in_hand: None, successor: Some(next), .. } => flag = next,
             // SAFETY: as above. This recurs only for a slot that a race left behind.
             _ => return unsafe { raise_all(queue, taken) },
         }
@@ -69,24 +83,23 @@ unsafe fn raise_in_turn(queue: &Queue, mut flag: Flag) {
 /// Releases the lock.
 ///
 /// # Safety
-/// `node` holds `queue`'s lock, and is not used again.
+/// `holder` holds `queue`'s lock, and is not used again.
 #[inline]
-pub(super) unsafe fn unlock(queue: &Queue, node: Node) {
-    if node.is_sentinel() {
-        // SAFETY: the caller's promise; and Flag, for what `exit` took out.
-        unsafe { raise(queue, queue.exit(Node::SENTINEL)) }
-    } else {
-        // SAFETY: the caller's promise.
-        unsafe { unlock_after_waiting(queue, node) }
+pub(super) unsafe fn unlock(queue: &Queue, holder: Place) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        if !queue.unlock_if_alone(holder) {
+            unlock_slowly(queue, holder);
+        }
     }
 }
 
-/// The same out of line, so that the fast path, which frees no node, is small enough to inline.
+/// Out of line, so that the drop of a guard is small enough to inline.
 ///
 /// # Safety
 /// As for [`unlock`].
 #[inline(never)]
-unsafe fn unlock_after_waiting(queue: &Queue, node: Node) {
-    // SAFETY: as in `unlock`.
-    unsafe { raise(queue, queue.exit(node)) }
+unsafe fn unlock_slowly(queue: &Queue, holder: Place) {
+    // SAFETY: the caller's promise; and Flag, for what `exit` took out.
+    unsafe { raise(queue, queue.exit(holder)) }
 }

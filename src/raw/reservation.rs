@@ -3,17 +3,18 @@
 //! A reserved seat does not abort when its owner steps away. Its process lives in a shared
 //! [`Reservation`], and whoever raises its flag runs lines 3 to 6 for it. The owner is a runner too
 //! when it joins or leaves. In between it listens at the reservation's *mailbox*, a word like a
-//! node's. When the turn comes, the runner swaps `Token` into the mailbox, and that one swap
-//! decides the race. If a slot comes out, the owner was there and has the lock. If not, the runner
-//! exits on its behalf.
+//! node's. When the turn comes, the runner swaps `Gone(pred)` into the mailbox, and that one swap
+//! decides the race. If a slot comes out, the owner was there, and has its process back. If not,
+//! the runner aborts it, which passes the lock on.
 
 use core::ptr::NonNull;
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Release};
 use core::task::{Poll, Waker};
 
 use super::listener::{Listened, Listener, take_waker};
-use super::queue::{Process, Queue, Taken, Turn};
-use super::word::{Flag, Go, Node, Value, Word};
+use super::queue::{Process, Queue, Taken};
+use super::tail::Place;
+use super::word::{Flag, Go, Value, Word};
 use crate::sys::{Arc, AtomicUsize, Plain};
 
 /// In `Reservation::signals`: the seat was dropped. Set once.
@@ -21,11 +22,20 @@ const LEFT: usize = 1;
 /// In `Reservation::signals`: one request for a run.
 const RUN: usize = 2;
 
+/// Why a process is run.
+#[derive(Clone, Copy, PartialEq)]
+enum Cause {
+    Joined,
+    Raised,
+    /// The seat has gone, or was away when its turn came.
+    Left,
+}
+
 /// One stay of a reserved seat in the queue. It holds no pointer to the queue, which may move
 /// once a seat is forgotten.
 #[repr(align(16))]
 pub(super) struct Reservation {
-    /// `Nil` while the owner is away, its slot while it waits, `Token` once the turn has come.
+    /// `Nil` while the owner is away, its slot while it waits, `Gone` once the turn has come.
     mailbox: Word,
     signals: AtomicUsize,
     /// The runner's alone. `None` once the process has had its turn or aborted.
@@ -64,7 +74,7 @@ impl Reservation {
     #[cold]
     pub(super) unsafe fn raised(ptr: *mut (), queue: &Queue) -> Taken {
         // SAFETY: the caller's promise.
-        unsafe { Self::signal(&Self::from_flag(ptr), queue, RUN) }
+        unsafe { Self::signal(&Self::from_flag(ptr), queue, Cause::Raised) }
     }
 
     /// Asks for one run of the process. If another thread is running it, that thread goes round
@@ -72,7 +82,8 @@ impl Reservation {
     ///
     /// # Safety
     /// The process joined `queue`. It has no flag out, unless the seat has [`LEFT`].
-    unsafe fn signal(this: &Arc<Self>, queue: &Queue, signal: usize) -> Taken {
+    unsafe fn signal(this: &Arc<Self>, queue: &Queue, cause: Cause) -> Taken {
+        let signal = if cause == Cause::Left { LEFT + RUN } else { RUN };
         // Acquire: `process`, from the last runner's Release below. The signal itself publishes
         // nothing: a runner gets the news from the predecessor's node, as `run` explains.
         let before = this.signals.fetch_add(signal, Acquire);
@@ -80,10 +91,11 @@ impl Reservation {
             return Taken::default();
         }
         let signals = before + signal;
+        let cause = if signals & LEFT != 0 { Cause::Left } else { cause };
         // SAFETY: Runner. We took the count up from zero, and have not yet reset it.
-        let (mut taken, is_queued) = this.process.with_mut(|me| unsafe {
-            (Self::run(this, queue, &mut *me, signals & LEFT != 0), (*me).is_some())
-        });
+        let (mut taken, is_queued) = this
+            .process
+            .with_mut(|me| unsafe { (Self::run(this, queue, &mut *me, cause), (*me).is_some()) });
         // Release: `process`, to the next runner's Acquire above.
         if this.signals.fetch_and(LEFT, Release) != signals && is_queued {
             // Only the run that ends the process has a successor's flag.
@@ -100,26 +112,29 @@ impl Reservation {
         this: &Arc<Self>,
         queue: &Queue,
         process: &mut Option<Process>,
-        left: bool,
+        mut cause: Cause,
     ) -> Taken {
         let Some(mut me) = process.take() else { return Taken::default() };
-        if left {
-            // SAFETY: the process is queued; and Flag, for what it found in its predecessor's node.
-            unsafe {
-                let (taken, _) = queue.abort(me, false);
-                return Taken { found: Self::unless_own(taken.found), ..taken };
-            }
-        }
-        loop {
+        while cause != Cause::Left {
             // SAFETY: the process is queued.
-            let seen = match unsafe { queue.advance(&mut me, usize::MAX) } {
-                Turn::Come => break,
-                Turn::Behind(seen) => seen,
-                Turn::Unfinished => continue,
-            };
+            let Some(seen) = (unsafe { queue.splice(&mut me, usize::MAX) }) else { continue };
+            if !seen.is_live() {
+                // Release: the process, to the Acquire in `Ticket::poll` or `Ticket::step_away`.
+                // Acquire: the owner's slot, from the Release in `listen`.
+                match this.mailbox.swap(Value::Gone(me.pred), AcqRel).flag() {
+                    None => {
+                        cause = Cause::Left;
+                        continue;
+                    }
+                    owner => return Taken { successor: owner, ..Taken::default() },
+                }
+            }
             // Our flag is not out, even if the load saw it. The compare-and-swap then fails, where
             // trusting that flag would lose the wake-up.
-            let flag = Self::to_flag(this);
+            if cause == Cause::Raised {
+                me.woken_in_vain();
+            }
+            let flag = Self::to_flag(this).starving_if(me.is_starving());
             // SAFETY: Node. Only we can free our predecessor's node.
             // Release: the reservation, to the Acquire in line 7 or 10. Acquire: as in `listen`.
             if let Ok(old) = unsafe { queue.word(me.pred) }.replace(seen, Value::Flag(flag), AcqRel)
@@ -130,28 +145,27 @@ impl Reservation {
             // SAFETY: Flag. It never went in.
             unsafe { Self::unless_own(Some(flag)) };
         }
-        // Release: the lock, to the Acquire in `Ticket::poll` or `Ticket::step_away`.
-        // Acquire: the owner's slot, from the Release in `listen`.
-        let owner = this.mailbox.swap(Value::Token, AcqRel).flag();
-        // SAFETY: Token. The owner was away, so the lock is still the runner's to pass on.
-        let successor = owner.or_else(|| unsafe { queue.exit(me.mynode) });
-        Taken { successor, ..Taken::default() }
+        // SAFETY: the process is queued; and Flag, for what it found in its predecessor's node.
+        unsafe {
+            let (taken, _) = queue.abort(me, false);
+            Taken { found: Self::unless_own(taken.found), ..taken }
+        }
     }
 }
 
 /// The owner's side of a reservation.
 pub(super) struct Ticket {
     reservation: Arc<Reservation>,
-    mynode: Node,
-    /// Has listened if, and only if, the owner is present. That tells what a `Token` in the
-    /// mailbox means: the runner found our slot, or it found none and passed the lock on.
+    place: Place,
+    /// Has listened if, and only if, the owner is present. That tells what a `Gone` in the
+    /// mailbox means: the runner found our slot, or it found none and aborted.
     listener: Listener,
 }
 
 /// How a reservation ended.
 pub(super) enum Outcome {
-    /// The owner holds the lock, with this node.
-    Holding(Node),
+    /// The turn has come, and the owner has its process back.
+    Turn(Process),
     /// The turn came while the owner was away.
     Passed,
 }
@@ -164,7 +178,7 @@ impl Ticket {
     /// # Safety
     /// `me` is in `queue`, and has neither listened nor aborted.
     pub(super) unsafe fn new(queue: &Queue, me: Process, waker: Waker) -> (Self, Taken) {
-        let mynode = me.mynode;
+        let place = me.place();
         let (listener, flag) = Listener::with_slot(waker);
         let reservation = Arc::new(Reservation {
             mailbox: Word::new(Value::Flag(flag)),
@@ -172,8 +186,8 @@ impl Ticket {
             process: Plain::new(Some(me)),
         });
         // SAFETY: the caller's promise.
-        let taken = unsafe { Reservation::signal(&reservation, queue, RUN) };
-        (Self { reservation, mynode, listener }, taken)
+        let taken = unsafe { Reservation::signal(&reservation, queue, Cause::Joined) };
+        (Self { reservation, place, listener }, taken)
     }
 
     /// Whether the owner is waiting, as opposed to away.
@@ -186,14 +200,14 @@ impl Ticket {
         let mailbox = &self.reservation.mailbox;
         // At most two rounds: the runner changes the mailbox only once.
         loop {
-            // Acquire: the lock, from the Release on the mailbox in `run`.
+            // Acquire: the process, from the Release on the mailbox in `run`.
             match mailbox.load(Acquire) {
-                Value::Token if self.is_present() => {
-                    return Poll::Ready(Outcome::Holding(self.mynode));
+                Value::Gone(pred) if self.is_present() => {
+                    return Poll::Ready(Outcome::Turn(Process::new(self.place, pred)));
                 }
-                Value::Token => return Poll::Ready(Outcome::Passed),
+                Value::Gone(_) => return Poll::Ready(Outcome::Passed),
                 // SAFETY: the mailbox holds nothing else but `Nil` or our own slot.
-                seen => match unsafe { self.listener.listen(mailbox, seen, waker) } {
+                seen => match unsafe { self.listener.listen(mailbox, seen, waker, false) } {
                     Listened::Placed { .. } => return Poll::Pending,
                     Listened::Missed => {}
                 },
@@ -202,12 +216,12 @@ impl Ticket {
     }
 
     /// Has a present owner step away, and returns its waker. If the turn came first, the ticket
-    /// is spent and the error is the node that holds the lock.
-    pub(super) fn step_away(&mut self) -> Result<Option<Waker>, Node> {
+    /// is spent and the error is the process.
+    pub(super) fn step_away(&mut self) -> Result<Option<Waker>, Process> {
         self.listener = Listener::DEAF;
         // Acquire: as in `poll`.
         match self.reservation.mailbox.swap(Value::Nil, Acquire) {
-            Value::Token => Err(self.mynode),
+            Value::Gone(pred) => Err(Process::new(self.place, pred)),
             // SAFETY: Flag. We took our slot out.
             own => Ok(unsafe { take_waker(own.flag()) }),
         }
@@ -220,6 +234,6 @@ impl Ticket {
     /// The ticket was made for `queue`.
     pub(super) unsafe fn leave(self, queue: &Queue) -> Taken {
         // SAFETY: the caller's promise.
-        unsafe { Reservation::signal(&self.reservation, queue, LEFT + RUN) }
+        unsafe { Reservation::signal(&self.reservation, queue, Cause::Left) }
     }
 }

@@ -3,12 +3,12 @@
 use core::mem;
 use core::task::{Context, Poll, Waker, ready};
 
-use super::attempt::{Attempt, Step};
+use super::attempt::{Attempt, Kept, Step};
 use super::held::{Handle, HasQueue, Held};
-use super::queue::{Joined, Process};
-use super::release::{raise_all, unlock};
+use super::queue::Joined;
+use super::release::raise_all;
 use super::reservation::{Outcome, Ticket};
-use super::word::Node;
+use super::tail::{Order, Place};
 
 /// What a seat does about its place when an attempt ends early.
 #[derive(Clone, Copy, Debug)]
@@ -23,9 +23,9 @@ pub(crate) enum Kind {
 pub(crate) struct Seat<H: Handle> {
     handle: H,
     kind: Kind,
+    order: Order,
     attempt: Attempt,
-    /// An ordinary seat's process, between an abort and line 1.
-    kept: Option<Process>,
+    kept: Option<Kept>,
     /// A reserved seat's stay in the queue.
     ticket: Option<Ticket>,
     regained: bool,
@@ -33,7 +33,16 @@ pub(crate) struct Seat<H: Handle> {
 
 impl<H: Handle> Seat<H> {
     pub(crate) fn new(handle: H, kind: Kind) -> Self {
-        Self { handle, kind, attempt: Attempt::Idle, kept: None, ticket: None, regained: false }
+        let order = handle.queue().order();
+        Self {
+            handle,
+            kind,
+            order,
+            attempt: Attempt::Idle,
+            kept: None,
+            ticket: None,
+            regained: false,
+        }
     }
 
     pub(crate) fn kind(&self) -> Kind {
@@ -45,64 +54,84 @@ impl<H: Handle> Seat<H> {
         self.regained
     }
 
-    /// Starts an attempt or continues one: waits for the lock, and then, holding it, for `gate`.
+    /// Starts an attempt or continues one: waits for the lock, and for `budget`.
     #[inline]
     pub(crate) fn poll(
         &mut self,
         cx: &mut Context<'_>,
-        gate: impl FnOnce(&mut Context<'_>) -> Poll<()>,
+        budget: impl Fn(&mut Context<'_>) -> Poll<()>,
     ) -> Poll<Held<H>> {
         if let Attempt::Idle = self.attempt {
+            if !self.ticket.as_ref().is_some_and(Ticket::is_present) {
+                if self.order == Order::Barging {
+                    ready!(budget(cx));
+                }
+                self.regained = self.ticket.is_some();
+            }
             match self.kind {
                 Kind::Ordinary => self.reenter(),
-                Kind::Reserved => {
-                    self.attempt = Attempt::Holding(ready!(self.poll_ticket(cx.waker())))
-                }
+                Kind::Reserved => ready!(self.poll_ticket(cx.waker())),
             }
         }
+        let is_paid = self.order == Order::Barging;
+        let budget = |cx: &mut Context<'_>| if is_paid { Poll::Ready(()) } else { budget(cx) };
         // SAFETY: Handle. The attempt only ever sees this queue.
-        let node = ready!(unsafe { self.attempt.poll(self.handle.queue(), cx, gate) });
+        let holder = ready!(unsafe { self.attempt.poll(self.handle.queue(), cx, budget) });
         // SAFETY: Token. The attempt has handed the lock over.
-        Poll::Ready(unsafe { Held::new(self.handle.clone(), node) })
+        Poll::Ready(unsafe { Held::new(self.handle.clone(), holder) })
     }
 
     #[inline]
     fn reenter(&mut self) {
-        // SAFETY: `kept` comes from an abort from this queue.
-        let me = self.kept.take().and_then(|me| unsafe { self.handle.queue().reenter(me) });
-        self.regained = me.is_some();
-        if let Some(me) = me {
+        self.regained = false;
+        let (queue, Some(kept)) = (self.handle.queue(), self.kept.take()) else { return };
+        // SAFETY: `kept` comes from an abort from this queue, and line 1 has it queued again.
+        unsafe {
+            let Some(mut me) = queue.reenter(kept.me) else { return };
+            let is_late = kept.was_awaited && queue.has_missed_its_turn(&mut me);
             self.attempt = Joined::Queued(me).into();
+            if is_late {
+                return self.attempt.abort(queue, None);
+            }
         }
+        self.regained = true;
     }
 
-    /// The Try section of a reserved seat.
-    fn poll_ticket(&mut self, waker: &Waker) -> Poll<Node> {
-        let queue = self.handle.queue();
+    /// The Try section of a reserved seat. On `Ready`, the attempt is `Holding`.
+    fn poll_ticket(&mut self, waker: &Waker) -> Poll<()> {
         loop {
-            if let Some(ticket) = &mut self.ticket {
-                self.regained |= !ticket.is_present();
-                let outcome = ready!(ticket.poll(waker));
-                self.ticket = None;
-                if let Outcome::Holding(node) = outcome {
-                    return Poll::Ready(node);
+            let queue = self.handle.queue();
+            match self.ticket.as_mut().map(|ticket| ticket.poll(waker)) {
+                Some(Poll::Pending) if self.order == Order::Barging && queue.barge_if_open() => {
+                    self.attempt = Attempt::Holding(Place::sentinel(self.order));
+                    self.give_up_ticket();
+                    return Poll::Ready(());
+                }
+                Some(Poll::Pending) => return Poll::Pending,
+                Some(Poll::Ready(Outcome::Turn(me))) => self.attempt = Joined::Queued(me).into(),
+                Some(Poll::Ready(Outcome::Passed)) | None => {
+                    self.regained = false;
+                    match queue.take_if_free() {
+                        Ok(holder) => self.attempt = Attempt::Holding(holder),
+                        // SAFETY: the attempt is `Idle`, and the order is the one that `TAIL` showed.
+                        Err(order) => unsafe { self.attempt.begin(queue, order) },
+                    }
                 }
             }
-            self.regained = false;
-            if queue.lock_if_free() {
-                return Poll::Ready(Node::SENTINEL);
-            }
-            // Whole: the clone comes before line 2, and its drop and the wakes after the state is
-            // stored.
-            let waker = waker.clone();
+            let had_turn = self.ticket.take().is_some_and(|ticket| ticket.is_present());
             // SAFETY: Handle. The attempt only ever sees this queue.
-            if let Step::Holding(node) = unsafe { self.attempt.step(queue) } {
-                return Poll::Ready(node);
+            if let Step::Holding(_) = unsafe { self.attempt.step(queue) } {
+                return Poll::Ready(());
             }
-            let Attempt::Queued(me, _) = mem::replace(&mut self.attempt, Attempt::Idle) else {
+            // Whole: if the clone panics, the attempt goes on as an ordinary seat's would.
+            let waker = waker.clone();
+            let Attempt::Queued(mut me, _) = mem::replace(&mut self.attempt, Attempt::Idle) else {
                 unreachable!()
             };
-            // SAFETY: the process is queued and has not listened; and Flag.
+            if had_turn {
+                me.woken_in_vain();
+            }
+            // SAFETY: the process is queued and has no flag out; and Flag.
             unsafe {
                 let (ticket, taken) = Ticket::new(queue, me, waker);
                 self.ticket = Some(ticket);
@@ -113,18 +142,25 @@ impl<H: Handle> Seat<H> {
 
     /// Ends the current attempt, if there is one.
     pub(crate) fn abort(&mut self) {
-        let queue = self.handle.queue();
-        match &mut self.ticket {
-            Some(ticket) if ticket.is_present() => {
-                if let Err(node) = ticket.step_away() {
-                    self.ticket = None;
-                    // SAFETY: Token. The runner left the lock to us, and the ticket is gone.
-                    unsafe { unlock(queue, node) }
-                }
+        let kept = matches!(self.kind, Kind::Ordinary).then_some(&mut self.kept);
+        if let Some(ticket) = self.ticket.as_mut().filter(|ticket| ticket.is_present()) {
+            let Err(me) = ticket.step_away() else { return };
+            (self.ticket, self.attempt) = (None, Joined::Queued(me).into());
+        }
+        // SAFETY: Handle. The attempt only ever sees this queue.
+        unsafe { self.attempt.abort(self.handle.queue(), kept) }
+    }
+
+    /// Ends a reserved seat's stay in the queue, if there is one.
+    fn give_up_ticket(&mut self) {
+        let (queue, Some(mut ticket)) = (self.handle.queue(), self.ticket.take()) else { return };
+        let stepped = if ticket.is_present() { ticket.step_away() } else { Ok(None) };
+        // SAFETY: the ticket was made for this queue, and is spent if the process came back.
+        unsafe {
+            match stepped {
+                Ok(_dropped_last) => raise_all(queue, ticket.leave(queue)),
+                Err(me) => Attempt::from(Joined::Queued(me)).abort(queue, None),
             }
-            Some(_) => {}
-            // SAFETY: Handle. The attempt only ever sees this queue.
-            None => unsafe { self.attempt.abort(queue, Some(&mut self.kept)) },
         }
     }
 }
@@ -137,14 +173,11 @@ impl<H: Handle> Drop for Seat<H> {
         impl<H: Handle> Drop for Leave<'_, H> {
             fn drop(&mut self) {
                 let queue = self.0.handle.queue();
-                if let Some(me) = self.0.kept.take() {
+                if let Some(kept) = self.0.kept.take() {
                     // SAFETY: `kept` comes from an abort from this queue.
-                    unsafe { queue.retire(me) }
+                    unsafe { queue.retire(kept.me) }
                 }
-                if let Some(ticket) = self.0.ticket.take() {
-                    // SAFETY: the ticket was made for this queue.
-                    unsafe { raise_all(queue, ticket.leave(queue)) }
-                }
+                self.0.give_up_ticket();
             }
         }
 

@@ -17,7 +17,7 @@ impl<H: Handle> Wait<H> {
         Self { handle: Some(handle), attempt: Attempt::Idle }
     }
 
-    /// Waits for the lock, and then, holding it, for `gate`.
+    /// Waits for the lock, and for `budget`.
     ///
     /// # Panics
     /// If the wait has finished.
@@ -25,14 +25,14 @@ impl<H: Handle> Wait<H> {
     pub(crate) fn poll(
         &mut self,
         cx: &mut Context<'_>,
-        gate: impl FnOnce(&mut Context<'_>) -> Poll<()>,
+        budget: impl Fn(&mut Context<'_>) -> Poll<()>,
     ) -> Poll<Held<H>> {
         let Some(handle) = &self.handle else { polled_after_completion() };
         // SAFETY: Handle. The attempt only ever sees this queue.
-        let node = ready!(unsafe { self.attempt.poll(handle.queue(), cx, gate) });
+        let holder = ready!(unsafe { self.attempt.poll(handle.queue(), cx, budget) });
         let Some(handle) = self.handle.take() else { unreachable!() };
         // SAFETY: Token. The attempt has handed the lock over.
-        Poll::Ready(unsafe { Held::new(handle, node) })
+        Poll::Ready(unsafe { Held::new(handle, holder) })
     }
 
     #[inline]

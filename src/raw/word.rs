@@ -1,4 +1,4 @@
-//! The two kinds of atomic word, a node and `TAIL`, and how their values are packed.
+//! The atomic word that is a node, and how its values are packed.
 
 use core::ptr::{self, NonNull};
 use core::sync::atomic::Ordering;
@@ -26,12 +26,12 @@ impl Node {
     }
 
     #[inline]
-    fn pack(self) -> *mut () {
+    pub(super) fn pack(self) -> *mut () {
         self.0.map_or(ptr::null_mut(), |cell| cell.as_ptr().as_ptr())
     }
 
     #[inline]
-    fn unpack(ptr: *mut ()) -> Self {
+    pub(super) fn unpack(ptr: *mut ()) -> Self {
         Self(NonNull::new(ptr).map(CellPtr::from_ptr))
     }
 }
@@ -44,13 +44,17 @@ pub(super) const MAX_HOPS: usize = 10;
 
 // The four lowest bits of a value, read as a number. Up to `MAX_HOPS` they count a slot's hops.
 const TAG_BITS: usize = 0b1111;
+const STARVING: usize = 11;
 const RESERVED: usize = 12;
+const RESERVED_STARVING: usize = 13;
 const GONE: usize = 14;
 const KEPT: usize = 15;
 // Values with no address.
 const NIL: usize = 0;
 const TOKEN: usize = 1;
 const TRYING: usize = 2;
+const OPEN: usize = 3;
+const SAVED: usize = 4;
 
 #[inline]
 fn untagged(packed: *mut ()) -> *mut () {
@@ -111,6 +115,21 @@ impl Flag {
         self.with_tag(self.tag().max(2) - 1)
     }
 
+    /// The flag of a head for which the lock is to be saved. It stays at the gate.
+    #[inline]
+    pub(super) fn starving_if(self, starving: bool) -> Self {
+        match self.go() {
+            _ if !starving => self,
+            Go::Slot(_) => self.with_tag(STARVING),
+            Go::Reserved(_) => self.with_tag(RESERVED_STARVING),
+        }
+    }
+
+    #[inline]
+    pub(super) fn is_starving(self) -> bool {
+        matches!(self.tag(), STARVING | RESERVED_STARVING)
+    }
+
     #[inline]
     fn tag(self) -> usize {
         self.0.addr().get() & TAG_BITS
@@ -130,6 +149,8 @@ pub(super) enum Value {
     Nil,
     Token,
     Trying,
+    Open,
+    Saved,
     Flag(Flag),
     Gone(Node),
     Kept(Node),
@@ -144,7 +165,7 @@ impl Value {
         }
     }
 
-    /// Whether the node's owner still holds or awaits the lock.
+    /// Whether the node's owner still holds or awaits the lock. The gate's owner is the holder.
     #[inline]
     pub(super) fn is_live(self) -> bool {
         matches!(self, Self::Nil | Self::Trying | Self::Flag(_))
@@ -156,6 +177,8 @@ impl Value {
             Self::Nil => ptr::without_provenance_mut(NIL),
             Self::Token => ptr::without_provenance_mut(TOKEN),
             Self::Trying => ptr::without_provenance_mut(TRYING),
+            Self::Open => ptr::without_provenance_mut(OPEN),
+            Self::Saved => ptr::without_provenance_mut(SAVED),
             Self::Flag(flag) => flag.0.as_ptr(),
             Self::Gone(pred) => pred.pack().map_addr(|addr| addr + GONE),
             Self::Kept(pred) => pred.pack().map_addr(|addr| addr + KEPT),
@@ -164,12 +187,15 @@ impl Value {
 
     #[inline]
     fn unpack(packed: *mut ()) -> Self {
+        let Some(some) = NonNull::new(packed) else { return Self::Nil };
         match packed.addr() {
-            TOKEN => Self::Token,
-            TRYING => Self::Trying,
             addr if addr & TAG_BITS == GONE => Self::Gone(Node::unpack(untagged(packed))),
             addr if addr & TAG_BITS == KEPT => Self::Kept(Node::unpack(untagged(packed))),
-            _ => NonNull::new(packed).map_or(Self::Nil, |flag| Self::Flag(Flag(flag))),
+            addr if addr > TAG_BITS => Self::Flag(Flag(some)),
+            TOKEN => Self::Token,
+            TRYING => Self::Trying,
+            OPEN => Self::Open,
+            _ => Self::Saved,
         }
     }
 }
@@ -180,6 +206,10 @@ pub(super) struct Word(AtomicPtr<()>);
 impl Word {
     pub(super) const fn nil() -> Self {
         Self(AtomicPtr::new(ptr::null_mut()))
+    }
+
+    pub(super) const fn open() -> Self {
+        Self(AtomicPtr::new(ptr::without_provenance_mut(OPEN)))
     }
 
     #[inline]
@@ -214,39 +244,5 @@ impl Word {
     pub(super) fn replace(&self, old: Value, new: Value, order: Ordering) -> Result<Value, Value> {
         let result = self.0.compare_exchange(old.pack(), new.pack(), order, Ordering::Relaxed);
         result.map(Value::unpack).map_err(Value::unpack)
-    }
-}
-
-/// The paper's `TAIL`: the last node, or `None` while the lock is free and the queue empty.
-pub(super) struct Tail(AtomicPtr<()>);
-
-/// No cell has this address: cells are aligned.
-const FREE: *mut () = ptr::without_provenance_mut(1);
-
-impl Tail {
-    pub(super) const fn free() -> Self {
-        Self(AtomicPtr::new(FREE))
-    }
-
-    #[inline]
-    pub(super) fn load(&self, order: Ordering) -> Option<Node> {
-        Self::unpack(self.0.load(order))
-    }
-
-    #[inline]
-    pub(super) fn swap(&self, new: Node, order: Ordering) -> Option<Node> {
-        Self::unpack(self.0.swap(new.pack(), order))
-    }
-
-    /// One compare-and-swap. A failure orders nothing.
-    #[inline]
-    pub(super) fn replace(&self, old: Option<Node>, new: Option<Node>, order: Ordering) -> bool {
-        let (old, new) = (old.map_or(FREE, Node::pack), new.map_or(FREE, Node::pack));
-        self.0.compare_exchange(old, new, order, Ordering::Relaxed).is_ok()
-    }
-
-    #[inline]
-    fn unpack(packed: *mut ()) -> Option<Node> {
-        (packed != FREE).then(|| Node::unpack(packed))
     }
 }

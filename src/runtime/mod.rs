@@ -10,8 +10,6 @@ pub(crate) mod timeout;
 pub(crate) mod token;
 
 /// Spends one unit of the task's cooperative budget, or has the task yield.
-///
-/// Callers have the lock already. Asking before joining the queue would let later waiters pass.
 #[inline]
 pub(crate) fn spend_budget(cx: &mut Context<'_>) -> Poll<()> {
     tokio::task::coop::poll_proceed(cx).map(|unit| {

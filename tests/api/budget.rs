@@ -9,6 +9,8 @@ use futures::poll;
 use tokio::task::coop::{consume_budget, has_budget_remaining, unconstrained};
 use tokio::task::yield_now;
 
+use crate::CONSTRUCTORS;
+
 pub async fn spend_the_budget() {
     while has_budget_remaining() {
         consume_budget().await;
@@ -38,14 +40,16 @@ macro_rules! often {
 
 #[tokio::test]
 async fn a_task_that_only_locks_yields_as_often_as_with_tokio() {
-    let (ours, tokios) = (std::sync::Arc::new(Mutex::new(())), tokio::sync::Mutex::new(()));
+    let tokios = tokio::sync::Mutex::new(());
     let expected = polls(often!(tokios.lock())).await;
     assert!(expected > 1);
-    assert_eq!(polls(often!(ours.lock())).await, expected);
-    assert_eq!(polls(often!(ours.clone().lock_owned())).await, expected);
-    assert_eq!(polls(often!(ours.seat().lock())).await, expected);
-    assert_eq!(polls(often!(ours.reserved_seat().lock())).await, expected);
-    assert_eq!(polls(unconstrained(often!(ours.lock()))).await, 1);
+    for ours in CONSTRUCTORS.map(|new| std::sync::Arc::new(new(()))) {
+        assert_eq!(polls(often!(ours.lock())).await, expected);
+        assert_eq!(polls(often!(ours.clone().lock_owned())).await, expected);
+        assert_eq!(polls(often!(ours.seat().lock())).await, expected);
+        assert_eq!(polls(often!(ours.reserved_seat().lock())).await, expected);
+        assert_eq!(polls(unconstrained(often!(ours.lock()))).await, 1);
+    }
 }
 
 #[tokio::test]
@@ -68,6 +72,11 @@ async fn a_future_without_budget_keeps_its_turn() {
     yield_now().await;
     assert!(poll!(mutex.lock()).is_pending());
     assert!(matches!(poll!(first), Poll::Ready(_)));
+}
+
+#[tokio::test(start_paused = true)]
+async fn so_a_buffered_stream_and_its_consumer_cannot_both_lock_a_fifo_mutex() {
+    assert!(!crate::barging::a_buffered_stream_ends(&Mutex::new(0)).await);
 }
 
 #[tokio::test]

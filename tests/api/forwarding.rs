@@ -9,12 +9,15 @@ use tokio::sync::oneshot;
 use tokio::time::{sleep, timeout};
 
 use crate::hook::{Event, hooked_waker};
-use crate::ms;
 use crate::task::Task;
+use crate::{CONSTRUCTORS, ms};
 
 #[test]
 fn few_scattered_cancels_wake_anyone() {
-    let mutex = Mutex::new(());
+    CONSTRUCTORS.into_iter().for_each(|new| cancel_scattered(&new(())));
+}
+
+fn cancel_scattered(mutex: &Mutex<()>) {
     let guard = mutex.try_lock().unwrap();
     let tasks: Vec<_> = (0..2_000).map(|_| Task::new()).collect();
     let mut waits: Vec<_> = tasks.iter().map(|task| Some(task.queue(mutex.lock()))).collect();
@@ -83,8 +86,10 @@ fn a_waker_that_panics_as_it_is_dropped_costs_the_waiter_behind_nothing() {
 /// other worker can take it from.
 #[tokio::test(flavor = "multi_thread", worker_threads = 4)]
 async fn the_lock_passes_a_cancelled_waiter_whose_task_never_yields_again() {
-    for way in ["timeout", "select", "seat"] {
-        let mutex = Arc::new(Mutex::new(()));
+    for (way, new) in
+        ["timeout", "select", "seat"].into_iter().flat_map(|way| CONSTRUCTORS.map(|new| (way, new)))
+    {
+        let mutex = Arc::new(new(()));
         let guard = mutex.lock().await;
         let [(queued, has_queued), (follows, has_followed), (left, has_left)] =
             [(); 3].map(|()| oneshot::channel());

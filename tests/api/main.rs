@@ -1,5 +1,6 @@
 //! The public API, as a user sees it.
 
+mod barging;
 #[cfg(feature = "std")]
 mod blocking;
 #[cfg(feature = "tokio")]
@@ -26,6 +27,11 @@ mod wakers;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
+
+use abortable_mutex::Mutex;
+
+/// Both kinds of mutex.
+const CONSTRUCTORS: [fn(()) -> Mutex<()>; 2] = [Mutex::new, Mutex::barging];
 
 fn ms(millis: u64) -> Duration {
     Duration::from_millis(millis)

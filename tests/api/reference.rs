@@ -1,4 +1,5 @@
-//! Random calls must give the lock to the same caller as a FIFO list and tokio's mutex do.
+//! Random calls must give the lock to the same caller as a plain list does, and for a FIFO mutex
+//! as tokio's does.
 
 use std::any::Any;
 use std::collections::VecDeque;
@@ -11,6 +12,8 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use crate::task::Task;
+
+type Ours = abortable_mutex::Mutex<()>;
 
 const CALLERS: usize = 5;
 
@@ -55,6 +58,47 @@ impl List {
     }
 }
 
+/// The waiters of a barging mutex.
+#[derive(Default)]
+struct BargingList {
+    queue: VecDeque<usize>,
+    holder: Option<usize>,
+    /// Whether the first in the queue has been woken since its last poll.
+    woken: bool,
+    starving: bool,
+}
+
+impl BargingList {
+    /// Returns whether the caller now holds the lock.
+    fn call(&mut self, caller: usize, call: Call) -> bool {
+        let is_head = self.queue.front() == Some(&caller);
+        let may_take = self.holder.is_none() && (!self.starving || is_head);
+        match call {
+            Call::Drop => {
+                self.holder.take_if(|holder| *holder == caller);
+                self.leave(caller);
+            }
+            _ if self.holder == Some(caller) => {}
+            _ if may_take => {
+                self.holder = Some(caller);
+                self.leave(caller);
+            }
+            Call::TryLock => {}
+            _ if is_head => self.starving |= std::mem::take(&mut self.woken),
+            _ => self.queue.extend((!self.queue.contains(&caller)).then_some(caller)),
+        }
+        self.woken |= self.holder.is_none() && !self.queue.is_empty();
+        self.holder == Some(caller)
+    }
+
+    fn leave(&mut self, caller: usize) {
+        if self.queue.front() == Some(&caller) {
+            (self.woken, self.starving) = (false, false);
+        }
+        self.queue.retain(|&other| other != caller);
+    }
+}
+
 type Guard = Box<dyn Any>;
 type Wait = LocalBoxFuture<'static, Guard>;
 
@@ -65,8 +109,8 @@ struct Real {
 }
 
 macro_rules! real {
-    ($mutex:ty, $lock:expr) => {{
-        let mutex = Arc::new(<$mutex>::new(()));
+    ($new:expr, $lock:expr) => {{
+        let mutex = Arc::new($new(()));
         let other = Arc::clone(&mutex);
         Real {
             lock: Box::new(move || $lock(mutex.clone()).map(|g| Box::new(g) as _).boxed_local()),
@@ -116,19 +160,40 @@ proptest! {
 
     #[test]
     fn all_agree_on_who_acquires_when(calls in calls()) {
-        type Ours = abortable_mutex::Mutex<()>;
         let mut list = List::default();
         let mut reals = [
-            real!(tokio::sync::Mutex<()>, tokio::sync::Mutex::lock_owned),
-            real!(Ours, Ours::lock_owned),
-            real!(Ours, async |mutex| Ours::seat_owned(mutex).lock().await),
-            real!(Ours, async |mutex| Ours::reserved_seat_owned(mutex).lock().await),
+            real!(tokio::sync::Mutex::new, tokio::sync::Mutex::lock_owned),
+            real!(Ours::new, Ours::lock_owned),
+            real!(Ours::new, async |mutex| Ours::seat_owned(mutex).lock().await),
+            real!(Ours::new, async |mutex| Ours::reserved_seat_owned(mutex).lock().await),
         ];
         for (caller, call) in calls {
             let holds = list.call(caller, call);
             for real in &mut reals {
                 prop_assert_eq!(real.call(caller, call), holds);
                 prop_assert!(list.chosen().is_none_or(|chosen| real.callers[chosen].0.wakes() > 0));
+            }
+        }
+    }
+
+    #[test]
+    fn a_barging_mutex_agrees_with_its_list(calls in calls()) {
+        let mut list = BargingList::default();
+        let mut reals = [
+            real!(Ours::barging, Ours::lock_owned),
+            real!(Ours::barging, async |mutex| Ours::seat_owned(mutex).lock().await),
+        ];
+        for (caller, call) in calls {
+            // One who waits and also tries would be two callers.
+            if matches!(call, Call::TryLock) && list.queue.contains(&caller) {
+                continue;
+            }
+            let holds = list.call(caller, call);
+            for real in &mut reals {
+                prop_assert_eq!(real.call(caller, call), holds);
+                for (index, &waiter) in list.queue.iter().enumerate() {
+                    prop_assert_eq!(real.callers[waiter].0.wakes() > 0, index == 0 && list.woken);
+                }
             }
         }
     }

@@ -12,9 +12,9 @@ use tokio::time::{Instant, sleep, timeout};
 use crate::ms;
 use crate::task::Task;
 
-type Kind = fn(&Mutex<()>) -> Seat<'_, ()>;
+pub type Kind = fn(&Mutex<()>) -> Seat<'_, ()>;
 
-const KINDS: [Kind; 2] = [Mutex::seat, Mutex::reserved_seat];
+pub const KINDS: [Kind; 2] = [Mutex::seat, Mutex::reserved_seat];
 
 #[test]
 fn a_seat_regains_its_place() {

@@ -11,6 +11,7 @@ use std::task::{Context, Poll, Waker};
 use abortable_mutex::{Mutex, OwnedMutexGuard};
 use futures::{FutureExt, StreamExt};
 
+use crate::CONSTRUCTORS;
 use crate::hook::{Event, hooked_waker};
 use crate::task::Task;
 
@@ -33,10 +34,15 @@ const KINDS: [Kind; 3] = [
     },
 ];
 
+/// Each kind of waiter, with a mutex of each kind.
+fn cases() -> impl Iterator<Item = (Kind, Arc<Mutex<()>>)> {
+    KINDS.into_iter().flat_map(|kind| CONSTRUCTORS.map(|new| (kind, Arc::new(new(())))))
+}
+
 #[test]
 fn only_the_latest_waker_is_woken_and_the_place_is_kept() {
-    for kind in KINDS {
-        let (mutex, [old, new, b]) = (Arc::new(Mutex::new(())), [(); 3].map(|()| Task::new()));
+    for (kind, mutex) in cases() {
+        let [old, new, b] = [(); 3].map(|()| Task::new());
         let guard = mutex.try_lock().unwrap();
         let mut first = kind(Arc::clone(&mutex));
         assert!(first(&mut old.cx()).is_pending());
@@ -52,8 +58,7 @@ fn only_the_latest_waker_is_woken_and_the_place_is_kept() {
 
 #[test]
 fn polling_again_and_again_wakes_nobody() {
-    for kind in KINDS {
-        let mutex = Arc::new(Mutex::new(()));
+    for (kind, mutex) in cases() {
         let guard = mutex.try_lock().unwrap();
         let mut waiters = [(); 3].map(|()| (Task::new(), kind(Arc::clone(&mutex))));
         for index in (0..3).cycle().take(300) {
@@ -68,8 +73,8 @@ fn polling_again_and_again_wakes_nobody() {
 
 #[test]
 fn a_cancelled_waiter_drops_its_waker_at_once() {
-    for kind in KINDS {
-        let (mutex, task) = (Arc::new(Mutex::new(())), Task::new());
+    for (kind, mutex) in cases() {
+        let task = Task::new();
         let _guard = mutex.try_lock().unwrap();
         let mut waiter = kind(Arc::clone(&mutex));
         assert!(waiter(&mut task.cx()).is_pending());
@@ -113,8 +118,8 @@ fn drop_within_reach(index: usize) {
 
 /// Takes a waiter through a new waker, a splice and either its turn or a cancellation. The
 /// `nth` clone, wake or drop of its wakers does `mischief`. Returns whether there was an `nth`.
-fn survives(kind: Kind, cancel: bool, mischief: Mischief, nth: usize) -> bool {
-    let (mutex, events) = (Arc::new(Mutex::new(())), Arc::new(AtomicUsize::new(0)));
+fn survives(mutex: Mutex<()>, kind: Kind, cancel: bool, mischief: Mischief, nth: usize) -> bool {
+    let (mutex, events) = (Arc::new(mutex), Arc::new(AtomicUsize::new(0)));
     let wakers = [(); 2].map(|()| {
         let (mutex, events) = (Arc::clone(&mutex), Arc::clone(&events));
         hooked_waker(move |_| match mischief {
@@ -145,8 +150,11 @@ fn survives(kind: Kind, cancel: bool, mischief: Mischief, nth: usize) -> bool {
     place(0, Box::new(Arc::clone(&mutex).try_lock_owned().unwrap()));
     place(1, Box::new(other.queue(Arc::clone(&mutex).lock_owned())));
     poll(&wakers[0]);
-    place(2, Box::new(other.queue(Arc::clone(&mutex).lock_owned())));
-    let mut bystander = last.queue(mutex.lock());
+    // If the guard is gone already, these two may barge.
+    let (mut behind, mut bystander) = (Arc::clone(&mutex).lock_owned(), mutex.lock());
+    _ = other.poll(&mut behind);
+    place(2, Box::new(behind));
+    let has_barged = last.poll(&mut bystander).is_ready();
     poll(&wakers[1]);
     step(&mut || drop_within_reach(1));
     poll(&wakers[1]);
@@ -157,7 +165,8 @@ fn survives(kind: Kind, cancel: bool, mischief: Mischief, nth: usize) -> bool {
     step(&mut || drop(waiter.take()));
     (0..3).for_each(drop_within_reach);
 
-    assert!(last.take_wake() && last.poll(&mut bystander).is_ready(), "{mischief:?} at {nth}");
+    let is_served = has_barged || last.take_wake() && last.poll(&mut bystander).is_ready();
+    assert!(is_served, "{mischief:?} at {nth}");
     assert!(mutex.try_lock().is_ok());
     let reached = events.swap(nth + 1, SeqCst) > nth;
     drop((wakers, bystander));
@@ -170,8 +179,11 @@ fn a_waker_may_panic_or_use_the_mutex_at_any_point() {
     use Mischief::*;
     for mischief in [Panic, ReleaseTheGuard, CancelTheWaiterAhead, CancelTheWaiterBehind, TryLock] {
         for (kind, cancel) in KINDS.into_iter().flat_map(|kind| [(kind, true), (kind, false)]) {
-            let points = (0..).take_while(|&nth| survives(kind, cancel, mischief, nth)).count();
-            assert!(points >= 4, "two wakers were each cloned, and dropped or woken");
+            for new in CONSTRUCTORS {
+                let points =
+                    (0..).take_while(|&nth| survives(new(()), kind, cancel, mischief, nth)).count();
+                assert!(points >= 4, "two wakers were each cloned, and dropped or woken");
+            }
         }
     }
 }

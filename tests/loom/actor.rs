@@ -7,11 +7,12 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Context, Poll, Waker};
 
 use crate::hook::{Event, hooked_waker};
-use crate::raw::{Handle, HasQueue, Held, Kind, Queue, Seat, Wait};
+use crate::raw::{Handle, HasQueue, Held, Kind, Order, Queue, Seat, Wait};
 
 /// The lock and its data. Only `data` is visible to loom, so the bookkeeping orders nothing.
 pub struct Shared {
     queue: Queue,
+    order: Order,
     data: loom::cell::UnsafeCell<()>,
     held: Cell<bool>,
     /// The place of each holder so far.
@@ -35,16 +36,23 @@ impl<H: Handle<Target = Shared> + 'static> Pointer for H {}
 const BACK: usize = usize::MAX;
 
 impl Shared {
-    pub fn new() -> Self {
+    pub fn new(order: Order) -> Self {
         let data = loom::cell::UnsafeCell::new(());
-        Self { queue: Queue::new(), data, held: Cell::new(false), served: RefCell::default() }
+        Self {
+            queue: Queue::new(order),
+            order,
+            data,
+            held: Cell::new(false),
+            served: RefCell::default(),
+        }
     }
 
     pub fn enter(&self, place: usize) {
         assert!(!self.held.replace(true), "two holders");
         self.data.with_mut(|_| ());
         self.served.borrow_mut().push(place);
-        assert!(self.served.borrow().is_sorted(), "served out of order: {:?}", self.served);
+        let in_order = self.served.borrow().is_sorted();
+        assert!(in_order || self.order == Order::Barging, "served out of order: {:?}", self.served);
     }
 }
 
@@ -108,6 +116,10 @@ impl Role {
 
     pub fn is_active(self) -> bool {
         Self::ACTIVE.contains(&self)
+    }
+
+    pub fn starts_queued(self) -> bool {
+        !matches!(self, Locks | LocksAndAborts | TryLocks | ReservedLocks)
     }
 
     fn seat(self) -> Option<Kind> {
@@ -174,7 +186,7 @@ impl<H: Pointer> Actor<H> {
             None => Waiter::Plain(Wait::new(handle)),
         };
         let mut actor = Self { role, waiter, alarm: Alarm::new(), place: BACK, waiting: false };
-        if !matches!(role, Locks | LocksAndAborts | TryLocks | ReservedLocks) {
+        if role.starts_queued() {
             actor.poll();
             assert!(actor.waiting);
             actor.place = place;

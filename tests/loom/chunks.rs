@@ -7,6 +7,7 @@ use std::rc::Rc;
 use loom::cell::UnsafeCell;
 use loom::sync::atomic::AtomicUsize;
 
+#[allow(clippy::duplicate_mod, reason = "here it counts with loom's atomic")]
 #[path = "../../src/raw/cache/chunk.rs"]
 mod chunk;
 

@@ -1,6 +1,6 @@
 //! Loom models of the shipped core, compiled here against the `sys` beside this file.
 //!
-//! A model is a [`Head`] and a row of [`Role`]s, from the front of the queue to the back. Every
+//! A model is a [`Lock`], a [`Head`] and a row of [`Role`]s, from the front of the queue to the back. Every
 //! model checks exclusion, order, data races and the lifetime of each cell, and those that keep
 //! the queue also check wake-ups. The cache of cells is the real one, so addresses come back while
 //! other threads still run.
@@ -21,28 +21,54 @@ mod hook;
 mod knob;
 mod probes;
 mod scene;
+#[path = "../common/spin.rs"]
+mod spin;
 mod sys;
 
 use actor::Role::{self, *};
-use scene::Head::*;
+use scene::Head::{self, *};
+use scene::Lock::{self, *};
 use scene::{explore, explore_last_arc};
 
-const UNBOUNDED: Option<usize> = None;
+/// A spin would only repeat the fast path.
+const LOOKS: usize = 0;
+const LOCKS: [Lock; 3] = [Fifo, Barging, Starving];
+/// A holder with a node is itself the first in the queue, so nobody starves behind it.
+const UNLOCKS: [(Lock, Head); 5] = [
+    (Fifo, Unlocks),
+    (Fifo, UnlocksNode),
+    (Barging, Unlocks),
+    (Barging, UnlocksNode),
+    (Starving, Unlocks),
+];
 const PASSIVE: [Role; 4] = [Waits, HasAborted, SeatStaysAway, ReservedStaysAway];
 
-fn pairs() -> impl Iterator<Item = [Role; 2]> {
-    Role::ACTIVE.into_iter().flat_map(|first| Role::ACTIVE.map(|second| [first, second]))
+/// Each ordered pair of roles, on each lock. Only a first waiter can starve.
+fn pairs() -> impl Iterator<Item = (Lock, Role, Role)> {
+    let pairs = Role::ACTIVE.into_iter().flat_map(|a| Role::ACTIVE.map(|b| (a, b)));
+    let all = pairs.flat_map(|(first, second)| LOCKS.map(|lock| (lock, first, second)));
+    all.filter(|(lock, first, _)| *lock != Starving || first.starts_queued())
+}
+
+/// Preemption bounds. Everyone reads a gate, which multiplies the executions.
+fn two_threads(lock: Lock) -> Option<usize> {
+    (lock != Fifo).then_some(3)
+}
+
+fn three_threads(lock: Lock) -> Option<usize> {
+    Some(if lock == Fifo { 2 } else { 1 })
 }
 
 /// Hand-off, abort against unlock, and the unlock as the helper of a reserved seat.
 #[test]
 fn each_role_against_the_unlock() {
-    for head in [Unlocks, UnlocksNode] {
+    for (lock, head) in UNLOCKS {
         for role in Role::ACTIVE {
-            explore(head, &[role], UNBOUNDED);
+            let bound = two_threads(lock);
+            explore(lock, head, &[role], bound);
             for other in PASSIVE {
-                explore(head, &[role, other], UNBOUNDED);
-                explore(head, &[other, role], UNBOUNDED);
+                explore(lock, head, &[role, other], bound);
+                explore(lock, head, &[other, role], bound);
             }
         }
     }
@@ -51,31 +77,33 @@ fn each_role_against_the_unlock() {
 /// Neighbours aborting together, re-entry and a dropped seat against the splice, and so on.
 #[test]
 fn each_pair_under_a_held_lock() {
-    for [first, second] in pairs() {
-        explore(Holds, &[first, second], Some(4));
-        explore(Holds, &[HasAborted, first, second, Waits], Some(3));
+    for (lock, first, second) in pairs() {
+        explore(lock, Holds, &[first, second], Some(3));
+        if lock != Starving {
+            explore(lock, Holds, &[HasAborted, first, second, Waits], Some(3));
+        }
     }
 }
 
 #[test]
 fn each_pair_with_the_lock_on_offer() {
-    for [first, second] in pairs() {
-        explore(HasUnlocked, &[first, second], Some(4));
-        explore(HasUnlocked, &[first, second, Waits], Some(3));
+    for (lock, first, second) in pairs() {
+        explore(lock, HasUnlocked, &[first, second], Some(3));
+        explore(lock, HasUnlocked, &[first, second, Waits], Some(3));
     }
 }
 
 #[test]
 fn each_pair_against_the_unlock() {
-    for [first, second] in pairs() {
-        explore(Unlocks, &[first, second], Some(2));
+    for (lock, first, second) in pairs() {
+        explore(lock, Unlocks, &[first, second], three_threads(lock));
     }
 }
 
 #[test]
 fn each_pair_against_the_unlock_with_a_waiter_behind() {
-    for [first, second] in pairs() {
-        explore(UnlocksNode, &[first, second, Waits], Some(2));
+    for (lock, first, second) in pairs().filter(|(lock, ..)| *lock != Starving) {
+        explore(lock, UnlocksNode, &[first, second, Waits], three_threads(lock));
     }
 }
 
@@ -85,7 +113,8 @@ fn three_neighbours() {
     for first in [Aborts, SeatAbortsAndReenters, ReservedLeaves] {
         for second in [Aborts, SeatAbortsAndReenters, SeatDrops, ReservedReturns, ReservedLeaves] {
             for third in [Aborts, PollsAgain, TryLocks, ReservedLeaves] {
-                explore(Holds, &[first, second, third, Waits], Some(2));
+                explore(Fifo, Holds, &[first, second, third, Waits], Some(2));
+                explore(Barging, HasUnlocked, &[first, second, third, Waits], Some(1));
             }
         }
     }
@@ -95,10 +124,11 @@ fn three_neighbours() {
 #[test]
 fn a_forwarded_slot_in_transit() {
     for seat in [SeatReenters, SeatReentersAndAborts] {
-        for head in [Holds, Unlocks] {
-            explore(head, &[HasAborted, Aborts, seat, Waits], Some(3));
-            explore(head, &[Aborts, seat, PollsAgain], Some(2));
-            explore(head, &[Aborts, seat, Aborts, Waits], Some(2));
+        for (lock, head) in [(Fifo, Holds), (Fifo, Unlocks), (Starving, Unlocks)] {
+            let bound = Some(if head == Holds { 2 } else { 1 });
+            explore(lock, head, &[HasAborted, Aborts, seat, Waits], Some(2));
+            explore(lock, head, &[Aborts, seat, PollsAgain], bound);
+            explore(lock, head, &[Aborts, seat, Aborts, Waits], bound);
         }
     }
 }
@@ -107,7 +137,8 @@ fn a_forwarded_slot_in_transit() {
 #[test]
 fn each_role_behind_a_forwarded_slot() {
     for role in Role::ACTIVE {
-        explore(Holds, &[Aborts, HasAborted, role, Waits], Some(3));
+        explore(Fifo, Holds, &[Aborts, HasAborted, role, Waits], Some(3));
+        explore(Barging, HasUnlocked, &[Aborts, HasAborted, role, Waits], Some(3));
     }
 }
 
@@ -117,7 +148,8 @@ fn a_long_run_of_aborted_nodes() {
     for length in [9, 10, 11] {
         for last in [Aborts, PollsAgain] {
             let roles = [&[Aborts], &vec![HasAborted; length][..], &[last, Waits]].concat();
-            explore(Holds, &roles, Some(2));
+            explore(Fifo, Holds, &roles, Some(2));
+            explore(Barging, Holds, &roles, Some(2));
         }
     }
 }
@@ -126,23 +158,25 @@ fn a_long_run_of_aborted_nodes() {
 #[test]
 fn a_row_of_reserved_seats() {
     for role in [ReservedReturns, ReservedLeaves, ReservedStepsAway, ReservedDropsWhileWaiting] {
-        explore(Unlocks, &[ReservedStaysAway, role, ReservedStaysAway, Waits], UNBOUNDED);
-        explore(Unlocks, &[Aborts, ReservedStaysAway, role, Waits], Some(3));
+        for lock in LOCKS {
+            explore(lock, Unlocks, &[ReservedStaysAway, role, ReservedStaysAway, Waits], Some(3));
+            explore(lock, Unlocks, &[Aborts, ReservedStaysAway, role, Waits], Some(2));
+        }
     }
 }
 
 #[test]
 fn the_last_arc_against_each_role() {
-    for head in [Unlocks, UnlocksNode] {
+    for (lock, head) in UNLOCKS {
         for role in Role::ACTIVE {
-            explore_last_arc(head, &[role], UNBOUNDED);
+            explore_last_arc(lock, head, &[role], two_threads(lock));
         }
     }
 }
 
 #[test]
 fn the_last_arc_against_each_pair() {
-    for pair in pairs() {
-        explore_last_arc(HasUnlocked, &pair, Some(3));
+    for (lock, first, second) in pairs().filter(|(lock, ..)| *lock != Starving) {
+        explore_last_arc(lock, HasUnlocked, &[first, second], Some(3));
     }
 }

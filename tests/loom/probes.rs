@@ -7,15 +7,15 @@ use loom::sync::atomic::AtomicUsize;
 use loom::thread;
 
 use crate::actor::Role::{self, *};
-use crate::actor::{Shared, leave};
+use crate::actor::leave;
 use crate::raw::Held;
-use crate::scene::{Head, model, stage};
+use crate::scene::{Head, Lock, model, stage};
 
 /// Each thread adds a job, and then does all the jobs unless someone else has the lock.
-fn no_job_is_left<const THREADS: usize>(head: Head, roles: &[Role]) {
+fn no_job_is_left<const THREADS: usize>(lock: Lock, head: Head, roles: &[Role]) {
     #[expect(clippy::arc_with_non_send_sync, reason = "loom's threads are one real thread")]
-    let (shared, jobs) = (Arc::new(Shared::new()), Arc::new(AtomicUsize::new(0)));
-    let _absent = stage(&shared, head, roles);
+    let (shared, jobs) = (Arc::new(lock.make()), Arc::new(AtomicUsize::new(0)));
+    let _absent = stage(&shared, lock, head, roles);
     let worker = || {
         let (shared, jobs) = (Arc::clone(&shared), Arc::clone(&jobs));
         move || {
@@ -38,7 +38,9 @@ fn no_job_is_left<const THREADS: usize>(head: Head, roles: &[Role]) {
 #[test]
 fn one_of_the_callers_of_try_lock_succeeds() {
     for roles in [&[][..], &[HasAborted, SeatStaysAway], &[SeatStaysAway], &[ReservedStaysAway]] {
-        model(Head::HasUnlocked, roles, Some(4), no_job_is_left::<2>);
-        model(Head::HasUnlocked, roles, Some(2), no_job_is_left::<3>);
+        for lock in [Lock::Fifo, Lock::Barging] {
+            model(lock, Head::HasUnlocked, roles, Some(4), no_job_is_left::<2>);
+            model(lock, Head::HasUnlocked, roles, Some(2), no_job_is_left::<3>);
+        }
     }
 }

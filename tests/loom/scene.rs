@@ -7,8 +7,22 @@ use loom::thread;
 
 use crate::actor::{Actor, Pointer, Role, Shared, leave};
 use crate::knob::knob;
-use crate::raw::{Held, Wait};
+use crate::raw::{Held, Order, Wait};
 use crate::sys::without_leaks;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Lock {
+    Fifo,
+    Barging,
+    /// Barging, and the first waiter has lost a race.
+    Starving,
+}
+
+impl Lock {
+    pub fn make(self) -> Shared {
+        Shared::new(if self == Self::Fifo { Order::Fifo } else { Order::Barging })
+    }
+}
 
 /// What goes on at the head of the queue.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -24,11 +38,11 @@ pub enum Head {
 }
 
 /// Explores the scene within `preemptions`, and then serves whoever still waits.
-pub fn explore(head: Head, roles: &[Role], preemptions: Option<usize>) {
-    model(head, roles, preemptions, |head, roles| {
+pub fn explore(lock: Lock, head: Head, roles: &[Role], preemptions: Option<usize>) {
+    model(lock, head, roles, preemptions, |lock, head, roles| {
         #[expect(clippy::arc_with_non_send_sync, reason = "loom's threads are one real thread")]
-        let shared = Arc::new(Shared::new());
-        let (mut holder, actors) = stage(&shared, head, roles);
+        let shared = Arc::new(lock.make());
+        let (mut holder, actors) = stage(&shared, lock, head, roles);
         let (mut active, mut actors): (Vec<_>, _) =
             actors.into_iter().partition(|a| a.role.is_active());
         active.iter().for_each(|actor| _ = actor.take_wake());
@@ -58,29 +72,36 @@ pub fn explore(head: Head, roles: &[Role], preemptions: Option<usize>) {
 
 /// Explores the scene with each thread dropping all that it has, so that any of them may be the
 /// one that drops the queue.
-pub fn explore_last_arc(head: Head, roles: &[Role], preemptions: Option<usize>) {
-    model(head, roles, preemptions, |head, roles| {
-        let (holder, actors) = stage(&loom::sync::Arc::new(Shared::new()), head, roles);
+pub fn explore_last_arc(lock: Lock, head: Head, roles: &[Role], preemptions: Option<usize>) {
+    model(lock, head, roles, preemptions, |lock, head, roles| {
+        let (holder, mut actors) = stage(&loom::sync::Arc::new(lock.make()), lock, head, roles);
+        let here = holder.is_none().then(|| actors.pop()).flatten();
         let start = |mut actor: Actor<_>| thread::spawn(move || actor.act());
         let threads: Vec<_> = actors.into_iter().map(start).collect();
-        if let Some(held) = holder {
-            leave(held);
-        }
+        holder.into_iter().for_each(leave);
+        here.into_iter().for_each(|mut actor| actor.act());
         threads.into_iter().for_each(|thread| thread.join().unwrap());
     });
 }
 
-pub fn model(head: Head, roles: &[Role], preemptions: Option<usize>, execution: fn(Head, &[Role])) {
+pub fn model(
+    lock: Lock,
+    head: Head,
+    roles: &[Role],
+    preemptions: Option<usize>,
+    execution: fn(Lock, Head, &[Role]),
+) {
     // The test harness shows this only for a failure, whose scene is then the last line.
-    println!("{head:?}, {roles:?}");
+    println!("{lock:?}, {head:?}, {roles:?}");
     let mut builder = loom::model::Builder::new();
     builder.preemption_bound = preemptions.map(|bound| bound + knob("EXTRA_PREEMPTIONS", 0));
     let roles = roles.to_vec();
-    builder.check(move || without_leaks(|| execution(head, &roles)));
+    builder.check(move || without_leaks(|| execution(lock, head, &roles)));
 }
 
 pub fn stage<H: Pointer>(
     shared: &H,
+    lock: Lock,
     head: Head,
     roles: &[Role],
 ) -> (Option<Held<H>>, Vec<Actor<H>>) {
@@ -95,10 +116,15 @@ pub fn stage<H: Pointer>(
         drop(holder);
         holder = Held::try_lock(shared.clone()).expect("a free lock");
     }
-    shared.enter(0);
 
     let queue = |(&role, place)| Actor::queue(role, place, shared.clone());
     let mut actors: Vec<_> = roles.iter().zip(1..).map(queue).collect();
+    if lock == Lock::Starving {
+        drop(holder);
+        holder = Held::try_lock(shared.clone()).expect("an open gate");
+        actors.iter_mut().filter(|actor| actor.take_wake()).for_each(Actor::poll);
+    }
+    shared.enter(0);
     actors.iter_mut().rev().for_each(Actor::prepare);
     if head == Head::HasUnlocked {
         leave(holder);

@@ -11,6 +11,8 @@ use std::sync::atomic::Ordering;
 pub(crate) use loom::sync::Arc;
 pub(crate) use loom::sync::atomic::AtomicUsize;
 
+pub(crate) use crate::spin::{Spin, spin};
+
 struct Object {
     atomic: UnsafeCell<loom::sync::atomic::AtomicPtr<()>>,
     plain: loom::cell::UnsafeCell<()>,

@@ -7,25 +7,39 @@ use std::collections::VecDeque;
 use std::task::{Context, Poll, Waker};
 
 use crate::hook::{Event, hooked_waker};
-use crate::raw::{Held, Kind, Queue, Seat, Wait};
+use crate::raw::{Held, Kind, Order, Queue, Seat, Wait};
 use crate::sys::{counts, wake_step};
 
 use crate::packing::MAX_HOPS;
 
 /// A look at `TAIL` and a try to unlink, and then the paper's lines 7 and 8.
-pub const UNLOCK: usize = 4;
+const UNLOCK: usize = 4;
 /// A look at each of the two nodes, the two compare-and-swaps that forward, and line 10.
 const FORWARDING_ABORT: usize = 5;
 /// The splices before a forwarding that fails at its last step, line 9, a try to unlink, line 10,
 /// and three wakes.
-pub const ABORT: usize = 2 * MAX_HOPS + 4 + 1 + 2 + 1 + 3;
+const ABORT: usize = 2 * MAX_HOPS + 4 + 1 + 2 + 1 + 3;
 /// To join: a look at `TAIL`, line 2, and a load and a write for line 3. To leave: an abort. A
 /// successor then takes a load and a write to splice, and the same again to listen.
 const PER_ATTEMPT: usize = 4 + FORWARDING_ABORT + 4;
 /// As above, and the runner is signalled in and out for the join, the turn and the seat's drop.
 /// The owner looks at its mailbox and steps away, and the runner writes there.
 const PER_RESERVED_ATTEMPT: usize = PER_ATTEMPT + 6 + 3;
+/// What barging adds: the fast path, a spin of one look, and a look in each of two polls.
+const LOOKS_AT_THE_GATE: usize = 4;
 
+/// A barging unlock tries the fast way, looks at the gate, tries to save it, opens it and wakes.
+/// The head opens it, looks at its node, tries to unlink, and takes lines 10 and 11.
+pub fn unlock_bound(order: Order) -> usize {
+    UNLOCK + usize::from(order == Order::Barging)
+}
+
+/// At a free gate an abort opens it again, between line 9 and its try to unlink.
+pub fn abort_bound(order: Order) -> usize {
+    ABORT + usize::from(order == Order::Barging)
+}
+
+const ORDERS: [Order; 2] = [Order::Fifo, Order::Barging];
 const SIZES: [usize; 5] = [10, 100, 1_000, 10_000, 100_000];
 
 thread_local! {
@@ -136,15 +150,19 @@ impl<'q> Row<'q> {
 }
 
 /// Forwards, backwards and at random.
-fn orders(size: usize) -> [Vec<usize>; 3] {
+fn sequences(size: usize) -> [Vec<usize>; 3] {
     let mut random: Vec<usize> = (0..size).collect();
     fastrand::Rng::with_seed(5).shuffle(&mut random);
     [(0..size).collect(), (0..size).rev().collect(), random]
 }
 
 /// Runs `schedule` on a new row, serves whoever is left, and checks the bounds.
-fn check(size: usize, kind: Option<Kind>, schedule: impl FnOnce(&mut Row<'_>)) {
-    let queue = Queue::new();
+fn check(size: usize, kind: Option<Kind>, mut schedule: impl FnMut(&mut Row<'_>)) {
+    ORDERS.into_iter().for_each(|order| check_order(order, size, kind, &mut schedule));
+}
+
+fn check_order(order: Order, size: usize, kind: Option<Kind>, schedule: impl FnOnce(&mut Row<'_>)) {
+    let queue = Queue::new(order);
     let (mut attempts, mut worst) = (0, [0; 2]);
     let total = cost(|| {
         let mut row = Row::new(&queue, size, kind);
@@ -156,13 +174,14 @@ fn check(size: usize, kind: Option<Kind>, schedule: impl FnOnce(&mut Row<'_>)) {
         assert!(Held::try_lock(&queue).is_some());
         (attempts, worst) = (row.attempts + 1, [row.worst_abort, row.worst_unlock]);
     });
+    drop(queue);
     assert_eq!(counts().cells, 0);
-    if let Some(Kind::Reserved) = kind {
-        assert!(total <= PER_RESERVED_ATTEMPT * attempts, "{total} for {attempts} attempts");
-    } else {
-        assert!(total <= PER_ATTEMPT * attempts, "{total} for {attempts} attempts");
-        assert!(worst[0] <= ABORT && worst[1] <= UNLOCK, "{worst:?} with {size} waiters");
-    }
+    let is_reserved = matches!(kind, Some(Kind::Reserved));
+    let each = if is_reserved { PER_RESERVED_ATTEMPT } else { PER_ATTEMPT }
+        + if order == Order::Barging { LOOKS_AT_THE_GATE } else { 0 };
+    assert!(total <= each * attempts, "{order:?}: {total} for {attempts} attempts");
+    assert!(is_reserved || worst[0] <= abort_bound(order), "{worst:?} with {size} waiters");
+    assert!(is_reserved || worst[1] <= unlock_bound(order), "{worst:?} with {size} waiters");
 }
 
 const KINDS: [Option<Kind>; 3] = [None, Some(Kind::Ordinary), Some(Kind::Reserved)];
@@ -170,11 +189,11 @@ const KINDS: [Option<Kind>; 3] = [None, Some(Kind::Ordinary), Some(Kind::Reserve
 #[test]
 fn cancelling_in_any_order_costs_a_constant_for_each_attempt() {
     for (size, kind) in SIZES.into_iter().flat_map(|size| KINDS.map(|kind| (size, kind))) {
-        for order in orders(size) {
+        for sequence in sequences(size) {
             // Each wake is answered at once, or none is until the end.
             for eager in [true, false] {
                 check(size, kind, |row| {
-                    for &index in &order[..size * 9 / 10] {
+                    for &index in &sequence[..size * 9 / 10] {
                         row.abort(index);
                         if eager {
                             row.run_woken();
@@ -209,7 +228,7 @@ fn cancelling_and_reentering_without_end_costs_a_constant_for_each_attempt() {
 
 #[test]
 fn an_abort_that_forwards_is_five_operations_and_one_that_unlinks_is_five() {
-    let queue = Queue::new();
+    let queue = Queue::new(Order::Fifo);
     let mut row = Row::new(&queue, 4, None);
     assert_eq!(cost(|| row.abort(1)), FORWARDING_ABORT);
     assert_eq!(cost(|| row.abort(3)), 5, "two looks, line 9, and two operations on TAIL");
@@ -218,7 +237,7 @@ fn an_abort_that_forwards_is_five_operations_and_one_that_unlinks_is_five() {
 
 #[test]
 fn the_longest_abort_without_a_race_splices_a_seat_for_each_hop() {
-    let queue = Queue::new();
+    let queue = Queue::new(Order::Fifo);
     let mut row = Row::new(&queue, MAX_HOPS + 2, Some(Kind::Ordinary));
     (0..MAX_HOPS).rev().for_each(|index| row.abort(index));
     assert_eq!(cost(|| row.abort(MAX_HOPS)), 2 * MAX_HOPS + FORWARDING_ABORT);
@@ -227,7 +246,7 @@ fn the_longest_abort_without_a_race_splices_a_seat_for_each_hop() {
 
 #[test]
 fn dropping_a_seat_adds_one_operation_to_its_abort() {
-    let queue = Queue::new();
+    let queue = Queue::new(Order::Fifo);
     let mut row = Row::new(&queue, 4, Some(Kind::Ordinary));
     assert_eq!(cost(|| row.waiters[0] = None), FORWARDING_ABORT + 1);
     row.abort(2);
@@ -236,22 +255,34 @@ fn dropping_a_seat_adds_one_operation_to_its_abort() {
 
 #[test]
 fn an_uncontended_lock_and_unlock_are_three_operations_and_no_cell() {
-    let queue = Queue::new();
-    let lock_and_unlock = || {
-        let held = poll(&mut Wait::new(&queue), Waker::noop());
-        assert!(held.is_ready() && counts().cells == 0);
-    };
-    assert_eq!(cost(lock_and_unlock), 3);
+    for queue in &ORDERS.map(Queue::new) {
+        let lock_and_unlock = || {
+            let held = poll(&mut Wait::new(queue), Waker::noop());
+            assert!(held.is_ready() && counts().cells == 0);
+        };
+        assert_eq!(cost(lock_and_unlock), 3);
 
-    let mut row = Row::new(&queue, 3, None);
+        let mut row = Row::new(queue, 3, None);
+        row.release();
+        row.run_woken();
+        assert_eq!(cost(lock_and_unlock), 3, "the fast path is back after contention");
+    }
+}
+
+#[test]
+fn a_barging_try_lock_is_two_operations_whatever_is_queued() {
+    let queue = Queue::new(Order::Barging);
+    let mut row = Row::new(&queue, 100, None);
+    (1..99).rev().for_each(|index| row.abort(index));
+    assert_eq!(cost(|| assert!(Held::try_lock(&queue).is_none())), 2);
     row.release();
-    row.run_woken();
-    assert_eq!(cost(lock_and_unlock), 3, "the fast path is back after contention");
+    assert_eq!(cost(|| row.holder = Held::try_lock(&queue)), 2);
+    assert!(row.holder.is_some());
 }
 
 #[test]
 fn try_lock_does_not_queue_behind_a_lone_holder() {
-    let queue = Queue::new();
+    let queue = Queue::new(Order::Fifo);
     let _holder = Held::try_lock(&queue);
     assert_eq!(cost(|| assert!(Held::try_lock(&queue).is_none())), 3);
 }
@@ -259,7 +290,7 @@ fn try_lock_does_not_queue_behind_a_lone_holder() {
 #[test]
 fn a_poll_with_no_news_is_one_load() {
     for kind in KINDS {
-        let queue = Queue::new();
+        let queue = Queue::new(Order::Fifo);
         let mut row = Row::new(&queue, 10, kind);
         let mut expected = counts();
         (0..1_000).for_each(|poll| row.poll(poll % 10));
@@ -270,12 +301,12 @@ fn a_poll_with_no_news_is_one_load() {
 
 #[test]
 fn a_waiter_keeps_two_cells_and_at_most_one_dead_node_for_each_hop() {
-    for size in SIZES {
-        for order in orders(size) {
-            let queue = Queue::new();
+    for (size, order) in SIZES.into_iter().flat_map(|size| ORDERS.map(|order| (size, order))) {
+        for sequence in sequences(size) {
+            let queue = Queue::new(order);
             let mut row = Row::new(&queue, size, None);
             assert_eq!(counts().cells, 2 * size);
-            for (cancelled, index) in (1..).zip(order) {
+            for (cancelled, index) in (1..).zip(sequence) {
                 row.abort(index);
                 row.run_woken();
                 assert!(counts().cells <= (2 + MAX_HOPS) * (size - cancelled));
@@ -287,10 +318,10 @@ fn a_waiter_keeps_two_cells_and_at_most_one_dead_node_for_each_hop() {
 #[test]
 fn dead_nodes_do_not_pile_up_ahead_of_a_waiter_that_only_a_wake_would_poll() {
     const CANCELS: usize = 200_000;
-    for order in orders(CANCELS) {
-        let queue = Queue::new();
+    for (order, sequence) in ORDERS.into_iter().flat_map(|o| sequences(CANCELS).map(|s| (o, s))) {
+        let queue = Queue::new(order);
         let mut row = Row::new(&queue, CANCELS + 1, None);
-        for (cancelled, index) in (1..).zip(order) {
+        for (cancelled, index) in (1..).zip(sequence) {
             row.abort(index);
             row.run_woken();
             assert!(counts().cells <= (2 + MAX_HOPS) * (CANCELS + 1 - cancelled));
@@ -303,10 +334,10 @@ fn dead_nodes_do_not_pile_up_ahead_of_a_waiter_that_only_a_wake_would_poll() {
 
 #[test]
 fn nodes_that_nobody_splices_are_one_for_each_cancelled_wait_and_the_next_lock_frees_them() {
-    for order in orders(10_000) {
-        let queue = Queue::new();
+    for sequence in sequences(10_000) {
+        let queue = Queue::new(Order::Fifo);
         let mut row = Row::new(&queue, 10_000, None);
-        order.into_iter().for_each(|index| row.abort(index));
+        sequence.into_iter().for_each(|index| row.abort(index));
         assert!(counts().cells <= 10_000);
         row.release();
         drop(Held::try_lock(&queue));
@@ -316,7 +347,7 @@ fn nodes_that_nobody_splices_are_one_for_each_cancelled_wait_and_the_next_lock_f
 
 #[test]
 fn one_poll_does_a_bounded_share_of_a_long_splice() {
-    let queue = Queue::new();
+    let queue = Queue::new(Order::Fifo);
     let mut row = Row::new(&queue, 100_000, None);
     (0..99_999).rev().for_each(|index| row.abort(index));
     WOKEN.take();

@@ -3,10 +3,11 @@
 //! A process's `mynode` and `pred` are private, so they are checked where they show: in the word
 //! that a step touches, and in what line 10 writes.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
+use crate::gate::Gate;
 use crate::packing::Value::{self, *};
-use crate::packing::{FREE, SENTINEL};
+use crate::packing::{BARGING, FREE, SENTINEL};
 use crate::sys::{Access, AtomicPtr, Purpose, Step};
 
 /// Where a queued process is in the paper's text.
@@ -62,6 +63,8 @@ pub struct Ghost {
     /// `a_0`, which is freed when `q_1` finds the token in it.
     pub first: Option<usize>,
     pub queue: Vec<Process>,
+    /// In a barging queue, whose `first` is the sentinel for good.
+    pub gate: Option<Gate>,
     /// Kept nodes that were spliced out, with their owners.
     pub outside: Vec<(usize, usize)>,
     /// The sentinel has left the queue and is about to be reset.
@@ -73,6 +76,8 @@ pub struct Ghost {
     pub live_nodes: usize,
     /// Who has taken which flag out, in a call that has yet to return.
     pub in_hand: Vec<(usize, usize)>,
+    /// The owner of the latest flag at each address.
+    pub makers: BTreeMap<usize, usize>,
     /// The kinds of step so far, so that a test can tell that each was reached.
     pub seen: BTreeSet<&'static str>,
 }
@@ -111,7 +116,8 @@ impl Ghost {
             Purpose::Node => self.step_on_node(actor, step.word.expose_provenance(), step),
             Purpose::Sentinel => {
                 self.sentinel = Some(step.word);
-                self.step_on_node(actor, SENTINEL, step)
+                let on_gate = self.step_on_gate(actor, step);
+                on_gate.unwrap_or_else(|| self.step_on_node(actor, SENTINEL, step))
             }
         };
         self.seen.insert(kind);
@@ -126,13 +132,13 @@ impl Ghost {
         word.map_or(Nil, |word| Value::unpack(unsafe { &*word }.peek()))
     }
 
-    fn take_out(&mut self, actor: Actor, value: Value) {
+    pub fn take_out(&mut self, actor: Actor, value: Value) {
         if let Flag { id, .. } = value {
             self.in_hand.push((actor.id, id));
         }
     }
 
-    fn process(&mut self, actor: Actor, index: usize) -> &mut Process {
+    pub fn process(&mut self, actor: Actor, index: usize) -> &mut Process {
         let process = self.queue.get_mut(index).expect("I3: the last node has no successor");
         assert!(process.reserved || process.owner == actor.id, "I2, I3: another's word");
         process
@@ -140,6 +146,8 @@ impl Ghost {
 
     fn step_on_tail(&mut self, actor: Actor, step: Step) -> &'static str {
         let Step { access, word, old, new } = step;
+        assert_eq!(new & BARGING != 0, self.gate.is_some(), "the order never changes");
+        let (old, new) = (old & !BARGING, new & !BARGING);
         self.tail = Some(word);
         if new == old {
             return "no news";
@@ -239,11 +247,15 @@ impl Ghost {
             (Line::Aborting, _, Kept(_)) => (KEPT, "line 10"),
             (KEPT, _, Gone(_)) => (GONE, "retire, still queued"),
             (KEPT, _, Nil) => {
-                process.returned = true;
+                (process.returned, process.flag) = (true, None);
                 (Line::Waiting, "line 1, place regained")
             }
             other => panic!("no step does this: {other:?}"),
         };
+        if kind == "line 1, place regained" {
+            // Whoever is behind was not the head after all.
+            (at..self.queue.len()).for_each(|index| self.forget_races(self.queue[index].owner));
+        }
         kind
     }
 
@@ -264,6 +276,8 @@ impl Ghost {
             }
             (Line::Waiting, Flag { id, hops: 0 }) => {
                 process.flag = Some(id);
+                let owner = process.owner;
+                self.makers.insert(id, owner);
                 return "listen";
             }
             (Line::Forwarding(_), Nil) if withdraws => {}

@@ -3,7 +3,7 @@
 
 use crate::ghost::{Ghost, Line};
 use crate::packing::Value::*;
-use crate::packing::{FREE, SENTINEL};
+use crate::packing::{BARGING, FREE, SENTINEL};
 
 impl Ghost {
     /// `asleep` says whether an actor is at line 4 with its go flag down.
@@ -11,8 +11,8 @@ impl Ghost {
         let nodes = self.first.into_iter().chain(self.queue.iter().map(|process| process.mynode));
         let nodes: Vec<usize> = nodes.collect();
         // SAFETY: the queue outlives the ghost's last check.
-        let tail = self.tail.map_or(FREE, |tail| unsafe { &*tail }.peek());
-        assert_eq!(tail, nodes.last().copied().unwrap_or(FREE), "I1");
+        let tail = self.tail.map(|tail| unsafe { &*tail }.peek() & !BARGING);
+        assert!(tail.is_none_or(|tail| tail == nodes.last().copied().unwrap_or(FREE)), "I1");
 
         let on_heap = nodes.iter().filter(|&&node| node != SENTINEL).count();
         assert_eq!(self.live_nodes, on_heap + self.outside.len() + self.joining, "I4");
@@ -24,6 +24,7 @@ impl Ghost {
 
         let holds = self.queue.first().is_some_and(|process| process.line == Line::Holding);
         match self.first {
+            Some(_) if self.gate.is_some() => self.check_gate(),
             Some(first) => assert!(self.read(first) == Token && !holds, "I9"),
             None => assert!(holds || self.queue.is_empty(), "I9"),
         }
@@ -60,6 +61,8 @@ impl Ghost {
                 _ => assert!(process.line != Line::Waiting || process.returned, "Forward"),
             }
         }
-        panic!("I11");
+        let at_gate =
+            matches!(self.read(SENTINEL), Flag { id, hops } if id == flag && index <= hops);
+        assert!(self.gate.is_some() && at_gate, "I11");
     }
 }

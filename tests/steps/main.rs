@@ -8,6 +8,7 @@ extern crate alloc;
 mod raw;
 
 mod counted;
+mod gate;
 mod ghost;
 #[path = "../common/hook.rs"]
 mod hook;
@@ -16,4 +17,8 @@ mod invariant;
 mod knob;
 mod packing;
 mod schedule;
+#[path = "../common/spin.rs"]
+mod spin;
 mod sys;
+
+const LOOKS: usize = 1;

@@ -4,14 +4,23 @@ pub const MAX_HOPS: usize = 10;
 
 /// In `TAIL`.
 pub const FREE: usize = 1;
+/// Added to the node in a barging queue's `TAIL`.
+pub const BARGING: usize = 2;
 /// As the name of a node.
 pub const SENTINEL: usize = 0;
+
+/// Whether a flag is that of a starving head.
+pub fn is_starving(packed: usize) -> bool {
+    matches!(packed & 15, 11 | 13)
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Value {
     Nil,
     Token,
     Trying,
+    Open,
+    Saved,
     Flag { id: usize, hops: usize },
     Gone(usize),
     Kept(usize),
@@ -25,8 +34,10 @@ impl Value {
             (0, 0) => Self::Nil,
             (0, 1) => Self::Token,
             (0, 2) => Self::Trying,
+            (0, 3) => Self::Open,
+            (0, 4) => Self::Saved,
             (id @ 1.., hops @ ..=MAX_HOPS) => Self::Flag { id, hops },
-            (id @ 1.., 12) => Self::Flag { id, hops: 0 },
+            (id @ 1.., 11..=13) => Self::Flag { id, hops: 0 },
             _ => panic!("no value is packed as {packed:#x}"),
         }
     }

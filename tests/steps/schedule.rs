@@ -12,11 +12,11 @@ use std::task::{Context, Poll, Waker};
 use fastrand::Rng;
 use generator::Gn;
 
-use crate::counted::{ABORT, UNLOCK};
+use crate::counted::{abort_bound, unlock_bound};
 use crate::ghost::{Actor, Call, Ghost};
 use crate::hook::{Event, hooked_waker};
 use crate::knob::knob;
-use crate::raw::{Held, Kind, Queue, Seat, Wait};
+use crate::raw::{Held, Kind, Order, Queue, Seat, Wait};
 use crate::sys::{OBSERVER, Observer, Step, counts, wake_step};
 
 const ATTEMPTS: usize = 6;
@@ -36,6 +36,7 @@ struct State {
 
 struct World {
     queue: Queue,
+    order: Order,
     ghost: RefCell<Ghost>,
     actors: Vec<State>,
     current: Cell<usize>,
@@ -114,11 +115,12 @@ impl World {
     fn hold(&self, held: Held<&Queue>, asked: usize) {
         self.me().placed.set(None);
         let passed = |other: &State| other.placed.get().is_some_and(|placed| placed < asked);
-        assert!(!self.actors.iter().any(passed), "an earlier waiter was passed");
+        let in_order = !self.actors.iter().any(passed);
+        assert!(in_order || self.order == Order::Barging, "an earlier waiter was passed");
         assert!(!self.held.replace(true), "two holders");
         pause();
         self.held.set(false);
-        self.wait_free(UNLOCK, || drop(held));
+        self.wait_free(unlock_bound(self.order), || drop(held));
     }
 
     /// Polls until the lock comes, or gives up at random. `poll` also says whether the attempt
@@ -131,6 +133,7 @@ impl World {
     ) {
         let (me, began) = (self.me(), self.clock.get());
         let mut waker = self.new_waker();
+        self.ghost.borrow_mut().forget_races(self.current.get());
         loop {
             me.woken.borrow().store(false, Relaxed);
             let (poll, regained) = self.call(Call::Poll, || poll(&mut Context::from_waker(&waker)));
@@ -156,16 +159,18 @@ impl World {
     }
 
     fn run_actor(&self, kind: Option<Kind>, mut random: Rng) {
-        let (queue, gate) = (&self.queue, |_: &mut Context<'_>| Poll::Ready(()));
+        let (queue, budget) = (&self.queue, |_: &mut Context<'_>| Poll::Ready(()));
         let mut seat = kind.map(|kind| Seat::new(queue, kind));
         let mut place = [0; 2];
         for _ in 0..ATTEMPTS {
             if let Some((seat, kind)) = seat.as_mut().zip(kind) {
-                self.attempt(&mut random, &mut place, |cx| (seat.poll(cx, gate), seat.regained()));
-                self.wait_free(ABORT, || seat.abort());
+                self.attempt(&mut random, &mut place, |cx| {
+                    (seat.poll(cx, budget), seat.regained())
+                });
+                self.wait_free(abort_bound(self.order), || seat.abort());
                 (0..random.u8(..12)).for_each(|_| pause());
                 if random.u8(..4) == 0 {
-                    self.wait_free(1, || *seat = Seat::new(queue, kind));
+                    self.wait_free(2, || *seat = Seat::new(queue, kind));
                 }
             } else if random.u8(..4) == 0 {
                 let asked = self.clock.get();
@@ -174,8 +179,8 @@ impl World {
                 }
             } else {
                 let mut wait = Wait::new(queue);
-                self.attempt(&mut random, &mut place, |cx| (wait.poll(cx, gate), false));
-                self.wait_free(ABORT, || drop(wait));
+                self.attempt(&mut random, &mut place, |cx| (wait.poll(cx, budget), false));
+                self.wait_free(abort_bound(self.order), || drop(wait));
             }
         }
         self.wait_free(1, || drop(seat));
@@ -183,7 +188,7 @@ impl World {
 }
 
 /// Runs one schedule with actors of the given kinds, and returns the kinds of step that it took.
-fn run(seed: u64, choices: &[Option<Kind>]) -> BTreeSet<&'static str> {
+fn run(seed: u64, order: Order, choices: &[Option<Kind>]) -> BTreeSet<&'static str> {
     let mut random = Rng::with_seed(seed);
     let kinds: Vec<_> =
         (0..random.usize(2..=6)).map(|_| choices[random.usize(..choices.len())]).collect();
@@ -194,8 +199,9 @@ fn run(seed: u64, choices: &[Option<Kind>]) -> BTreeSet<&'static str> {
     let actors: Vec<State> = kinds.iter().enumerate().map(state).collect();
     let world = Rc::new(World {
         bounded: actors.iter().all(|state| !state.actor.get().reserved),
-        queue: Queue::new(),
-        ghost: RefCell::default(),
+        queue: Queue::new(order),
+        order,
+        ghost: RefCell::new(Ghost::new(order)),
         actors,
         current: Cell::new(0),
         clock: Cell::new(0),
@@ -228,38 +234,54 @@ fn run(seed: u64, choices: &[Option<Kind>]) -> BTreeSet<&'static str> {
     seen
 }
 
-/// Runs `SCHEDULES` seeds, which must take every kind of step in `expected`, and no other.
+/// Runs `SCHEDULES` seeds for each order. They must take every kind of step in `expected` and in
+/// that order's own list, and no other.
 fn run_all(choices: &[Option<Kind>], expected: &[&[&str]]) {
-    let mut seen = BTreeSet::new();
-    for seed in 0..knob("SCHEDULES", 2_000) as u64 {
-        // The test harness shows this only for a failure.
-        println!("seed {seed}");
-        seen.extend(run(seed, choices));
+    for (order, own) in [(Order::Fifo, FIFO_STEPS), (Order::Barging, BARGING_STEPS)] {
+        let mut seen = BTreeSet::new();
+        for seed in 0..knob("SCHEDULES", 2_000) as u64 {
+            // The test harness shows this only for a failure.
+            println!("{order:?}, seed {seed}");
+            seen.extend(run(seed, order, choices));
+        }
+        assert_eq!(seen, expected.concat().iter().chain(own).copied().collect());
     }
-    assert_eq!(seen, expected.concat().into_iter().collect());
 }
 
 const PLAIN_STEPS: &[&str] = &[
     "no news",
-    "fast lock",
     "line 2",
-    "line 2 on a free lock",
     "listen",
     "line 6 splices",
-    "line 6 finds the token",
-    "sentinel reset",
-    "fast exit",
-    "line 7",
     "slot taken to forward",
     "slot forwarded",
     "slot handed back",
     "line 9",
     "line 9 splices",
-    "line 9 finds the token",
     "unlink",
     "line 10",
+];
+
+const FIFO_STEPS: &[&str] = &[
+    "fast lock",
+    "line 2 on a free lock",
+    "line 6 finds the token",
+    "sentinel reset",
+    "fast exit",
+    "line 7",
+    "line 9 finds the token",
     "probe marks its node",
     "probe leaves",
+];
+
+const BARGING_STEPS: &[&str] = &[
+    "open gate taken",
+    "saved gate taken",
+    "line 9 takes the gate",
+    "gate opened",
+    "gate opened by the head",
+    "gate offered",
+    "gate saved",
 ];
 
 const SEAT_STEPS: &[&str] = &[

@@ -6,6 +6,9 @@ use std::sync::atomic::{self, Ordering};
 
 pub(crate) use std::sync::Arc;
 
+use crate::packing::{BARGING, FREE};
+pub(crate) use crate::spin::{Spin, spin};
+
 /// Totals for this thread.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Counts {
@@ -85,8 +88,13 @@ pub(crate) struct AtomicPtr<T> {
 }
 
 impl AtomicPtr<()> {
+    #[allow(ptr_to_integer_transmute_in_consts, reason = "it only runs at run time")]
     pub(crate) const fn new(value: *mut ()) -> Self {
-        let purpose = if value.is_null() { Purpose::Sentinel } else { Purpose::Tail };
+        // SAFETY: a queue starts with plain numbers in its words.
+        let purpose = match unsafe { std::mem::transmute::<*mut (), usize>(value) } {
+            FREE | BARGING => Purpose::Tail,
+            _ => Purpose::Sentinel,
+        };
         Self { atomic: atomic::AtomicPtr::new(value), purpose }
     }
 

@@ -1,0 +1,227 @@
+//! `Mutex::barging`.
+
+use std::sync::Arc;
+use std::task::Poll;
+
+use abortable_mutex::{Mutex, MutexGuard, OwnedMutexGuard, RobustMutex};
+use futures::{StreamExt, stream};
+use tokio::task::{JoinSet, yield_now};
+use tokio::time::timeout;
+
+use crate::ms;
+use crate::seats::KINDS as SEATS;
+use crate::task::Task;
+
+#[test]
+fn it_is_const_and_the_same_type() {
+    static BOTH: [Mutex<u8>; 2] = [Mutex::new(1), Mutex::barging(2)];
+    static ROBUST: RobustMutex<u8> = RobustMutex::barging(3);
+    assert_eq!(format!("{BOTH:?}"), "[Mutex { data: 1 }, Mutex { data: 2 }]");
+    assert_eq!(futures::executor::block_on(ROBUST.run(async |data| *data)), Ok(3));
+}
+
+#[test]
+fn a_newcomer_or_any_polled_waiter_takes_a_free_lock() {
+    let (mutex, [a, b, c]) = (Mutex::barging(()), [(); 3].map(|()| Task::new()));
+    let guard = mutex.try_lock().unwrap();
+    let [first, second, third] = [&a, &b, &c].map(|task| task.queue(mutex.lock()));
+    drop(guard);
+    drop(mutex.try_lock().unwrap());
+    drop(Task::new().finish(mutex.lock()));
+    drop(b.finish(second));
+    assert_eq!([a.wakes(), b.wakes(), c.wakes()], [1, 0, 0]);
+    let guard = a.finish(first);
+    assert_eq!(c.wakes(), 0, "nobody is woken while the lock is held");
+    drop(guard);
+    assert_eq!(c.wakes(), 1);
+    drop(c.finish(third));
+}
+
+#[test]
+fn after_one_lost_race_the_lock_is_saved_for_the_head() {
+    for kind in SEATS {
+        let (mutex, a, b) = (Mutex::barging(()), Task::new(), Task::new());
+        let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
+        let (mut head, behind) = (a.queue(seat.lock()), b.queue(mutex.lock()));
+        (0..5).for_each(|_| assert!(a.poll(&mut head).is_pending()));
+        drop(guard);
+        let guard = mutex.try_lock().expect("a poll with no news is no lost race");
+        assert!(a.take_wake() && a.poll(&mut head).is_pending());
+        drop(guard);
+        assert!(a.take_wake() && mutex.try_lock().is_err());
+        let (behind, newcomer) = (b.queue(behind), b.queue(mutex.lock()));
+        drop(a.finish(head));
+        drop(b.finish(newcomer));
+        drop(b.finish(behind));
+    }
+}
+
+#[test]
+fn a_starving_head_that_leaves_opens_the_lock() {
+    for leaves_first in [true, false] {
+        let (mutex, a, b) = (Mutex::barging(()), Task::new(), Task::new());
+        let guard = mutex.try_lock().unwrap();
+        let (head, behind) = (a.queue(mutex.lock()), b.queue(mutex.lock()));
+        drop(guard);
+        let (guard, head) = (mutex.try_lock().unwrap(), a.queue(head));
+        if leaves_first {
+            drop((head, guard))
+        } else {
+            drop((guard, head))
+        }
+        assert_eq!(b.wakes(), 1);
+        assert!(mutex.try_lock().is_ok());
+        drop(b.finish(behind));
+    }
+}
+
+#[test]
+fn a_seat_keeps_its_place_and_its_lost_race() {
+    for polled in [true, false] {
+        let (mutex, a, b) = (Mutex::barging(()), Task::new(), Task::new());
+        let (guard, mut seat) = (mutex.try_lock().unwrap(), mutex.seat());
+        let (mut attempt, behind) = (a.queue(seat.lock()), b.queue(mutex.lock()));
+        drop(guard);
+        let guard = mutex.try_lock().unwrap();
+        assert!(!polled || a.poll(&mut attempt).is_pending());
+        drop(attempt);
+        let attempt = a.queue(seat.lock());
+        drop(guard);
+        assert!(mutex.try_lock().is_err());
+        assert_eq!(b.wakes(), 0);
+        drop(a.finish(attempt));
+        assert!(seat.regained_place());
+        drop(b.finish(behind));
+    }
+}
+
+#[test]
+fn a_seat_that_is_away_at_every_unlock_does_not_starve_the_waiter_behind() {
+    for kind in SEATS {
+        let (mutex, a, b) = (Mutex::barging(()), Task::new(), Task::new());
+        let (mut guard, mut seat) = (mutex.try_lock().ok(), kind(&mutex));
+        assert!(seat.poll_lock(&mut a.cx()).is_pending());
+        let mut behind = b.queue(mutex.lock());
+        let served = (0..10).position(|_| {
+            seat.abort();
+            guard = None;
+            guard = mutex.try_lock().ok();
+            assert!(seat.poll_lock(&mut a.cx()).is_pending());
+            b.take_wake() && b.poll(&mut behind).is_ready()
+        });
+        assert_eq!(served, Some(1));
+    }
+}
+
+#[test]
+fn a_seat_behind_the_head_takes_a_free_lock_and_gives_its_place_up() {
+    for kind in SEATS {
+        let (mutex, a, b) = (Mutex::barging(()), Task::new(), Task::new());
+        let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
+        let (head, attempt, last) =
+            (a.queue(mutex.lock()), a.queue(seat.lock()), b.queue(mutex.lock()));
+        drop(guard);
+        drop(a.finish(attempt));
+        drop(a.finish(head));
+        assert_eq!(b.wakes(), 1);
+        drop(b.finish(last));
+    }
+}
+
+#[test]
+fn a_mapped_guard_unlocks_whether_its_holder_queued_or_not() {
+    let (mutex, task) = (Arc::new(Mutex::barging((0, 0))), Task::new());
+    let first = MutexGuard::map(mutex.try_lock().unwrap(), |pair| &mut pair.0);
+    let (second, third) = (task.queue(Arc::clone(&mutex).lock_owned()), task.queue(mutex.lock()));
+    drop(first);
+    *OwnedMutexGuard::map(task.finish(second), |pair| &mut pair.1) += 1;
+    assert_eq!(*task.finish(third), (0, 1));
+}
+
+#[test]
+fn a_robust_mutex_barges_too() {
+    let (mutex, task) = (RobustMutex::barging(()), Task::new());
+    let (finish, finished) = futures::channel::oneshot::channel::<()>();
+    let holder = task.queue(Box::pin(mutex.run(async |()| finished.await.is_err())));
+    let waiter = task.queue(Box::pin(mutex.run(async |()| ())));
+    drop(finish);
+    assert_eq!(task.finish(holder), Ok(true));
+    assert_eq!(task.poll(&mut Box::pin(mutex.run(async |()| ()))), Poll::Ready(Ok(())));
+    assert_eq!(task.finish(waiter), Ok(()));
+}
+
+#[tokio::test]
+async fn tasks_that_relock_at_once_starve_nobody() {
+    let (mutex, mut tasks) = (Arc::new(Mutex::barging(Vec::new())), JoinSet::new());
+    for (id, mutex) in std::iter::repeat_n(Arc::clone(&mutex), 8).enumerate() {
+        tasks.spawn(async move {
+            for _ in 0..100 {
+                let mut log = mutex.lock().await;
+                log.push(id);
+                yield_now().await;
+            }
+        });
+    }
+    tasks.join_all().await;
+    let log = mutex.lock().await;
+    assert!((0..8).all(|id| log[..16].contains(&id)), "{:?}", &log[..16]);
+}
+
+/// Whether a stream whose futures lock, and whose consumer locks too, comes to its end.
+pub async fn a_buffered_stream_ends(mutex: &Mutex<usize>) -> bool {
+    let add = async |_| *mutex.lock().await += 1;
+    let work = stream::iter(0..1_000).map(add).buffered(2).for_each(|()| add(0));
+    timeout(ms(1_000), work).await.is_ok() && *mutex.lock().await == 2_000
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_buffered_stream_and_its_consumer_may_both_lock() {
+    assert!(a_buffered_stream_ends(&Mutex::barging(0)).await);
+}
+
+#[cfg(feature = "tokio")]
+#[tokio::test(start_paused = true)]
+async fn no_future_holds_the_lock_while_it_is_pending_for_budget() {
+    let mutex = Mutex::barging(());
+    crate::budget::spend_the_budget().await;
+    let (mut plain, mut timed) = (mutex.lock(), Box::pin(mutex.lock_timeout(ms(1))));
+    assert!(futures::poll!(&mut plain).is_pending() && futures::poll!(&mut timed).is_pending());
+    let mut seats = SEATS.map(|kind| kind(&mutex));
+    for seat in &mut seats {
+        assert!(futures::poll!(std::future::poll_fn(|cx| seat.poll_lock(cx))).is_pending());
+    }
+    assert!(mutex.try_lock().is_ok());
+}
+
+#[cfg(feature = "tokio-util")]
+#[tokio::test(start_paused = true)]
+async fn deadlines_tokens_and_sections_work() {
+    use crate::budget::starved_of_budget;
+
+    let (mutex, token) = (Arc::new(Mutex::barging(0)), tokio_util::sync::CancellationToken::new());
+    let guard = mutex.lock_timeout(ms(0)).await.unwrap();
+    assert!(mutex.lock_timeout(ms(5)).await.is_err());
+    let (cancelled, ()) =
+        tokio::join!(starved_of_budget(mutex.lock_until_cancelled(&token)), async {
+            token.cancel()
+        });
+    assert!(matches!(cancelled, Some(None)));
+    let section = Arc::clone(&mutex).run_to_completion(async |mut count| *count += 1);
+    assert_eq!(tokio::join!(section, async { drop(guard) }).0, Ok(()));
+    assert_eq!(*starved_of_budget(mutex.lock_timeout(ms(5))).await.unwrap().unwrap(), 1);
+}
+
+#[cfg(feature = "std")]
+#[test]
+fn threads_may_block_on_it() {
+    let mutex = Mutex::barging(0);
+    let guard = mutex.blocking_lock();
+    assert!(mutex.blocking_lock_timeout(ms(1)).is_err());
+    std::thread::scope(|scope| {
+        for _ in 0..4 {
+            scope.spawn(|| (0..10_000).for_each(|_| *mutex.blocking_lock() += 1));
+        }
+        drop(guard);
+    });
+    assert_eq!(mutex.into_inner(), 40_000);
+}
