@@ -8,10 +8,10 @@ use std::thread::{self, Thread};
 use std::time::Instant;
 
 use crate::error::LockTimeoutError;
+use crate::executor::assert_may_block;
 use crate::guard::{MutexGuard, OwnedMutexGuard};
 use crate::mutex::Mutex;
 use crate::raw::{Handle, Held, Wait};
-use crate::runtime::assert_may_block;
 
 impl<T: ?Sized> Mutex<T> {
     /// Blocks the thread until it has the lock. Needs the `std` feature.

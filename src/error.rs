@@ -5,6 +5,8 @@ use core::fmt;
 use core::panic::Location;
 
 /// The error of [`Mutex::try_lock`](crate::Mutex::try_lock): the lock is held or awaited.
+///
+/// With the `tokio` feature it converts to and from `tokio::sync::TryLockError`.
 #[derive(Debug)]
 pub struct TryLockError(pub(crate) ());
 
@@ -45,27 +47,31 @@ impl From<LockTimeoutError> for std::io::Error {
 /// See [`RobustMutex`](crate::RobustMutex).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Interrupted {
-    panicked: bool,
+    ending: Ending,
     location: &'static Location<'static>,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Ending {
+    Cancelled,
+    Panicked,
+    /// A guard was dropped, and cannot tell a cancel from an early return.
+    Unfinished,
+}
+
 impl Interrupted {
-    pub(crate) fn cancelled(location: &'static Location<'static>) -> Self {
-        Self { panicked: false, location }
+    pub(crate) fn new(ending: Ending, location: &'static Location<'static>) -> Self {
+        Self { ending, location }
     }
 
-    pub(crate) fn panicked(location: &'static Location<'static>) -> Self {
-        Self { panicked: true, location }
-    }
-
-    /// Whether the section was dropped at one of its awaits.
+    /// Whether the section was dropped at one of its awaits, or its guard was dropped unfinished.
     pub fn is_cancelled(&self) -> bool {
-        !self.panicked
+        !self.is_panic()
     }
 
     /// Whether the section panicked.
     pub fn is_panic(&self) -> bool {
-        self.panicked
+        self.ending == Ending::Panicked
     }
 
     /// The call in the source that started the section.
@@ -76,7 +82,11 @@ impl Interrupted {
 
 impl fmt::Display for Interrupted {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let what = if self.panicked { "panicked" } else { "was cancelled" };
+        let what = match self.ending {
+            Ending::Cancelled => "was cancelled",
+            Ending::Panicked => "panicked",
+            Ending::Unfinished => "was cancelled, or ended without `finish`",
+        };
         write!(f, "the critical section started at {} {what}", self.location)
     }
 }

@@ -3,7 +3,9 @@
 use alloc::sync::Arc;
 use core::fmt;
 use core::marker::PhantomData;
+use core::mem::ManuallyDrop;
 use core::ops::{Deref, DerefMut};
+use core::ptr;
 
 use crate::mutex::Mutex;
 use crate::raw::{Held, Queue};
@@ -78,7 +80,11 @@ impl<'a, T: ?Sized> MutexGuard<'a, T> {
         U: ?Sized,
         F: FnOnce(&mut T) -> &mut U,
     {
-        MappedMutexGuard { part: f(&mut this), held: this.held.erase(), borrow: PhantomData }
+        MappedMutexGuard {
+            part: f(&mut this),
+            held: Self::into_held(this).erase(),
+            borrow: PhantomData,
+        }
     }
 
     /// Like [`map`](Self::map), for a part that may not be there.
@@ -93,9 +99,11 @@ impl<'a, T: ?Sized> MutexGuard<'a, T> {
         F: FnOnce(&mut T) -> Option<&mut U>,
     {
         match f(&mut this) {
-            Some(part) => {
-                Ok(MappedMutexGuard { part, held: this.held.erase(), borrow: PhantomData })
-            }
+            Some(part) => Ok(MappedMutexGuard {
+                part,
+                held: Self::into_held(this).erase(),
+                borrow: PhantomData,
+            }),
             None => Err(this),
         }
     }
@@ -125,7 +133,7 @@ impl<T: ?Sized> OwnedMutexGuard<T> {
         U: ?Sized,
         F: FnOnce(&mut T) -> &mut U,
     {
-        OwnedMappedMutexGuard { part: f(&mut this), held: this.held }
+        OwnedMappedMutexGuard { part: f(&mut this), held: Self::into_held(this) }
     }
 
     /// Like [`map`](Self::map), for a part that may not be there.
@@ -140,7 +148,7 @@ impl<T: ?Sized> OwnedMutexGuard<T> {
         F: FnOnce(&mut T) -> Option<&mut U>,
     {
         match f(&mut this) {
-            Some(part) => Ok(OwnedMappedMutexGuard { part, held: this.held }),
+            Some(part) => Ok(OwnedMappedMutexGuard { part, held: Self::into_held(this) }),
             None => Err(this),
         }
     }
@@ -164,7 +172,7 @@ impl<'a, T: ?Sized> MappedMutexGuard<'a, T> {
     where
         F: FnOnce(&mut T) -> &mut U,
     {
-        MappedMutexGuard { part: f(&mut this), held: this.held, borrow: PhantomData }
+        MappedMutexGuard { part: f(&mut this), held: Self::into_held(this), borrow: PhantomData }
     }
 
     /// Like [`map`](Self::map), for a part that may not be there.
@@ -178,7 +186,9 @@ impl<'a, T: ?Sized> MappedMutexGuard<'a, T> {
         F: FnOnce(&mut T) -> Option<&mut U>,
     {
         match f(&mut this) {
-            Some(part) => Ok(MappedMutexGuard { part, held: this.held, borrow: PhantomData }),
+            Some(part) => {
+                Ok(MappedMutexGuard { part, held: Self::into_held(this), borrow: PhantomData })
+            }
             None => Err(this),
         }
     }
@@ -196,7 +206,7 @@ impl<T: ?Sized, U: ?Sized> OwnedMappedMutexGuard<T, U> {
     where
         F: FnOnce(&mut U) -> &mut S,
     {
-        OwnedMappedMutexGuard { part: f(&mut this), held: this.held }
+        OwnedMappedMutexGuard { part: f(&mut this), held: Self::into_held(this) }
     }
 
     /// Like [`map`](Self::map), for a part that may not be there.
@@ -210,16 +220,31 @@ impl<T: ?Sized, U: ?Sized> OwnedMappedMutexGuard<T, U> {
         F: FnOnce(&mut U) -> Option<&mut S>,
     {
         match f(&mut this) {
-            Some(part) => Ok(OwnedMappedMutexGuard { part, held: this.held }),
+            Some(part) => Ok(OwnedMappedMutexGuard { part, held: Self::into_held(this) }),
             None => Err(this),
         }
     }
 }
 
-/// Lets a guard stand for the `$target` that its `data` method points to.
-macro_rules! points_to {
-    ($target:ident, $guard:ty, $($param:ident),+) => {
-        impl<$($param: ?Sized),+> Deref for $guard {
+/// Lets a guard, whose lock is held through `$handle`, stand for the `$target` that its `data`
+/// method points to.
+macro_rules! guard {
+    ($guard:ty, $handle:ty, $target:ident, <$($life:lifetime,)? $($param:ident),+>) => {
+        impl<$($life,)? $($param: ?Sized),+> $guard {
+            #[inline]
+            fn into_held(this: Self) -> Held<$handle> {
+                // SAFETY: the guard is never used or dropped again, and owns nothing else.
+                unsafe { ptr::read(&ManuallyDrop::new(this).held) }
+            }
+        }
+
+        impl<$($life,)? $($param: ?Sized),+> Drop for $guard {
+            // The `Held` releases the lock. This is for programs that ask for `impl Drop`.
+            #[inline]
+            fn drop(&mut self) {}
+        }
+
+        impl<$($life,)? $($param: ?Sized),+> Deref for $guard {
             type Target = $target;
 
             #[inline]
@@ -229,7 +254,7 @@ macro_rules! points_to {
             }
         }
 
-        impl<$($param: ?Sized),+> DerefMut for $guard {
+        impl<$($life,)? $($param: ?Sized),+> DerefMut for $guard {
             #[inline]
             fn deref_mut(&mut self) -> &mut $target {
                 // SAFETY: Token, as above; and the guard is borrowed exclusively.
@@ -237,7 +262,7 @@ macro_rules! points_to {
             }
         }
 
-        impl<$($param: ?Sized),+> fmt::Debug for $guard
+        impl<$($life,)? $($param: ?Sized),+> fmt::Debug for $guard
         where
             $target: fmt::Debug,
         {
@@ -246,7 +271,7 @@ macro_rules! points_to {
             }
         }
 
-        impl<$($param: ?Sized),+> fmt::Display for $guard
+        impl<$($life,)? $($param: ?Sized),+> fmt::Display for $guard
         where
             $target: fmt::Display,
         {
@@ -257,7 +282,7 @@ macro_rules! points_to {
     };
 }
 
-points_to!(T, MutexGuard<'_, T>, T);
-points_to!(T, OwnedMutexGuard<T>, T);
-points_to!(T, MappedMutexGuard<'_, T>, T);
-points_to!(U, OwnedMappedMutexGuard<T, U>, T, U);
+guard!(MutexGuard<'a, T>, &'a Mutex<T>, T, <'a, T>);
+guard!(OwnedMutexGuard<T>, Arc<Mutex<T>>, T, <T>);
+guard!(MappedMutexGuard<'a, T>, &'a Queue, T, <'a, T>);
+guard!(OwnedMappedMutexGuard<T, U>, Arc<Mutex<T>>, U, <T, U>);

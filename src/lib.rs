@@ -42,6 +42,10 @@
 
 #![no_std]
 
+// The modules that would add errors of their own to this one are left out below.
+#[cfg(not(target_has_atomic = "ptr"))]
+compile_error!("abortable-mutex needs a target with atomic compare-and-swap on pointers");
+
 extern crate alloc;
 #[cfg(feature = "std")]
 extern crate std;
@@ -55,30 +59,41 @@ mod compile_fail {}
 mod readme {}
 
 // First, so that its methods come first in the docs.
+#[cfg(target_has_atomic = "ptr")]
 mod mutex;
 
 #[cfg(feature = "std")]
 mod blocking;
 mod error;
+mod executor;
+#[cfg(target_has_atomic = "ptr")]
 mod guard;
+#[cfg(target_has_atomic = "ptr")]
 mod lock;
+#[cfg(target_has_atomic = "ptr")]
 mod raw;
+#[cfg(target_has_atomic = "ptr")]
 mod robust;
-#[cfg_attr(not(feature = "tokio"), path = "runtime/none.rs")]
+#[cfg(feature = "tokio")]
 mod runtime;
+#[cfg(target_has_atomic = "ptr")]
 mod seat;
 mod spin;
+#[cfg(target_has_atomic = "ptr")]
 mod sys;
 
 #[cfg(feature = "std")]
 pub use error::LockTimeoutError;
 pub use error::{Interrupted, TryLockError};
-pub use guard::{MappedMutexGuard, MutexGuard, OwnedMappedMutexGuard, OwnedMutexGuard};
-pub use lock::{Lock, OwnedLock};
-pub use mutex::Mutex;
-pub use robust::RobustMutex;
 #[cfg(feature = "tokio")]
 pub use runtime::timeout::LockTimeout;
 #[cfg(feature = "tokio-util")]
 pub use runtime::token::LockUntilCancelled;
-pub use seat::{OwnedSeat, OwnedSeatLock, Seat, SeatLock};
+#[cfg(target_has_atomic = "ptr")]
+pub use {
+    guard::{MappedMutexGuard, MutexGuard, OwnedMappedMutexGuard, OwnedMutexGuard},
+    lock::{Lock, OwnedLock},
+    mutex::Mutex,
+    robust::{OwnedRobustGuard, RobustGuard, RobustMutex},
+    seat::{OwnedSeat, OwnedSeatLock, Seat, SeatLock},
+};

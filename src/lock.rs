@@ -7,10 +7,10 @@ use core::task::{Context, Poll};
 
 use futures_core::FusedFuture;
 
+use crate::executor::spend_budget;
 use crate::guard::{MutexGuard, OwnedMutexGuard};
 use crate::mutex::Mutex;
 use crate::raw::Wait;
-use crate::runtime::spend_budget;
 
 /// The future of [`Mutex::lock`]. It is `Unpin`, and panics if polled after it has completed.
 #[must_use = "futures do nothing unless polled"]

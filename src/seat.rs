@@ -7,10 +7,10 @@ use core::task::{Context, Poll, ready};
 
 use futures_core::{FusedFuture, FusedStream, Stream};
 
+use crate::executor::spend_budget;
 use crate::guard::{MutexGuard, OwnedMutexGuard};
 use crate::mutex::Mutex;
 use crate::raw::{self, Handle, Held, Kind};
-use crate::runtime::spend_budget;
 
 impl<T: ?Sized> Mutex<T> {
     /// Makes a [`Seat`] that keeps its place while its owner is away, until its turn comes or the

@@ -5,7 +5,7 @@ use core::task::{Context, Poll};
 
 use tokio::task::coop::has_budget_remaining;
 
-use super::spend_budget;
+use crate::executor::spend_budget;
 use crate::guard::MutexGuard;
 use crate::mutex::Mutex;
 use crate::raw::Wait;

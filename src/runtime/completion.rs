@@ -4,7 +4,7 @@ use alloc::sync::Arc;
 use core::panic::Location;
 use std::panic::resume_unwind;
 
-use crate::error::Interrupted;
+use crate::error::{Ending, Interrupted};
 use crate::guard::OwnedMutexGuard;
 use crate::mutex::Mutex;
 
@@ -12,14 +12,17 @@ impl<T: ?Sized + Send + 'static> Mutex<T> {
     /// Waits for the lock, then runs `section` to its end in a task of its own, even if the
     /// caller is dropped meanwhile. Needs the `tokio` feature.
     ///
-    /// The section gets the guard, and holds the lock until it drops it.
+    /// The closure is called with the guard in the caller's task, so it can capture the current
+    /// span or a task-local. The future that it returns is spawned, and holds the lock until it
+    /// drops the guard.
     ///
     /// # Errors
     ///
     /// A runtime that shuts down drops its tasks at their next await, and this one is no
     /// exception: the section stops, the lock is released, and a caller that is still being
-    /// polled gets [`Interrupted`]. To shut down cleanly, stop starting sections and take the
-    /// lock once more before dropping the runtime.
+    /// polled gets [`Interrupted`]. A current-thread runtime stops running the section as soon as
+    /// `block_on` returns. So to shut down cleanly, stop starting sections and then
+    /// `lock().await` once more, inside `block_on` or `main`.
     ///
     /// # Panics
     ///
@@ -58,13 +61,13 @@ impl<T: ?Sized + Send + 'static> Mutex<T> {
         F: FnOnce(OwnedMutexGuard<T>) -> Fut + Send + 'static,
         Fut: Future<Output: Send + 'static> + Send + 'static,
     {
-        let location = Location::caller();
+        let (location, lock) = (Location::caller(), self.lock_owned());
         async move {
-            let guard = self.lock_owned().await;
-            let task = tokio::spawn(async move { section(guard).await });
+            let guard = lock.await;
+            let task = tokio::spawn(section(guard));
             task.await.map_err(|error| match error.try_into_panic() {
                 Ok(panic) => resume_unwind(panic),
-                Err(_) => Interrupted::cancelled(location),
+                Err(_) => Interrupted::new(Ending::Cancelled, location),
             })
         }
     }

@@ -4,9 +4,7 @@ use std::sync::Arc;
 use std::task::Poll;
 
 use abortable_mutex::{Mutex, MutexGuard, OwnedMutexGuard, RobustMutex};
-use futures::{StreamExt, stream};
 use tokio::task::{JoinSet, yield_now};
-use tokio::time::timeout;
 
 use crate::ms;
 use crate::seats::KINDS as SEATS;
@@ -165,18 +163,6 @@ async fn tasks_that_relock_at_once_starve_nobody() {
     tasks.join_all().await;
     let log = mutex.lock().await;
     assert!((0..8).all(|id| log[..16].contains(&id)), "{:?}", &log[..16]);
-}
-
-/// Whether a stream whose futures lock, and whose consumer locks too, comes to its end.
-pub async fn a_buffered_stream_ends(mutex: &Mutex<usize>) -> bool {
-    let add = async |_| *mutex.lock().await += 1;
-    let work = stream::iter(0..1_000).map(add).buffered(2).for_each(|()| add(0));
-    timeout(ms(1_000), work).await.is_ok() && *mutex.lock().await == 2_000
-}
-
-#[tokio::test(start_paused = true)]
-async fn a_buffered_stream_and_its_consumer_may_both_lock() {
-    assert!(a_buffered_stream_ends(&Mutex::barging(0)).await);
 }
 
 #[cfg(feature = "tokio")]

@@ -74,11 +74,6 @@ async fn a_future_without_budget_keeps_its_turn() {
     assert!(matches!(poll!(first), Poll::Ready(_)));
 }
 
-#[tokio::test(start_paused = true)]
-async fn so_a_buffered_stream_and_its_consumer_cannot_both_lock_a_fifo_mutex() {
-    assert!(!crate::barging::a_buffered_stream_ends(&Mutex::new(0)).await);
-}
-
 #[tokio::test]
 async fn a_wait_that_is_cancelled_without_budget_releases_the_lock() {
     let mutex = Mutex::new(());

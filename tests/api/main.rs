@@ -10,12 +10,14 @@ mod completion;
 #[cfg(feature = "tokio")]
 mod deadlines;
 mod forwarding;
-mod guards;
+mod futurelock;
 #[path = "../common/hook.rs"]
 mod hook;
+mod parity;
 mod queueing;
 mod reference;
 mod robust;
+mod robust_guard;
 mod seats;
 #[path = "../common/task.rs"]
 mod task;

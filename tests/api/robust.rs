@@ -8,7 +8,7 @@ use futures::pending;
 use crate::panic_of;
 use crate::task::Task;
 
-fn read(mutex: &RobustMutex<u8>) -> Result<u8, Interrupted> {
+pub fn read(mutex: &RobustMutex<u8>) -> Result<u8, Interrupted> {
     Task::new().finish(Box::pin(mutex.run(async |data| *data)))
 }
 
@@ -119,6 +119,18 @@ async fn a_section_borrows_its_surroundings_inside_a_spawned_task() {
         seen
     });
     assert_eq!(task.await.unwrap(), [3, 6]);
+}
+
+#[test]
+fn a_section_is_stored_at_most_twice() {
+    let (mutex, capture) = (RobustMutex::new(0), [1_u8; 4_096]);
+    let section = async move |data: &mut u8| {
+        pending!();
+        *data = capture[usize::from(*data)];
+    };
+    let limit = 2 * capture.len() + 256;
+    assert!(size_of_val(&mutex.run(section)) <= limit);
+    assert!(size_of_val(&mutex.repair(section)) <= limit);
 }
 
 #[test]

@@ -1,19 +1,23 @@
 //! A mutex that reports a holder that did not finish.
 
+mod guard;
+
 use core::fmt;
 use core::future::poll_fn;
 use core::panic::Location;
-use core::pin::pin;
-use core::task::Poll;
+use core::pin::{Pin, pin};
 
-use crate::error::Interrupted;
+pub use guard::{OwnedRobustGuard, RobustGuard};
+
+use crate::error::{Ending, Interrupted};
 use crate::mutex::Mutex;
 
 /// A [`Mutex`] that remembers when a critical section was cancelled midway or panicked.
 ///
 /// A plain guard is released silently in both cases, and the next task finds the data half
-/// updated. Here the section is a closure, so the mutex knows whether it finished. If it did not,
-/// the mutex is *marked*: [`run`](Self::run) fails until a [`repair`](Self::repair) finishes.
+/// updated. Here the section is a closure, or a guard that has to be told to finish, so the mutex
+/// knows whether it did. If not, the mutex is *marked*: [`run`](Self::run) and
+/// [`lock`](Self::lock) fail until a repair finishes.
 ///
 /// # Examples
 ///
@@ -37,6 +41,7 @@ use crate::mutex::Mutex;
 /// assert_eq!(accounts.run(async |accounts| accounts[1]).await, Ok(3));
 /// # }
 /// ```
+#[repr(transparent)]
 pub struct RobustMutex<T: ?Sized> {
     mutex: Mutex<Marked<T>>,
 }
@@ -90,18 +95,46 @@ impl<T: ?Sized> RobustMutex<T> {
     /// assert_eq!(count.await, Ok(1));
     /// # }
     /// ```
+    ///
+    /// # In a spawned task
+    ///
+    /// If the type of the data has a lifetime in it, even the `'static` of `Box<dyn Trait>` or
+    /// `Vec<&'static str>`, the compiler cannot prove the calling task `Send`. It says
+    /// "implementation of `AsyncFnOnce` is not general enough":
+    ///
+    /// ```compile_fail
+    /// # use abortable_mutex::RobustMutex;
+    /// # fn spawn(names: std::sync::Arc<RobustMutex<Vec<&'static str>>>) {
+    /// tokio::spawn(async move { names.run(async |names| names.push("ada")).await });
+    /// # }
+    /// ```
+    ///
+    /// Use [`lock`](Self::lock), which has no closure:
+    ///
+    /// ```
+    /// # use abortable_mutex::{RobustGuard, RobustMutex};
+    /// # fn spawn(names: std::sync::Arc<RobustMutex<Vec<&'static str>>>) {
+    /// tokio::spawn(async move {
+    ///     let mut names = names.lock().await?;
+    ///     names.push("ada");
+    ///     RobustGuard::finish(names);
+    ///     Ok::<(), abortable_mutex::Interrupted>(())
+    /// });
+    /// # }
+    /// ```
     #[track_caller]
     pub fn run<F, R>(&self, section: F) -> impl Future<Output = Result<R, Interrupted>>
     where
         F: AsyncFnOnce(&mut T) -> R,
     {
-        let location = Location::caller();
+        let (location, lock) = (Location::caller(), self.mutex.lock());
         async move {
-            let mut guard = self.mutex.lock().await;
-            match guard.mark {
-                Some(mark) => Err(mark),
-                None => Ok(guard.watch(location, section).await),
+            let mut guard = lock.await;
+            if let Some(mark) = guard.mark {
+                return Err(mark);
             }
+            let (witness, data) = guard.begin(location);
+            Ok(witness.until_done(pin!(section(data))).await)
         }
     }
 
@@ -109,7 +142,8 @@ impl<T: ?Sized> RobustMutex<T> {
     /// clears the mark, whatever the section returns.
     ///
     /// Several tasks may see one error and each call this, so a repair should be harmless on data
-    /// that is already sound.
+    /// that is already sound. Where the compiler [rejects the closure](Self::run#in-a-spawned-task),
+    /// use [`lock_for_repair`](Self::lock_for_repair).
     ///
     /// # Cancel safety
     ///
@@ -132,8 +166,12 @@ impl<T: ?Sized> RobustMutex<T> {
     where
         F: AsyncFnOnce(&mut T) -> R,
     {
-        let location = Location::caller();
-        async move { self.mutex.lock().await.watch(location, section).await }
+        let (location, lock) = (Location::caller(), self.mutex.lock());
+        async move {
+            let mut guard = lock.await;
+            let (witness, data) = guard.begin(location);
+            witness.until_done(pin!(section(data))).await
+        }
     }
 
     /// Returns the data without locking, marked or not. The mark stays as it is.
@@ -143,27 +181,32 @@ impl<T: ?Sized> RobustMutex<T> {
 }
 
 impl<T: ?Sized> Marked<T> {
-    /// Runs `section`, keeping `mark` at what would be true if the section never went further.
-    ///
-    /// Asking `thread::panicking` in a destructor would instead blame a section that is dropped
-    /// while some other code unwinds.
-    async fn watch<R>(
-        &mut self,
-        location: &'static Location<'static>,
-        section: impl AsyncFnOnce(&mut T) -> R,
-    ) -> R {
-        let Self { mark, data } = self;
-        let mut section = pin!(async move { section(data).await });
-        poll_fn(|cx| {
-            *mark = Some(Interrupted::panicked(location));
+    fn begin(&mut self, location: &'static Location<'static>) -> (Witness<'_>, &mut T) {
+        // The closure may panic before it has made a future.
+        self.mark = Some(Interrupted::new(Ending::Panicked, location));
+        (Witness { mark: &mut self.mark, location }, &mut self.data)
+    }
+}
+
+/// Keeps the mark at what would be true if a section never went further.
+///
+/// Asking `thread::panicking` in a destructor would instead blame a section that is dropped while
+/// some other code unwinds.
+struct Witness<'a> {
+    mark: &'a mut Option<Interrupted>,
+    location: &'static Location<'static>,
+}
+
+impl Witness<'_> {
+    /// The section is borrowed, as each `async` layer that owned it would store it once more.
+    fn until_done<S: Future>(self, mut section: Pin<&mut S>) -> impl Future<Output = S::Output> {
+        poll_fn(move |cx| {
+            *self.mark = Some(Interrupted::new(Ending::Panicked, self.location));
             let poll = section.as_mut().poll(cx);
-            *mark = match poll {
-                Poll::Ready(_) => None,
-                Poll::Pending => Some(Interrupted::cancelled(location)),
-            };
+            *self.mark =
+                poll.is_pending().then(|| Interrupted::new(Ending::Cancelled, self.location));
             poll
         })
-        .await
     }
 }
 

@@ -1,0 +1,41 @@
+//! What a wait asks of the executor that it runs on. Only tokio has answers.
+
+pub(crate) use answers::*;
+
+#[cfg(feature = "tokio")]
+mod answers {
+    use core::mem;
+    use core::task::{Context, Poll};
+
+    /// Spends one unit of the task's cooperative budget, or has the task yield.
+    #[inline]
+    pub(crate) fn spend_budget(cx: &mut Context<'_>) -> Poll<()> {
+        tokio::task::coop::poll_proceed(cx).map(|unit| {
+            unit.made_progress();
+            // Its destructor now has nothing to do, and is a call that cannot be inlined.
+            mem::forget(unit);
+        })
+    }
+
+    /// Panics where tokio forbids blocking.
+    ///
+    /// tokio has no public test for that, so this makes a blocking call that cannot wait, on a
+    /// mutex that nobody else can reach. One from `const_new` is not shown in tokio-console.
+    #[track_caller]
+    pub(crate) fn assert_may_block() {
+        drop(tokio::sync::Mutex::const_new(()).blocking_lock());
+    }
+}
+
+#[cfg(not(feature = "tokio"))]
+mod answers {
+    use core::task::{Context, Poll};
+
+    #[inline]
+    pub(crate) fn spend_budget(_: &mut Context<'_>) -> Poll<()> {
+        Poll::Ready(())
+    }
+
+    #[cfg(feature = "std")]
+    pub(crate) fn assert_may_block() {}
+}

@@ -1,0 +1,18 @@
+//! Lets `?` mix this crate's `TryLockError` with tokio's, which its `RwLock` also returns.
+
+use crate::error::TryLockError;
+
+impl From<tokio::sync::TryLockError> for TryLockError {
+    fn from(_: tokio::sync::TryLockError) -> Self {
+        Self(())
+    }
+}
+
+impl From<TryLockError> for tokio::sync::TryLockError {
+    fn from(_: TryLockError) -> Self {
+        // tokio's error has no constructor.
+        let mutex = tokio::sync::Mutex::const_new(());
+        let _held = mutex.try_lock();
+        mutex.try_lock().expect_err("the lock is held")
+    }
+}
