@@ -11,6 +11,7 @@ use crate::error::LockTimeoutError;
 use crate::executor::assert_may_block;
 use crate::guard::{MutexGuard, OwnedMutexGuard};
 use crate::mutex::Mutex;
+use crate::observe::Caller;
 use crate::raw::{Handle, Held, Wait};
 
 impl<T: ?Sized> Mutex<T> {
@@ -114,7 +115,7 @@ impl Wake for Unpark {
 #[track_caller]
 fn block<H: Handle>(handle: H, deadline: Option<Instant>) -> Result<Held<H>, LockTimeoutError> {
     assert_may_block();
-    let mut wait = Wait::new(handle);
+    let mut wait = Wait::new(handle, Caller::here().blocking());
     // A thread has no budget to spend.
     let poll = |wait: &mut Wait<H>, waker: &Waker| {
         wait.poll(&mut Context::from_waker(waker), |_| Poll::Ready(()))
@@ -133,7 +134,7 @@ fn block<H: Handle>(handle: H, deadline: Option<Instant>) -> Result<Held<H>, Loc
         }
         match deadline.map(|deadline| deadline.saturating_duration_since(Instant::now())) {
             None => thread::park(),
-            Some(Duration::ZERO) => break Err(LockTimeoutError(())),
+            Some(Duration::ZERO) => break Err(LockTimeoutError::new(wait.queue())),
             Some(left) => thread::park_timeout(left),
         }
     };

@@ -4,6 +4,9 @@ use core::error::Error;
 use core::fmt;
 use core::panic::Location;
 
+#[cfg(feature = "std")]
+use crate::{observe::Clue, raw::Queue};
+
 /// The error of [`Mutex::try_lock`](crate::Mutex::try_lock): the lock is held or awaited.
 ///
 /// With the `tokio` feature it converts to and from `tokio::sync::TryLockError`.
@@ -20,15 +23,29 @@ impl Error for TryLockError {}
 
 /// The error of a bounded wait: the deadline came before the lock did.
 ///
-/// It converts to an [`io::Error`](std::io::Error) of kind `TimedOut`.
+/// It converts to an [`io::Error`](std::io::Error) of kind `TimedOut`. With the `diagnostics`
+/// feature its text names the line that holds the lock. Any two are equal.
 #[cfg(feature = "std")]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct LockTimeoutError(pub(crate) ());
+pub struct LockTimeoutError(Clue);
+
+#[cfg(feature = "std")]
+impl LockTimeoutError {
+    /// The error of a wait that has not yet left `queue`.
+    #[inline]
+    pub(crate) fn new(queue: Option<&Queue>) -> Self {
+        #[allow(clippy::unit_arg, reason = "a clue is empty without `diagnostics`")]
+        Self(queue.map(|queue| queue.observer.clue()).unwrap_or_default())
+    }
+}
 
 #[cfg(feature = "std")]
 impl fmt::Display for LockTimeoutError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("timed out waiting for the lock")
+        f.write_str("timed out waiting for the lock")?;
+        #[cfg(feature = "diagnostics")]
+        self.0.fmt(f)?;
+        Ok(())
     }
 }
 

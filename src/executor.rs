@@ -25,6 +25,14 @@ mod answers {
     pub(crate) fn assert_may_block() {
         drop(tokio::sync::Mutex::const_new(()).blocking_lock());
     }
+
+    #[cfg(feature = "diagnostics")]
+    pub(crate) use tokio::task::{Id as TaskId, try_id as task_id};
+
+    #[cfg(feature = "diagnostics")]
+    pub(crate) fn is_in_runtime() -> bool {
+        tokio::runtime::Handle::try_current().is_ok()
+    }
 }
 
 #[cfg(not(feature = "tokio"))]
@@ -38,4 +46,17 @@ mod answers {
 
     #[cfg(feature = "std")]
     pub(crate) fn assert_may_block() {}
+
+    #[cfg(feature = "diagnostics")]
+    pub(crate) type TaskId = core::convert::Infallible;
+
+    #[cfg(feature = "diagnostics")]
+    pub(crate) fn task_id() -> Option<TaskId> {
+        None
+    }
+
+    #[cfg(feature = "diagnostics")]
+    pub(crate) fn is_in_runtime() -> bool {
+        false
+    }
 }

@@ -64,12 +64,17 @@ mod mutex;
 
 #[cfg(feature = "std")]
 mod blocking;
+#[cfg(feature = "tracing")]
+mod console;
+#[cfg(feature = "diagnostics")]
+pub mod diagnostics;
 mod error;
 mod executor;
 #[cfg(target_has_atomic = "ptr")]
 mod guard;
 #[cfg(target_has_atomic = "ptr")]
 mod lock;
+mod observe;
 #[cfg(target_has_atomic = "ptr")]
 mod raw;
 #[cfg(target_has_atomic = "ptr")]

@@ -10,6 +10,7 @@ use futures_core::FusedFuture;
 use crate::executor::spend_budget;
 use crate::guard::{MutexGuard, OwnedMutexGuard};
 use crate::mutex::Mutex;
+use crate::observe::Caller;
 use crate::raw::Wait;
 
 /// The future of [`Mutex::lock`]. It is `Unpin`, and panics if polled after it has completed.
@@ -20,8 +21,8 @@ pub struct Lock<'a, T: ?Sized> {
 
 impl<'a, T: ?Sized> Lock<'a, T> {
     #[inline]
-    pub(crate) fn new(mutex: &'a Mutex<T>) -> Self {
-        Self { wait: Wait::new(mutex) }
+    pub(crate) fn new(mutex: &'a Mutex<T>, caller: Caller) -> Self {
+        Self { wait: Wait::new(mutex, caller) }
     }
 }
 
@@ -55,8 +56,8 @@ pub struct OwnedLock<T: ?Sized> {
 
 impl<T: ?Sized> OwnedLock<T> {
     #[inline]
-    pub(crate) fn new(mutex: Arc<Mutex<T>>) -> Self {
-        Self { wait: Wait::new(mutex) }
+    pub(crate) fn new(mutex: Arc<Mutex<T>>, caller: Caller) -> Self {
+        Self { wait: Wait::new(mutex, caller) }
     }
 }
 

@@ -7,6 +7,7 @@ use core::fmt;
 use crate::error::TryLockError;
 use crate::guard::{MutexGuard, OwnedMutexGuard};
 use crate::lock::{Lock, OwnedLock};
+use crate::observe::Caller;
 use crate::raw::{HasQueue, Held, Order, Queue};
 
 /// An async mutex, with the API of `tokio::sync::Mutex`.
@@ -51,6 +52,7 @@ unsafe impl<T: ?Sized> HasQueue for Mutex<T> {
 
 impl<T> Mutex<T> {
     /// Makes an unlocked mutex that serves its waiters strictly in order.
+    #[cfg_attr(feature = "tracing", track_caller)]
     pub const fn new(value: T) -> Self {
         Self { queue: Queue::new(Order::Fifo), data: UnsafeCell::new(value) }
     }
@@ -81,11 +83,13 @@ impl<T> Mutex<T> {
     /// *HITS.lock().await += 1;
     /// # }
     /// ```
+    #[cfg_attr(feature = "tracing", track_caller)]
     pub const fn barging(value: T) -> Self {
         Self { queue: Queue::new(Order::Barging), data: UnsafeCell::new(value) }
     }
 
     /// The same as [`new`](Self::new), under the name that tokio gives its `const` form.
+    #[cfg_attr(feature = "tracing", track_caller)]
     pub const fn const_new(value: T) -> Self {
         Self::new(value)
     }
@@ -123,8 +127,9 @@ impl<T: ?Sized> Mutex<T> {
     /// # }
     /// ```
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock(&self) -> Lock<'_, T> {
-        Lock::new(self)
+        Lock::new(self, Caller::here())
     }
 
     /// Like [`lock`](Self::lock), but the future and the guard own an `Arc` and borrow nothing.
@@ -146,8 +151,9 @@ impl<T: ?Sized> Mutex<T> {
     /// # }
     /// ```
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_owned(self: Arc<Self>) -> OwnedLock<T> {
-        OwnedLock::new(self)
+        OwnedLock::new(self, Caller::here())
     }
 
     /// Takes the lock without waiting.
@@ -175,8 +181,9 @@ impl<T: ?Sized> Mutex<T> {
     /// assert!(mutex.try_lock().is_ok());
     /// ```
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_lock(&self) -> Result<MutexGuard<'_, T>, TryLockError> {
-        Held::try_lock(self).map(MutexGuard::new).ok_or(TryLockError(()))
+        Held::try_lock(self, Caller::here()).map(MutexGuard::new).ok_or(TryLockError(()))
     }
 
     /// Like [`try_lock`](Self::try_lock), but the guard owns an `Arc` and borrows nothing.
@@ -185,8 +192,9 @@ impl<T: ?Sized> Mutex<T> {
     ///
     /// As for [`try_lock`](Self::try_lock).
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_lock_owned(self: Arc<Self>) -> Result<OwnedMutexGuard<T>, TryLockError> {
-        Held::try_lock(self).map(OwnedMutexGuard::new).ok_or(TryLockError(()))
+        Held::try_lock(self, Caller::here()).map(OwnedMutexGuard::new).ok_or(TryLockError(()))
     }
 
     /// Returns the data without locking, since `&mut self` shows that nobody else has it.
@@ -202,12 +210,14 @@ impl<T: ?Sized> Mutex<T> {
 }
 
 impl<T> From<T> for Mutex<T> {
+    #[cfg_attr(feature = "tracing", track_caller)]
     fn from(value: T) -> Self {
         Self::new(value)
     }
 }
 
 impl<T: Default> Default for Mutex<T> {
+    #[cfg_attr(feature = "tracing", track_caller)]
     fn default() -> Self {
         Self::new(T::default())
     }

@@ -10,6 +10,7 @@ use futures_core::{FusedFuture, FusedStream, Stream};
 use crate::executor::spend_budget;
 use crate::guard::{MutexGuard, OwnedMutexGuard};
 use crate::mutex::Mutex;
+use crate::observe::Caller;
 use crate::raw::{self, Handle, Held, Kind};
 
 impl<T: ?Sized> Mutex<T> {
@@ -39,8 +40,9 @@ impl<T: ?Sized> Mutex<T> {
     /// *guard += 1;
     /// # }
     /// ```
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn seat(&self) -> Seat<'_, T> {
-        Seat(raw::Seat::new(self, Kind::Ordinary))
+        Seat(raw::Seat::new(self, Kind::Ordinary, Caller::here()))
     }
 
     /// Makes a [`Seat`] that keeps its place while its owner is away, whatever its neighbours do,
@@ -73,19 +75,22 @@ impl<T: ?Sized> Mutex<T> {
     /// *guard += 1;
     /// # }
     /// ```
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn reserved_seat(&self) -> Seat<'_, T> {
-        Seat(raw::Seat::new(self, Kind::Reserved))
+        Seat(raw::Seat::new(self, Kind::Reserved, Caller::here()))
     }
 
     /// Like [`seat`](Self::seat), but the seat and its guards own an `Arc` and borrow nothing.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn seat_owned(self: Arc<Self>) -> OwnedSeat<T> {
-        OwnedSeat(raw::Seat::new(self, Kind::Ordinary))
+        OwnedSeat(raw::Seat::new(self, Kind::Ordinary, Caller::here()))
     }
 
     /// Like [`reserved_seat`](Self::reserved_seat), but the seat and its guards own an `Arc` and
     /// borrow nothing.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn reserved_seat_owned(self: Arc<Self>) -> OwnedSeat<T> {
-        OwnedSeat(raw::Seat::new(self, Kind::Reserved))
+        OwnedSeat(raw::Seat::new(self, Kind::Reserved, Caller::here()))
     }
 }
 
@@ -119,8 +124,9 @@ impl<'a, T: ?Sized> Seat<'a, T> {
     /// assert_eq!(*seat.lock().await, 1);
     /// # }
     /// ```
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock(&mut self) -> SeatLock<'_, 'a, T> {
-        SeatLock(Borrowed(Some(&mut self.0)))
+        SeatLock(Borrowed(Some(self.0.called_by(Caller::here()))))
     }
 
     /// Starts an attempt, or continues the current one. Only the latest waker is woken.
@@ -146,8 +152,9 @@ impl<'a, T: ?Sized> Seat<'a, T> {
     /// assert!(seat.poll_lock(&mut cx).is_ready());
     /// assert!(seat.regained_place());
     /// ```
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn poll_lock(&mut self, cx: &mut Context<'_>) -> Poll<MutexGuard<'a, T>> {
-        self.0.poll(cx, spend_budget).map(MutexGuard::new)
+        self.0.called_by(Caller::here()).poll(cx, spend_budget).map(MutexGuard::new)
     }
 
     /// Ends the current attempt, if there is one. If its turn has already come, the lock passes
@@ -206,8 +213,9 @@ impl<T: ?Sized> OwnedSeat<T> {
     /// assert_eq!(task.await.unwrap(), 7);
     /// # }
     /// ```
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock(&mut self) -> OwnedSeatLock<'_, T> {
-        OwnedSeatLock(Borrowed(Some(&mut self.0)))
+        OwnedSeatLock(Borrowed(Some(self.0.called_by(Caller::here()))))
     }
 
     /// Like [`Seat::poll_lock`], but gives an owned guard.
@@ -227,8 +235,9 @@ impl<T: ?Sized> OwnedSeat<T> {
     /// assert_eq!(*guard, 7);
     /// # }
     /// ```
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn poll_lock(&mut self, cx: &mut Context<'_>) -> Poll<OwnedMutexGuard<T>> {
-        self.0.poll(cx, spend_budget).map(OwnedMutexGuard::new)
+        self.0.called_by(Caller::here()).poll(cx, spend_budget).map(OwnedMutexGuard::new)
     }
 
     /// See [`Seat::abort`].
@@ -246,7 +255,7 @@ impl<T: ?Sized> Stream for OwnedSeat<T> {
     type Item = OwnedMutexGuard<T>;
 
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
-        self.poll_lock(cx).map(Some)
+        self.0.poll(cx, spend_budget).map(OwnedMutexGuard::new).map(Some)
     }
 }
 

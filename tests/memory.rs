@@ -17,8 +17,8 @@ use task::Task;
 
 type New = fn(()) -> Mutex<()>;
 
-/// Two chunks, and a reservation.
-const CACHE: isize = 2048 + 256;
+/// Two chunks, and a reservation. With diagnostics, also one mutex's ledger.
+const CACHE: isize = 2048 + 256 + if cfg!(feature = "diagnostics") { 2048 } else { 0 };
 
 /// The barrier keeps this thread's own allocations, in `spawn`, out of the counts of `body`.
 fn on_a_new_thread(body: impl FnOnce() + Send) {
@@ -81,7 +81,9 @@ fn a_warm_wait_allocates_nothing(new: New) {
     };
     (0..3).for_each(|_| round());
     let count = allocations(|| (0..1_000).for_each(|_| round()));
-    assert_eq!(count, if cfg!(feature = "std") { 0 } else { 4_000 });
+    // A ledger is a box and a map, and each round opens two.
+    let allocates = !cfg!(feature = "std") || cfg!(feature = "diagnostics");
+    assert_eq!(count, if allocates { 4_000 } else { 0 });
 }
 
 fn a_million_cancelled_waits_leave_the_heap_flat(new: New) {
@@ -140,6 +142,28 @@ fn a_dropped_mutex_and_an_ended_thread_leave_nothing(new: New) {
     assert_eq!(growth(|| thread::spawn(body).join().unwrap()), 0);
 }
 
+fn a_waiter_that_outlasts_a_burst_keeps_little_of_it(new: New) {
+    let (mutex, task) = (new(()), Task::new());
+    let _guard = mutex.try_lock().unwrap();
+    let _stays = task.queue(mutex.lock());
+    let burst = || {
+        let waiters: Vec<_> = (0..100_000).map(|_| task.queue(mutex.lock())).collect();
+        drop(waiters);
+    };
+    assert!(growth(burst) <= CACHE);
+}
+
+fn mutexes_that_once_had_waiters_keep_nothing(new: New) {
+    let (mutexes, task): (Vec<_>, _) = ((0..10_000).map(|_| new(())).collect(), Task::new());
+    let contend = |mutex: &Mutex<()>| {
+        let guard = mutex.try_lock();
+        let waiter = task.queue(mutex.lock());
+        drop(guard);
+        drop(task.finish(waiter));
+    };
+    assert!(growth(|| mutexes.iter().for_each(contend)) <= CACHE);
+}
+
 macro_rules! run {
     ($($check:ident,)+) => {$(
         $check(Mutex::new);
@@ -149,6 +173,11 @@ macro_rules! run {
 }
 
 fn main() {
+    // With diagnostics, the process keeps an empty map for each of its 64 shards.
+    for mutex in [(); 64].map(Mutex::new) {
+        let _guard = mutex.try_lock();
+        drop(Task::new().queue(mutex.lock()));
+    }
     run! {
         an_uncontended_lock_allocates_nothing,
         abort_and_unlock_allocate_nothing_even_on_a_new_thread,
@@ -157,5 +186,7 @@ fn main() {
         a_million_cancelled_waits_leave_the_heap_flat,
         the_memory_of_a_burst_goes_back,
         a_dropped_mutex_and_an_ended_thread_leave_nothing,
+        a_waiter_that_outlasts_a_burst_keeps_little_of_it,
+        mutexes_that_once_had_waiters_keep_nothing,
     }
 }

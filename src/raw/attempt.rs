@@ -9,6 +9,7 @@ use super::queue::{Arrival, Joined, Process, Queue, Turn};
 use super::release::{raise, raise_all, unlock};
 use super::tail::{Order, Place};
 use super::word::Value;
+use crate::observe::Joiner;
 
 /// How many aborted nodes one poll splices before it lets other tasks run.
 const ROUNDS_PER_POLL: usize = 1024;
@@ -65,6 +66,7 @@ impl Attempt {
         queue: &Queue,
         cx: &mut Context<'_>,
         budget: impl Fn(&mut Context<'_>) -> Poll<()>,
+        joiner: Joiner<'_>,
     ) -> Poll<Place> {
         if let Self::Idle = self {
             // SAFETY: each order is the one that `TAIL` showed.
@@ -78,9 +80,9 @@ impl Attempt {
                         if queue.barge() {
                             return Poll::Ready(Place::sentinel(Order::Barging));
                         }
-                        self.begin(queue, Order::Barging);
+                        self.begin(queue, Order::Barging, joiner);
                     }
-                    _ => self.begin(queue, Order::Fifo),
+                    _ => self.begin(queue, Order::Fifo, joiner),
                 }
             }
         }
@@ -101,12 +103,12 @@ impl Attempt {
     /// # Safety
     /// The attempt is `Idle`, and `order` is the queue's.
     #[inline(never)]
-    pub(super) unsafe fn begin(&mut self, queue: &Queue, order: Order) {
+    pub(super) unsafe fn begin(&mut self, queue: &Queue, order: Order, joiner: Joiner<'_>) {
         *self = if order == Order::Barging && queue.spin_at_gate() {
             Self::Holding(Place::sentinel(order))
         } else {
             // SAFETY: the caller's promise.
-            unsafe { queue.join(order) }.into()
+            joiner.join(&queue.observer, || unsafe { queue.join(order) }).into()
         };
     }
 
@@ -170,6 +172,11 @@ impl Attempt {
         };
         *self = Self::Holding(holder);
         Step::Holding(holder)
+    }
+
+    #[inline]
+    pub(super) fn has_begun(&self) -> bool {
+        !matches!(self, Self::Idle)
     }
 
     /// Whether the last poll stopped at a live process, and not merely to let other tasks run.

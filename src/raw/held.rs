@@ -8,6 +8,7 @@ use super::probe::probe;
 use super::queue::Queue;
 use super::release::unlock;
 use super::tail::{Order, Place};
+use crate::observe::{Caller, Waiter};
 
 /// Something that contains a queue.
 ///
@@ -46,13 +47,15 @@ impl<H: Handle> Held<H> {
     /// # Safety
     /// `place` holds the lock of `handle`'s queue, and nobody else will release it.
     #[inline]
-    pub(super) unsafe fn new(handle: H, place: Place) -> Self {
-        Self { handle, place }
+    pub(super) unsafe fn new(handle: H, place: Place, waiter: &mut Waiter) -> Self {
+        let held = Self { handle, place };
+        waiter.acquired(&held.handle.queue().observer);
+        held
     }
 
     /// Takes the lock if a newcomer may have it now.
     #[inline]
-    pub(crate) fn try_lock(handle: H) -> Option<Self> {
+    pub(crate) fn try_lock(handle: H, caller: Caller) -> Option<Self> {
         let queue = handle.queue();
         let place = match queue.take_if_free() {
             Ok(holder) => holder,
@@ -60,7 +63,8 @@ impl<H: Handle> Held<H> {
             Err(Order::Fifo) => unsafe { probe(queue) }?,
             Err(Order::Barging) => return None,
         };
-        Some(Self { handle, place })
+        // SAFETY: Token. Either way, we have just taken the lock.
+        Some(unsafe { Self::new(handle, place, &mut Waiter::new(caller)) })
     }
 
     #[inline]
@@ -81,7 +85,8 @@ impl<'a, M: ?Sized + HasQueue> Held<&'a M> {
 impl<H: Handle> Drop for Held<H> {
     #[inline]
     fn drop(&mut self) {
+        let queue = self.handle.queue();
         // SAFETY: Token. This value is the holder.
-        unsafe { unlock(self.handle.queue(), self.place) }
+        queue.observer.release(|| unsafe { unlock(queue, self.place) });
     }
 }

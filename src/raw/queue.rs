@@ -9,6 +9,7 @@ use super::forward::Forward;
 use super::gate::Standing;
 use super::tail::{Order, Place, Tail};
 use super::word::{Flag, Node, Value, Word};
+use crate::observe::Observer;
 
 /// The paper's shared variables.
 pub(crate) struct Queue {
@@ -16,6 +17,7 @@ pub(crate) struct Queue {
     /// The node of a holder that came by the fast path. `Nil` whenever it is not in the queue.
     /// In a barging queue it is the gate.
     pub(super) sentinel: Word,
+    pub(crate) observer: Observer,
 }
 
 /// The paper's local variables, for a process that has a node in the queue.
@@ -66,12 +68,13 @@ pub(super) struct Taken {
 }
 
 impl Queue {
+    #[cfg_attr(feature = "tracing", track_caller)]
     pub(crate) const fn new(order: Order) -> Self {
         let sentinel = match order {
             Order::Fifo => Word::nil(),
             Order::Barging => Word::open(),
         };
-        Self { tail: Tail::new(order), sentinel }
+        Self { tail: Tail::new(order), sentinel, observer: Observer::new() }
     }
 
     pub(crate) fn order(&self) -> Order {

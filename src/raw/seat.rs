@@ -9,6 +9,7 @@ use super::queue::Joined;
 use super::release::raise_all;
 use super::reservation::{Outcome, Ticket};
 use super::tail::{Order, Place};
+use crate::observe::{Caller, Waiter};
 
 /// What a seat does about its place when an attempt ends early.
 #[derive(Clone, Copy, Debug)]
@@ -29,10 +30,11 @@ pub(crate) struct Seat<H: Handle> {
     /// A reserved seat's stay in the queue.
     ticket: Option<Ticket>,
     regained: bool,
+    waiter: Waiter,
 }
 
 impl<H: Handle> Seat<H> {
-    pub(crate) fn new(handle: H, kind: Kind) -> Self {
+    pub(crate) fn new(handle: H, kind: Kind, caller: Caller) -> Self {
         let order = handle.queue().order();
         Self {
             handle,
@@ -42,6 +44,7 @@ impl<H: Handle> Seat<H> {
             kept: None,
             ticket: None,
             regained: false,
+            waiter: Waiter::new(caller),
         }
     }
 
@@ -54,6 +57,13 @@ impl<H: Handle> Seat<H> {
         self.regained
     }
 
+    /// Names the call that makes the next poll.
+    #[inline]
+    pub(crate) fn called_by(&mut self, caller: Caller) -> &mut Self {
+        self.waiter.called_by(caller);
+        self
+    }
+
     /// Starts an attempt or continues one: waits for the lock, and for `budget`.
     #[inline]
     pub(crate) fn poll(
@@ -61,8 +71,30 @@ impl<H: Handle> Seat<H> {
         cx: &mut Context<'_>,
         budget: impl Fn(&mut Context<'_>) -> Poll<()>,
     ) -> Poll<Held<H>> {
+        let Poll::Ready(holder) = self.poll_place(cx, budget) else {
+            if self.attempt.has_begun() || self.is_present() {
+                self.waiter.pending(&self.handle.queue().observer);
+            }
+            return Poll::Pending;
+        };
+        // SAFETY: Token. The attempt has handed the lock over.
+        Poll::Ready(unsafe { Held::new(self.handle.clone(), holder, &mut self.waiter) })
+    }
+
+    /// Whether the owner is waiting through a ticket.
+    #[inline]
+    fn is_present(&self) -> bool {
+        self.ticket.as_ref().is_some_and(Ticket::is_present)
+    }
+
+    #[inline]
+    fn poll_place(
+        &mut self,
+        cx: &mut Context<'_>,
+        budget: impl Fn(&mut Context<'_>) -> Poll<()>,
+    ) -> Poll<Place> {
         if let Attempt::Idle = self.attempt {
-            if !self.ticket.as_ref().is_some_and(Ticket::is_present) {
+            if !self.is_present() {
                 if self.order == Order::Barging {
                     ready!(budget(cx));
                 }
@@ -76,9 +108,7 @@ impl<H: Handle> Seat<H> {
         let is_paid = self.order == Order::Barging;
         let budget = |cx: &mut Context<'_>| if is_paid { Poll::Ready(()) } else { budget(cx) };
         // SAFETY: Handle. The attempt only ever sees this queue.
-        let holder = ready!(unsafe { self.attempt.poll(self.handle.queue(), cx, budget) });
-        // SAFETY: Token. The attempt has handed the lock over.
-        Poll::Ready(unsafe { Held::new(self.handle.clone(), holder) })
+        unsafe { self.attempt.poll(self.handle.queue(), cx, budget, self.waiter.joiner()) }
     }
 
     #[inline]
@@ -114,7 +144,9 @@ impl<H: Handle> Seat<H> {
                     match queue.take_if_free() {
                         Ok(holder) => self.attempt = Attempt::Holding(holder),
                         // SAFETY: the attempt is `Idle`, and the order is the one that `TAIL` showed.
-                        Err(order) => unsafe { self.attempt.begin(queue, order) },
+                        Err(order) => unsafe {
+                            self.attempt.begin(queue, order, self.waiter.joiner())
+                        },
                     }
                 }
             }
@@ -142,6 +174,7 @@ impl<H: Handle> Seat<H> {
 
     /// Ends the current attempt, if there is one.
     pub(crate) fn abort(&mut self) {
+        let _dropped_last = self.waiter.leave(&self.handle.queue().observer);
         let kept = matches!(self.kind, Kind::Ordinary).then_some(&mut self.kept);
         if let Some(ticket) = self.ticket.as_mut().filter(|ticket| ticket.is_present()) {
             let Err(me) = ticket.step_away() else { return };

@@ -1,20 +1,22 @@
 //! A single wait for the lock, which aborts for good when dropped.
 
-use core::task::{Context, Poll, ready};
+use core::task::{Context, Poll};
 
 use super::attempt::Attempt;
 use super::held::{Handle, HasQueue, Held};
+use crate::observe::{Caller, Waiter};
 
 pub(crate) struct Wait<H: Handle> {
     /// `None` once the wait has finished.
     handle: Option<H>,
     attempt: Attempt,
+    waiter: Waiter,
 }
 
 impl<H: Handle> Wait<H> {
     #[inline]
-    pub(crate) fn new(handle: H) -> Self {
-        Self { handle: Some(handle), attempt: Attempt::Idle }
+    pub(crate) fn new(handle: H, caller: Caller) -> Self {
+        Self { handle: Some(handle), attempt: Attempt::Idle, waiter: Waiter::new(caller) }
     }
 
     /// Waits for the lock, and for `budget`.
@@ -28,11 +30,18 @@ impl<H: Handle> Wait<H> {
         budget: impl Fn(&mut Context<'_>) -> Poll<()>,
     ) -> Poll<Held<H>> {
         let Some(handle) = &self.handle else { polled_after_completion() };
+        let queue = handle.queue();
         // SAFETY: Handle. The attempt only ever sees this queue.
-        let holder = ready!(unsafe { self.attempt.poll(handle.queue(), cx, budget) });
+        let poll = unsafe { self.attempt.poll(queue, cx, budget, self.waiter.joiner()) };
+        let Poll::Ready(holder) = poll else {
+            if self.attempt.has_begun() {
+                self.waiter.pending(&queue.observer);
+            }
+            return Poll::Pending;
+        };
         let Some(handle) = self.handle.take() else { unreachable!() };
         // SAFETY: Token. The attempt has handed the lock over.
-        Poll::Ready(unsafe { Held::new(handle, holder) })
+        Poll::Ready(unsafe { Held::new(handle, holder, &mut self.waiter) })
     }
 
     #[inline]
@@ -47,10 +56,18 @@ impl<H: Handle> Wait<H> {
         self.attempt.is_blocked()
     }
 
+    /// `None` once the wait has finished.
+    #[cfg(feature = "std")]
+    #[inline]
+    pub(crate) fn queue(&self) -> Option<&super::Queue> {
+        self.handle.as_ref().map(|handle| handle.queue())
+    }
+
     /// Aborts, and finishes the wait.
     #[inline]
     pub(crate) fn cancel(&mut self) {
         if let Some(handle) = self.handle.take() {
+            let _dropped_last = self.waiter.leave(&handle.queue().observer);
             // SAFETY: Handle. The attempt only ever sees this queue.
             unsafe { self.attempt.abort(handle.queue(), None) }
         }

@@ -53,11 +53,13 @@ struct Marked<T: ?Sized> {
 
 impl<T> RobustMutex<T> {
     /// Makes an unlocked, unmarked mutex.
+    #[cfg_attr(feature = "tracing", track_caller)]
     pub const fn new(data: T) -> Self {
         Self { mutex: Mutex::new(Marked { mark: None, data }) }
     }
 
     /// Like [`new`](Self::new), on a [barging](Mutex::barging) mutex.
+    #[cfg_attr(feature = "tracing", track_caller)]
     pub const fn barging(data: T) -> Self {
         Self { mutex: Mutex::barging(Marked { mark: None, data }) }
     }
@@ -211,12 +213,14 @@ impl Witness<'_> {
 }
 
 impl<T> From<T> for RobustMutex<T> {
+    #[cfg_attr(feature = "tracing", track_caller)]
     fn from(data: T) -> Self {
         Self::new(data)
     }
 }
 
 impl<T: Default> Default for RobustMutex<T> {
+    #[cfg_attr(feature = "tracing", track_caller)]
     fn default() -> Self {
         Self::new(T::default())
     }

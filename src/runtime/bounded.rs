@@ -5,9 +5,11 @@ use core::task::{Context, Poll};
 
 use tokio::task::coop::has_budget_remaining;
 
+use crate::error::LockTimeoutError;
 use crate::executor::spend_budget;
 use crate::guard::MutexGuard;
 use crate::mutex::Mutex;
+use crate::observe::Caller;
 use crate::raw::Wait;
 
 /// Yields for budget at its first poll only. That is enough to make a loop of waits cooperate, and
@@ -18,8 +20,8 @@ pub(super) struct Bounded<'a, T: ?Sized> {
 }
 
 impl<'a, T: ?Sized> Bounded<'a, T> {
-    pub(super) fn new(mutex: &'a Mutex<T>) -> Self {
-        Self { wait: Wait::new(mutex), fresh: true }
+    pub(super) fn new(mutex: &'a Mutex<T>, caller: Caller) -> Self {
+        Self { wait: Wait::new(mutex, caller), fresh: true }
     }
 
     /// Whether the next poll is the first.
@@ -38,6 +40,10 @@ impl<'a, T: ?Sized> Bounded<'a, T> {
             Poll::Pending if self.wait.is_blocked() => Poll::Ready(None),
             poll => poll.map(MutexGuard::new).map(Some),
         }
+    }
+
+    pub(super) fn timed_out(&self) -> LockTimeoutError {
+        LockTimeoutError::new(self.wait.queue())
     }
 
     pub(super) fn cancel(&mut self) {

@@ -4,6 +4,8 @@ use alloc::sync::Arc;
 use core::panic::Location;
 use std::panic::resume_unwind;
 
+use tokio::task::JoinHandle;
+
 use crate::error::{Ending, Interrupted};
 use crate::guard::OwnedMutexGuard;
 use crate::mutex::Mutex;
@@ -63,12 +65,27 @@ impl<T: ?Sized + Send + 'static> Mutex<T> {
     {
         let (location, lock) = (Location::caller(), self.lock_owned());
         async move {
-            let guard = lock.await;
-            let task = tokio::spawn(section(guard));
+            let task = spawn(lock.await, section);
             task.await.map_err(|error| match error.try_into_panic() {
                 Ok(panic) => resume_unwind(panic),
                 Err(_) => Interrupted::new(Ending::Cancelled, location),
             })
         }
     }
+}
+
+fn spawn<T: ?Sized, Fut>(
+    guard: OwnedMutexGuard<T>,
+    section: impl FnOnce(OwnedMutexGuard<T>) -> Fut,
+) -> JoinHandle<Fut::Output>
+where
+    Fut: Future<Output: Send + 'static> + Send + 'static,
+{
+    #[cfg(feature = "diagnostics")]
+    let mutex = Arc::clone(OwnedMutexGuard::mutex(&guard));
+    let task = tokio::spawn(section(guard));
+    // Or a caller that locks again would seem to wait for itself.
+    #[cfg(feature = "diagnostics")]
+    crate::raw::HasQueue::queue(&*mutex).observer.tracker.hand_over(task.id());
+    task
 }

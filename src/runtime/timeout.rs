@@ -14,6 +14,7 @@ use super::bounded::Bounded;
 use crate::error::LockTimeoutError;
 use crate::guard::MutexGuard;
 use crate::mutex::Mutex;
+use crate::observe::Caller;
 
 impl<T: ?Sized> Mutex<T> {
     /// Waits for the lock, for at most `timeout` from this call. Needs the `tokio` feature.
@@ -49,6 +50,7 @@ impl<T: ?Sized> Mutex<T> {
     /// assert!(mutex.lock_timeout(Duration::from_millis(1)).await.is_err());
     /// # }
     /// ```
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_timeout(&self, timeout: Duration) -> LockTimeout<'_, T> {
         LockTimeout::new(self, Instant::now().checked_add(timeout))
     }
@@ -82,6 +84,7 @@ impl<T: ?Sized> Mutex<T> {
     /// *to += std::mem::take(&mut *from);
     /// # Ok(()) }
     /// ```
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_timeout_at(&self, deadline: Instant) -> LockTimeout<'_, T> {
         LockTimeout::new(self, Some(deadline))
     }
@@ -101,10 +104,11 @@ pin_project! {
 }
 
 impl<'a, T: ?Sized> LockTimeout<'a, T> {
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn new(mutex: &'a Mutex<T>, deadline: Option<Instant>) -> Self {
         // tokio's timer rounds a deadline up by a millisecond, and panics if that overflows.
         let deadline = deadline.filter(|at| at.checked_add(Duration::from_millis(1)).is_some());
-        Self { wait: Bounded::new(mutex), deadline, timer: None }
+        Self { wait: Bounded::new(mutex, Caller::here()), deadline, timer: None }
     }
 }
 
@@ -124,8 +128,9 @@ impl<'a, T: ?Sized> Future for LockTimeout<'a, T> {
         let Some(timer) = this.timer.as_pin_mut() else { return Poll::Pending };
         // A timer spends budget too.
         ready!(if is_first { timer.poll(cx) } else { pin!(unconstrained(timer)).poll(cx) });
+        let error = this.wait.timed_out();
         this.wait.cancel();
-        Poll::Ready(Err(LockTimeoutError(())))
+        Poll::Ready(Err(error))
     }
 }
 

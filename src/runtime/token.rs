@@ -11,6 +11,7 @@ use tokio_util::sync::{CancellationToken, WaitForCancellationFuture};
 use super::bounded::Bounded;
 use crate::guard::MutexGuard;
 use crate::mutex::Mutex;
+use crate::observe::Caller;
 
 impl<T: ?Sized> Mutex<T> {
     /// Waits for the lock, or gives `None` once `token` is cancelled. Needs the `tokio-util`
@@ -41,11 +42,16 @@ impl<T: ?Sized> Mutex<T> {
     /// assert!(mutex.lock_until_cancelled(&shutdown).await.is_none());
     /// # }
     /// ```
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_until_cancelled<'a, 't>(
         &'a self,
         token: &'t CancellationToken,
     ) -> LockUntilCancelled<'a, 't, T> {
-        LockUntilCancelled { wait: Bounded::new(self), token, cancelled: token.cancelled() }
+        LockUntilCancelled {
+            wait: Bounded::new(self, Caller::here()),
+            token,
+            cancelled: token.cancelled(),
+        }
     }
 }
 

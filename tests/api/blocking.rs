@@ -58,7 +58,9 @@ fn a_thread_that_times_out_waits_its_time_and_leaves_the_queue() {
     let start = Instant::now();
     let error = mutex.blocking_lock_timeout(ms(20)).unwrap_err();
     assert!(start.elapsed() >= ms(20));
-    assert_eq!(error.to_string(), "timed out waiting for the lock");
+    let text = error.to_string();
+    let end = text.find(',').filter(|_| cfg!(feature = "diagnostics")).unwrap_or(text.len());
+    assert_eq!(&text[..end], "timed out waiting for the lock");
     assert_eq!(io::Error::from(error).kind(), io::ErrorKind::TimedOut);
     drop(guard);
     assert!(mutex.try_lock().is_ok());

@@ -19,6 +19,8 @@ mod reference;
 mod robust;
 mod robust_guard;
 mod seats;
+#[cfg(feature = "tracing")]
+mod subscriber;
 #[path = "../common/task.rs"]
 mod task;
 #[cfg(feature = "tokio-util")]

@@ -94,9 +94,27 @@ fn futures_and_seats_are_send_and_sync_for_data_that_is_send_and_always_unpin() 
 #[test]
 fn a_mutex_and_its_guards_are_two_words() {
     let two_words = 2 * size_of::<usize>();
+    #[cfg(not(any(feature = "diagnostics", feature = "tracing")))]
     assert_eq!(size_of::<ours::Mutex<()>>(), two_words);
     assert_eq!(size_of::<ours::MutexGuard<'_, u8>>(), two_words);
     assert_eq!(size_of::<Option<ours::OwnedMutexGuard<u8>>>(), two_words);
+}
+
+#[cfg(not(any(feature = "diagnostics", feature = "tracing")))]
+#[test]
+fn diagnostics_that_are_off_take_no_room() {
+    assert_eq!(size_of::<ours::Lock<'_, u8>>(), 7 * size_of::<usize>());
+    #[cfg(feature = "std")]
+    assert_eq!(size_of::<ours::LockTimeoutError>(), 0);
+}
+
+#[test]
+fn no_feature_changes_an_auto_trait() {
+    assert_eq!(auto_traits!(ours::Lock<'static, u8>), [true, true, true, false, false]);
+    assert_eq!(auto_traits!(ours::Seat<'static, u8>), [true, true, true, false, false]);
+    assert_eq!(auto_traits!(ours::Interrupted), [true; 5]);
+    #[cfg(feature = "std")]
+    assert_eq!(auto_traits!(ours::LockTimeoutError), [true; 5]);
 }
 
 /// Checks that a future is fused, shows its name, and panics if polled again.

@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Context, Poll, Waker};
 
 use crate::hook::{Event, hooked_waker};
+use crate::observe::Caller;
 use crate::raw::{Handle, HasQueue, Held, Kind, Order, Queue, Seat, Wait};
 
 /// The lock and its data. Only `data` is visible to loom, so the bookkeeping orders nothing.
@@ -181,9 +182,9 @@ impl<H: Pointer> Actor<H> {
     /// Takes up `place` behind a holder, unless the role joins later.
     pub fn queue(role: Role, place: usize, handle: H) -> Self {
         let waiter = match role.seat() {
-            Some(kind) => Waiter::Seated(Seat::new(handle, kind)),
+            Some(kind) => Waiter::Seated(Seat::new(handle, kind, Caller)),
             None if role == TryLocks => Waiter::Trier(handle),
-            None => Waiter::Plain(Wait::new(handle)),
+            None => Waiter::Plain(Wait::new(handle, Caller)),
         };
         let mut actor = Self { role, waiter, alarm: Alarm::new(), place: BACK, waiting: false };
         if role.starts_queued() {
@@ -241,7 +242,7 @@ impl<H: Pointer> Actor<H> {
         let cx = &mut Context::from_waker(&self.alarm.waker);
         let poll = match &mut self.waiter {
             Waiter::Plain(wait) => wait.poll(cx, |_| Poll::Ready(())).map(Some),
-            Waiter::Trier(handle) => Poll::Ready(Held::try_lock(handle.clone())),
+            Waiter::Trier(handle) => Poll::Ready(Held::try_lock(handle.clone(), Caller)),
             Waiter::Seated(seat) => {
                 let poll = seat.poll(cx, |_| Poll::Ready(()));
                 if !self.waiting && !seat.regained() {

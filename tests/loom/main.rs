@@ -19,6 +19,8 @@ mod chunks;
 mod hook;
 #[path = "../common/knob.rs"]
 mod knob;
+#[path = "../common/observe.rs"]
+mod observe;
 mod probes;
 mod scene;
 #[path = "../common/spin.rs"]

@@ -8,6 +8,7 @@ use loom::thread;
 
 use crate::actor::Role::{self, *};
 use crate::actor::leave;
+use crate::observe::Caller;
 use crate::raw::Held;
 use crate::scene::{Head, Lock, model, stage};
 
@@ -22,7 +23,7 @@ fn no_job_is_left<const THREADS: usize>(lock: Lock, head: Head, roles: &[Role]) 
             jobs.fetch_add(1, SeqCst);
             // Loom takes `SeqCst` loads for weaker ones, so the count is read by a write.
             while jobs.fetch_add(0, SeqCst) > 0 {
-                let Some(held) = Held::try_lock(Arc::clone(&shared)) else { break };
+                let Some(held) = Held::try_lock(Arc::clone(&shared), Caller) else { break };
                 shared.enter(usize::MAX);
                 jobs.swap(0, SeqCst);
                 leave(held);

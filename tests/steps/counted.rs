@@ -7,6 +7,7 @@ use std::collections::VecDeque;
 use std::task::{Context, Poll, Waker};
 
 use crate::hook::{Event, hooked_waker};
+use crate::observe::Caller;
 use crate::raw::{Held, Kind, Order, Queue, Seat, Wait};
 use crate::sys::{counts, wake_step};
 
@@ -87,11 +88,11 @@ impl<'q> Row<'q> {
     fn new(queue: &'q Queue, size: usize, kind: Option<Kind>) -> Self {
         WOKEN.take();
         let waiter = |_| match kind {
-            Some(kind) => Some(Waiter::Seated(Seat::new(queue, kind))),
-            None => Some(Waiter::Plain(Wait::new(queue))),
+            Some(kind) => Some(Waiter::Seated(Seat::new(queue, kind, Caller))),
+            None => Some(Waiter::Plain(Wait::new(queue, Caller))),
         };
         let mut row = Self {
-            holder: Held::try_lock(queue),
+            holder: Held::try_lock(queue, Caller),
             waiters: (0..size).map(waiter).collect(),
             wakers: (0..size).map(waker).collect(),
             waiting: vec![false; size],
@@ -171,7 +172,7 @@ fn check_order(order: Order, size: usize, kind: Option<Kind>, schedule: impl FnO
         row.release();
         row.run_woken();
         assert_eq!(row.served, waiting);
-        assert!(Held::try_lock(&queue).is_some());
+        assert!(Held::try_lock(&queue, Caller).is_some());
         (attempts, worst) = (row.attempts + 1, [row.worst_abort, row.worst_unlock]);
     });
     drop(queue);
@@ -257,7 +258,7 @@ fn dropping_a_seat_adds_one_operation_to_its_abort() {
 fn an_uncontended_lock_and_unlock_are_three_operations_and_no_cell() {
     for queue in &ORDERS.map(Queue::new) {
         let lock_and_unlock = || {
-            let held = poll(&mut Wait::new(queue), Waker::noop());
+            let held = poll(&mut Wait::new(queue, Caller), Waker::noop());
             assert!(held.is_ready() && counts().cells == 0);
         };
         assert_eq!(cost(lock_and_unlock), 3);
@@ -274,17 +275,17 @@ fn a_barging_try_lock_is_two_operations_whatever_is_queued() {
     let queue = Queue::new(Order::Barging);
     let mut row = Row::new(&queue, 100, None);
     (1..99).rev().for_each(|index| row.abort(index));
-    assert_eq!(cost(|| assert!(Held::try_lock(&queue).is_none())), 2);
+    assert_eq!(cost(|| assert!(Held::try_lock(&queue, Caller).is_none())), 2);
     row.release();
-    assert_eq!(cost(|| row.holder = Held::try_lock(&queue)), 2);
+    assert_eq!(cost(|| row.holder = Held::try_lock(&queue, Caller)), 2);
     assert!(row.holder.is_some());
 }
 
 #[test]
 fn try_lock_does_not_queue_behind_a_lone_holder() {
     let queue = Queue::new(Order::Fifo);
-    let _holder = Held::try_lock(&queue);
-    assert_eq!(cost(|| assert!(Held::try_lock(&queue).is_none())), 3);
+    let _holder = Held::try_lock(&queue, Caller);
+    assert_eq!(cost(|| assert!(Held::try_lock(&queue, Caller).is_none())), 3);
 }
 
 #[test]
@@ -340,7 +341,7 @@ fn nodes_that_nobody_splices_are_one_for_each_cancelled_wait_and_the_next_lock_f
         sequence.into_iter().for_each(|index| row.abort(index));
         assert!(counts().cells <= 10_000);
         row.release();
-        drop(Held::try_lock(&queue));
+        drop(Held::try_lock(&queue, Caller));
         assert_eq!(counts().cells, 0);
     }
 }

@@ -15,6 +15,8 @@ mod hook;
 mod invariant;
 #[path = "../common/knob.rs"]
 mod knob;
+#[path = "../common/observe.rs"]
+mod observe;
 mod packing;
 mod schedule;
 #[path = "../common/spin.rs"]

@@ -16,6 +16,7 @@ use crate::counted::{abort_bound, unlock_bound};
 use crate::ghost::{Actor, Call, Ghost};
 use crate::hook::{Event, hooked_waker};
 use crate::knob::knob;
+use crate::observe::Caller;
 use crate::raw::{Held, Kind, Order, Queue, Seat, Wait};
 use crate::sys::{OBSERVER, Observer, Step, counts, wake_step};
 
@@ -160,7 +161,7 @@ impl World {
 
     fn run_actor(&self, kind: Option<Kind>, mut random: Rng) {
         let (queue, budget) = (&self.queue, |_: &mut Context<'_>| Poll::Ready(()));
-        let mut seat = kind.map(|kind| Seat::new(queue, kind));
+        let mut seat = kind.map(|kind| Seat::new(queue, kind, Caller));
         let mut place = [0; 2];
         for _ in 0..ATTEMPTS {
             if let Some((seat, kind)) = seat.as_mut().zip(kind) {
@@ -170,15 +171,15 @@ impl World {
                 self.wait_free(abort_bound(self.order), || seat.abort());
                 (0..random.u8(..12)).for_each(|_| pause());
                 if random.u8(..4) == 0 {
-                    self.wait_free(2, || *seat = Seat::new(queue, kind));
+                    self.wait_free(2, || *seat = Seat::new(queue, kind, Caller));
                 }
             } else if random.u8(..4) == 0 {
                 let asked = self.clock.get();
-                if let Some(held) = self.call(Call::TryLock, || Held::try_lock(queue)) {
+                if let Some(held) = self.call(Call::TryLock, || Held::try_lock(queue, Caller)) {
                     self.hold(held, asked);
                 }
             } else {
-                let mut wait = Wait::new(queue);
+                let mut wait = Wait::new(queue, Caller);
                 self.attempt(&mut random, &mut place, |cx| (wait.poll(cx, budget), false));
                 self.wait_free(abort_bound(self.order), || drop(wait));
             }

@@ -1,0 +1,78 @@
+//! A map by ticket, which is fast where a queue is: at its two ends.
+
+use alloc::collections::VecDeque;
+
+/// Sorted by ticket. A removal from the middle leaves a gap. Gaps never outnumber the values, and
+/// none is at the front.
+pub(super) struct Line<T> {
+    places: VecDeque<(u64, Option<T>)>,
+    gaps: usize,
+}
+
+impl<T> Line<T> {
+    pub(super) fn new() -> Self {
+        Self { places: VecDeque::new(), gaps: 0 }
+    }
+
+    pub(super) fn values(&self) -> impl Iterator<Item = &T> {
+        self.places.iter().filter_map(|(_, value)| value.as_ref())
+    }
+
+    #[inline]
+    pub(super) fn first_ticket(&self) -> Option<u64> {
+        self.places.front().map(|&(ticket, _)| ticket)
+    }
+
+    /// Adds a ticket that is later than all the others.
+    #[inline]
+    pub(super) fn push(&mut self, ticket: u64, value: T) {
+        self.places.push_back((ticket, Some(value)));
+    }
+
+    /// Adds or changes a ticket's value, given the one that it had.
+    pub(super) fn update(&mut self, ticket: u64, change: impl FnOnce(Option<T>) -> T) {
+        match self.find(ticket) {
+            Ok(index) => {
+                let value = &mut self.places[index].1;
+                self.gaps -= usize::from(value.is_none());
+                *value = Some(change(value.take()));
+            }
+            Err(index) => self.places.insert(index, (ticket, Some(change(None)))),
+        }
+    }
+
+    #[inline]
+    pub(super) fn remove(&mut self, ticket: u64) {
+        if self.first_ticket() == Some(ticket) {
+            self.places.pop_front();
+        } else if let Ok(index) = self.find(ticket) {
+            self.gaps += usize::from(self.places[index].1.take().is_some());
+        }
+        if self.gaps > 0 || self.is_roomy() {
+            self.tidy();
+        }
+    }
+
+    fn is_roomy(&self) -> bool {
+        self.places.capacity() > 8 * self.places.len() + 8
+    }
+
+    #[inline(never)]
+    fn tidy(&mut self) {
+        while self.places.front().is_some_and(|(_, value)| value.is_none()) {
+            self.places.pop_front();
+            self.gaps -= 1;
+        }
+        if 2 * self.gaps > self.places.len() {
+            self.places.retain(|(_, value)| value.is_some());
+            self.gaps = 0;
+        }
+        if self.is_roomy() {
+            self.places.shrink_to(2 * self.places.len());
+        }
+    }
+
+    fn find(&self, ticket: u64) -> Result<usize, usize> {
+        self.places.binary_search_by_key(&ticket, |&(ticket, _)| ticket)
+    }
+}

@@ -1,0 +1,170 @@
+//! The seam through which the `diagnostics` and `tracing` features watch the core.
+//!
+//! With both off, every type here is empty and every hook does nothing. A subscriber is foreign
+//! code, so a hook that reaches one is called only where the core is whole.
+
+#![cfg_attr(
+    not(all(feature = "diagnostics", feature = "tracing")),
+    allow(unused_variables, reason = "each feature reads some of a hook's arguments")
+)]
+
+use core::marker::PhantomData;
+
+#[cfg(feature = "tracing")]
+use crate::console::{Operation, Resource};
+#[cfg(feature = "diagnostics")]
+use crate::diagnostics::tracker::{Record, Site, Tracker};
+
+/// What a timed-out wait knows of the cause.
+#[cfg(feature = "diagnostics")]
+pub(crate) type Clue = crate::diagnostics::tracker::Clue;
+#[cfg(all(feature = "std", not(feature = "diagnostics")))]
+pub(crate) type Clue = ();
+
+/// The call in the user's source that asked for the lock.
+#[derive(Clone, Copy)]
+pub(crate) struct Caller {
+    #[cfg(feature = "diagnostics")]
+    site: Site,
+}
+
+impl Caller {
+    #[inline(always)]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub(crate) fn here() -> Self {
+        Self {
+            #[cfg(feature = "diagnostics")]
+            site: Site::here(),
+        }
+    }
+
+    /// The same call, known to block its whole thread.
+    #[cfg(feature = "std")]
+    #[inline(always)]
+    pub(crate) fn blocking(self) -> Self {
+        Self {
+            #[cfg(feature = "diagnostics")]
+            site: self.site.blocking(),
+        }
+    }
+}
+
+/// The part that lives in a queue.
+pub(crate) struct Observer {
+    #[cfg(feature = "diagnostics")]
+    pub(crate) tracker: Tracker,
+    #[cfg(feature = "tracing")]
+    resource: Resource,
+}
+
+impl Observer {
+    #[inline(always)]
+    #[cfg_attr(feature = "tracing", track_caller)]
+    pub(crate) const fn new() -> Self {
+        Self {
+            #[cfg(feature = "diagnostics")]
+            tracker: Tracker::new(),
+            #[cfg(feature = "tracing")]
+            resource: Resource::new(),
+        }
+    }
+
+    /// Releases the lock by calling `unlock`, even if a subscriber panics.
+    #[inline(always)]
+    pub(crate) fn release(&self, unlock: impl FnOnce()) {
+        #[cfg(feature = "diagnostics")]
+        self.tracker.release();
+        #[cfg(feature = "tracing")]
+        let unlock = || self.resource.release(unlock);
+        unlock();
+    }
+}
+
+/// The part that lives in a wait or a seat. It is always used with the same observer.
+pub(crate) struct Waiter {
+    #[cfg(feature = "diagnostics")]
+    record: Record,
+    #[cfg(feature = "tracing")]
+    operation: Operation,
+}
+
+impl Waiter {
+    #[inline(always)]
+    pub(crate) fn new(caller: Caller) -> Self {
+        Self {
+            #[cfg(feature = "diagnostics")]
+            record: Record::new(caller.site),
+            #[cfg(feature = "tracing")]
+            operation: Operation::default(),
+        }
+    }
+
+    /// Names the call that makes a seat's next poll.
+    #[inline(always)]
+    pub(crate) fn called_by(&mut self, caller: Caller) {
+        #[cfg(feature = "diagnostics")]
+        self.record.set_site(caller.site);
+    }
+
+    #[inline(always)]
+    pub(crate) fn joiner(&mut self) -> Joiner<'_> {
+        Joiner {
+            #[cfg(feature = "diagnostics")]
+            record: &mut self.record,
+            borrow: PhantomData,
+        }
+    }
+
+    /// A poll has left the waiter in the queue, or with the lock but no budget.
+    #[inline(always)]
+    pub(crate) fn pending(&mut self, observer: &Observer) {
+        #[cfg(feature = "diagnostics")]
+        observer.tracker.pending(&mut self.record);
+        #[cfg(feature = "tracing")]
+        self.operation.pending(&observer.resource);
+    }
+
+    /// The waiter has the lock, and something will release it if this panics.
+    #[inline(always)]
+    pub(crate) fn acquired(&mut self, observer: &Observer) {
+        #[cfg(feature = "diagnostics")]
+        observer.tracker.acquired(&mut self.record);
+        #[cfg(feature = "tracing")]
+        self.operation.acquired(&observer.resource);
+    }
+
+    /// The waiter is about to abort. Dropping the result runs foreign code.
+    #[inline(always)]
+    pub(crate) fn leave(&mut self, observer: &Observer) -> impl Sized + use<> {
+        #[cfg(feature = "diagnostics")]
+        observer.tracker.leave(&mut self.record);
+        #[cfg(feature = "tracing")]
+        core::mem::take(&mut self.operation)
+    }
+}
+
+#[cfg(feature = "std")]
+impl Observer {
+    #[inline(always)]
+    pub(crate) fn clue(&self) -> Clue {
+        #[cfg(feature = "diagnostics")]
+        self.tracker.clue()
+    }
+}
+
+/// A waiter, lent to line 2. A reference would take a register even to an empty type.
+pub(crate) struct Joiner<'a> {
+    #[cfg(feature = "diagnostics")]
+    record: &'a mut Record,
+    borrow: PhantomData<&'a mut Waiter>,
+}
+
+impl Joiner<'_> {
+    /// Joins the queue by calling `line_2`, which runs no foreign code.
+    #[inline(always)]
+    pub(crate) fn join<R>(self, observer: &Observer, line_2: impl FnOnce() -> R) -> R {
+        #[cfg(feature = "diagnostics")]
+        let line_2 = || observer.tracker.join(self.record, line_2);
+        line_2()
+    }
+}

@@ -1,0 +1,87 @@
+//! The `diagnostics` feature. Its reports cover the whole process, so the tests take turns.
+
+mod calls;
+#[path = "../../src/diagnostics/clock.rs"]
+mod clock;
+#[path = "../common/hook.rs"]
+mod hook;
+#[path = "../common/task.rs"]
+mod task;
+mod verdicts;
+mod watch;
+
+use std::sync::{MutexGuard, PoisonError};
+use std::time::Duration;
+
+use abortable_mutex::Mutex;
+use abortable_mutex::diagnostics::{Call, Stall, Verdict, stalls};
+
+/// Both kinds of mutex.
+const CONSTRUCTORS: [fn(()) -> Mutex<()>; 2] = [Mutex::new, Mutex::barging];
+
+/// A test's turn. It checks that the test leaves no record.
+struct Turn(#[expect(dead_code)] MutexGuard<'static, ()>);
+
+fn turn() -> Turn {
+    static TURNS: std::sync::Mutex<()> = std::sync::Mutex::new(());
+    Turn(TURNS.lock().unwrap_or_else(PoisonError::into_inner))
+}
+
+impl Drop for Turn {
+    fn drop(&mut self) {
+        assert!(std::thread::panicking() || stalls(Duration::ZERO).is_empty());
+    }
+}
+
+/// The value, and the line of this macro call.
+macro_rules! at {
+    ($value:expr) => {
+        ($value, line!())
+    };
+}
+use at;
+
+fn ms(millis: u64) -> Duration {
+    Duration::from_millis(millis)
+}
+
+/// Starts a stopwatch that errs as ages do, by up to one tick of the kernel.
+fn stopwatch() -> impl Fn() -> Duration {
+    let start = clock::Stamp::recent();
+    move || start.age(clock::Stamp::now())
+}
+
+#[track_caller]
+fn the_stall() -> Stall {
+    let [stall] = stalls(Duration::ZERO).try_into().expect("one stall");
+    stall
+}
+
+fn lines<'a>(calls: impl IntoIterator<Item = &'a Call>) -> Vec<u32> {
+    let line = |call: &Call| {
+        assert!(call.location().file().starts_with("tests"), "{call}");
+        call.location().line()
+    };
+    calls.into_iter().map(line).collect()
+}
+
+#[track_caller]
+fn assert_blames(stall: &Stall, verdict: Verdict, blamed: &[u32]) {
+    assert_eq!((stall.verdict(), &lines(stall.blamed())[..]), (verdict, blamed), "{stall}");
+    let text = stall.to_string();
+    let (summary, _) = text.split_once("  waiter: ").expect("a waiter");
+    assert!(summary.starts_with(&format!("{verdict}: ")), "{text}");
+    assert!(blamed.iter().all(|line| summary.contains(&format!(".rs:{line}:"))), "{text}");
+}
+
+/// Waits for another thread or task to get somewhere.
+#[track_caller]
+fn until<R>(mut done: impl FnMut() -> Option<R>) -> R {
+    for _ in 0..30_000 {
+        if let Some(result) = done() {
+            return result;
+        }
+        std::thread::sleep(ms(1));
+    }
+    panic!("it never happened");
+}

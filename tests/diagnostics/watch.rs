@@ -1,0 +1,47 @@
+//! The watching thread.
+
+use std::sync::mpsc::{TryRecvError, channel};
+use std::time::Duration;
+
+use abortable_mutex::Mutex;
+use abortable_mutex::diagnostics::{Verdict, Watch, watch};
+
+use crate::task::Task;
+use crate::{assert_blames, at, ms, turn};
+
+const PATIENCE: Duration = Duration::from_secs(30);
+
+#[test]
+fn each_stall_is_reported_once_until_the_handle_is_dropped() {
+    let _turn = turn();
+    let (mutex, (send, reports)) = (Mutex::new(()), channel());
+    let watch = watch(ms(1), move |stall| send.send(stall).unwrap());
+    let next = || {
+        let stall = reports.recv_timeout(PATIENCE).unwrap();
+        assert!(reports.recv_timeout(ms(50)).is_err());
+        stall
+    };
+    for _ in 0..2 {
+        let (guard, held) = at!(mutex.try_lock());
+        let (_kept, made) = at!(Task::new().queue(mutex.lock()));
+        assert_blames(&next(), Verdict::SlowHolder, &[held]);
+        drop(guard);
+        assert_blames(&next(), Verdict::Futurelock, &[made]);
+    }
+    drop(watch);
+    assert_eq!(reports.try_recv().unwrap_err(), TryRecvError::Disconnected);
+}
+
+#[test]
+fn the_callback_may_lock_and_may_drop_the_handle() {
+    let _turn = turn();
+    static MUTEX: Mutex<()> = Mutex::new(());
+    let ((give, handle), (send, reports)) = (channel::<Watch>(), channel());
+    let watch = watch(Duration::ZERO, move |_| {
+        drop(handle.recv());
+        send.send(MUTEX.blocking_lock_timeout(ms(1)).is_err()).unwrap();
+    });
+    give.send(watch).unwrap();
+    let _stuck = (MUTEX.try_lock(), Task::new().queue(MUTEX.lock()));
+    assert_eq!(reports.iter().collect::<Vec<_>>(), [true]);
+}
