@@ -90,10 +90,10 @@ mod sys;
 #[cfg(feature = "std")]
 pub use error::LockTimeoutError;
 pub use error::{Interrupted, TryLockError};
-#[cfg(feature = "tokio")]
-pub use runtime::timeout::LockTimeout;
 #[cfg(feature = "tokio-util")]
 pub use runtime::token::LockUntilCancelled;
+#[cfg(feature = "tokio")]
+pub use runtime::{condvar::Condvar, condvar::WaitTimeoutResult, timeout::LockTimeout};
 #[cfg(target_has_atomic = "ptr")]
 pub use {
     guard::{MappedMutexGuard, MutexGuard, OwnedMappedMutexGuard, OwnedMutexGuard},

@@ -103,6 +103,23 @@ fn a_million_cancelled_waits_leave_the_heap_flat(new: New) {
     }
 }
 
+#[cfg(feature = "tokio")]
+fn so_do_a_million_on_a_condvar(new: New) {
+    let (mutex, condvar, task) = (new(()), abortable_mutex::Condvar::new(), Task::new());
+    let cancel = |round: u32| {
+        let mut wait = std::pin::pin!(condvar.wait(mutex.try_lock().unwrap()));
+        task.queue(&mut wait);
+        let _guard = mutex.try_lock().unwrap();
+        if round % 3 > 0 {
+            condvar.notify_one();
+        }
+        if round % 3 > 1 {
+            task.queue(&mut wait);
+        }
+    };
+    assert!(growth(|| (0..1_000_000).for_each(cancel)) <= CACHE);
+}
+
 fn the_memory_of_a_burst_goes_back(new: New) {
     let (mutex, task) = (new(()), Task::new());
     for served in [true, false] {
@@ -165,10 +182,13 @@ fn mutexes_that_once_had_waiters_keep_nothing(new: New) {
 }
 
 macro_rules! run {
-    ($($check:ident,)+) => {$(
-        $check(Mutex::new);
-        $check(Mutex::barging);
-        println!("test {} ... ok", stringify!($check));
+    ($($(#[$only:meta])? $check:ident,)+) => {$(
+        $(#[$only])?
+        {
+            $check(Mutex::new);
+            $check(Mutex::barging);
+            println!("test {} ... ok", stringify!($check));
+        }
     )+};
 }
 
@@ -184,6 +204,8 @@ fn main() {
         a_thread_that_has_only_aborted_has_no_cache,
         a_warm_wait_allocates_nothing,
         a_million_cancelled_waits_leave_the_heap_flat,
+        #[cfg(feature = "tokio")]
+        so_do_a_million_on_a_condvar,
         the_memory_of_a_burst_goes_back,
         a_dropped_mutex_and_an_ended_thread_leave_nothing,
         a_waiter_that_outlasts_a_burst_keeps_little_of_it,

@@ -2,6 +2,7 @@
 
 mod bounded;
 mod completion;
+pub(crate) mod condvar;
 mod convert;
 pub(crate) mod timeout;
 #[cfg(feature = "tokio-util")]

@@ -52,7 +52,7 @@ impl<T: ?Sized> Mutex<T> {
     /// ```
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_timeout(&self, timeout: Duration) -> LockTimeout<'_, T> {
-        LockTimeout::new(self, Instant::now().checked_add(timeout))
+        LockTimeout::new(self, deadline_after(timeout))
     }
 
     /// Like [`lock_timeout`](Self::lock_timeout), but waits until `deadline`. Needs the `tokio`
@@ -86,8 +86,18 @@ impl<T: ?Sized> Mutex<T> {
     /// ```
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_timeout_at(&self, deadline: Instant) -> LockTimeout<'_, T> {
-        LockTimeout::new(self, Some(deadline))
+        LockTimeout::new(self, reachable(deadline))
     }
+}
+
+/// `None` if that is too far off for the clock.
+pub(super) fn deadline_after(timeout: Duration) -> Option<Instant> {
+    Instant::now().checked_add(timeout).and_then(reachable)
+}
+
+/// tokio's timer rounds a deadline up by a millisecond, and panics if that overflows.
+fn reachable(deadline: Instant) -> Option<Instant> {
+    deadline.checked_add(Duration::from_millis(1)).and(Some(deadline))
 }
 
 pin_project! {
@@ -106,8 +116,6 @@ pin_project! {
 impl<'a, T: ?Sized> LockTimeout<'a, T> {
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn new(mutex: &'a Mutex<T>, deadline: Option<Instant>) -> Self {
-        // tokio's timer rounds a deadline up by a millisecond, and panics if that overflows.
-        let deadline = deadline.filter(|at| at.checked_add(Duration::from_millis(1)).is_some());
         Self { wait: Bounded::new(mutex, Caller::here()), deadline, timer: None }
     }
 }

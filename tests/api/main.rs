@@ -8,6 +8,8 @@ mod budget;
 #[cfg(feature = "tokio")]
 mod completion;
 #[cfg(feature = "tokio")]
+mod condvar;
+#[cfg(feature = "tokio")]
 mod deadlines;
 mod forwarding;
 mod futurelock;

@@ -74,6 +74,39 @@ fn so_does_each_section() {
     drop(repair);
 }
 
+#[cfg(feature = "tokio")]
+#[tokio::test]
+async fn so_does_the_relock_of_a_condvar() {
+    let _turn = turn();
+    let (mutex, condvar, task) =
+        (Arc::new(Mutex::new(true)), abortable_mutex::Condvar::new(), Task::new());
+    let (lock, owned) = (|| mutex.try_lock().unwrap(), || mutex.clone().try_lock_owned().unwrap());
+    let long = ms(100_000);
+    macro_rules! waiting {
+        ($($call:expr),+ $(,)?) => {
+            [$({
+                let (wait, line) = $call;
+                (task.queue(wait.map(drop).boxed()), line)
+            }),+]
+        };
+    }
+    let waits = waiting![
+        at!(condvar.wait(lock())),
+        at!(condvar.wait_while(lock(), |it| *it)),
+        at!(condvar.wait_timeout(lock(), long)),
+        at!(condvar.wait_timeout_while(lock(), long, |it| *it)),
+        at!(condvar.wait_owned(owned())),
+        at!(condvar.wait_while_owned(owned(), |it| *it)),
+        at!(condvar.wait_timeout_owned(owned(), long)),
+        at!(condvar.wait_timeout_while_owned(owned(), long, |it| *it)),
+    ];
+    let _guard = lock();
+    assert!(stalls(Duration::ZERO).is_empty());
+    condvar.notify_all();
+    let waits = waits.map(|(wait, line)| (task.queue(wait), line));
+    assert_eq!(lines(the_stall().waiters()), waits.each_ref().map(|wait| wait.1));
+}
+
 #[test]
 fn so_do_try_lock_and_the_blocking_calls() {
     let _turn = turn();
