@@ -168,7 +168,7 @@ impl<T: ?Sized> Mutex<T> {
     /// fail on a free lock. Cancelled waits and absent seats do not count, but an unlock or a
     /// cancellation that another thread is in the middle of may.
     ///
-    /// On a [barging](Self::barging) mutex, only if the lock is held or saved for a waiter.
+    /// On a [barging](Self::barging) mutex, waiters count only if the lock is saved for one.
     ///
     /// # Examples
     ///

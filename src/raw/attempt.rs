@@ -8,7 +8,7 @@ use super::listener::{Listened, Listener, take_waker};
 use super::queue::{Arrival, Joined, Process, Queue, Turn};
 use super::release::{raise, raise_all, unlock};
 use super::tail::{Order, Place};
-use super::word::Value;
+use super::word::{MAX_HOPS, Value};
 use crate::observe::Joiner;
 
 /// How many aborted nodes one poll splices before it lets other tasks run.
@@ -130,14 +130,24 @@ impl Attempt {
             if listener.has_listened() && seen.flag().is_none() {
                 me.woken_in_vain();
             }
-            // SAFETY: the process is queued, and Node keeps its predecessor's node. Neighbours
-            // says whose flags are there, and Flag makes one that we took out ours to raise.
-            unsafe {
-                let listened = listener.listen(queue.word(me.pred), seen, waker, me.is_starving());
-                let Listened::Placed { foreign } = listened else { continue };
-                raise(queue, foreign.and_then(|slot| queue.hand_back(me, slot)));
+            // SAFETY: the process is queued, and has just seen that.
+            if unsafe { listen(queue, me, listener, seen, waker) }.is_some() {
+                return Poll::Pending; // Line 4.
             }
-            return Poll::Pending; // Line 4.
+        }
+    }
+
+    /// Has a seat that has just come back listen in the place of the slot that it forwarded. Says
+    /// whether that was still there, which means that the seat has not missed its turn.
+    ///
+    /// # Safety
+    /// See the type.
+    pub(super) unsafe fn take_over(&mut self, queue: &Queue, waker: &Waker) -> bool {
+        let Self::Queued(me, listener) = self else { unreachable!() };
+        // SAFETY: the process is queued, and a node that holds a flag is live.
+        unsafe {
+            let seen = queue.splice(me, MAX_HOPS + 1).filter(|seen| seen.flag().is_some());
+            seen.and_then(|seen| listen(queue, me, listener, seen, waker)) == Some(true)
         }
     }
 
@@ -212,5 +222,31 @@ impl Attempt {
                 raise_all(queue, taken);
             },
         }
+    }
+}
+
+/// Puts the process's slot in its predecessor's node, and says whether another's slot came out.
+/// `None` if the node changed first.
+///
+/// # Safety
+/// `me` is in `queue` and has not aborted, and has read the live `seen` from that node.
+#[inline(always)]
+unsafe fn listen(
+    queue: &Queue,
+    me: &mut Process,
+    listener: &mut Listener,
+    seen: Value,
+    waker: &Waker,
+) -> Option<bool> {
+    // SAFETY: Node keeps the predecessor's node. Neighbours says whose flags are there, and Flag
+    // makes one that we took out ours to raise.
+    unsafe {
+        let listened = listener.listen(queue.word(me.pred), seen, waker, me.is_starving());
+        let Listened::Placed { old } = listened else {
+            me.woken_in_vain();
+            return None;
+        };
+        raise(queue, old.and_then(|slot| queue.hand_back(me, slot)));
+        Some(old.is_some())
     }
 }

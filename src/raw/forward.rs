@@ -4,6 +4,9 @@
 //!   before   P [ flag of X ]   X [ flag of S ]   S
 //!   after    P [ flag of S ]   X [ gone(P)   ]   S sleeps on, and splices X out when it runs
 //! ```
+//!
+//! S may be polled, or leave, while X has its slot in hand. The slot then arrives *stale*: nobody
+//! waits on it, and raising it does no harm.
 
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
@@ -41,7 +44,7 @@ impl Queue {
         // Acquire: the slot's waker, from the Release that put it there.
         let in_hand = mynode.replace(listening, Value::Nil, Acquire).ok().and_then(Value::flag);
         let Some(forwarded) = in_hand.and_then(Flag::forwarded) else { return not_done };
-        // Release and Acquire: the wakers of the two slots, as in `listen`.
+        // Release and Acquire: the wakers of the two slots, as in `put_flag`.
         match pred.replace(seen, Value::Flag(forwarded), AcqRel) {
             Ok(old) => Forward::Done { found: old.flag() },
             Err(_) => Forward::NotDone { in_hand },
@@ -49,7 +52,8 @@ impl Queue {
     }
 
     /// Puts a slot that the process found ahead of it in its own node, since a seat that comes back
-    /// finds there the one that it forwarded. Returns the slot, to raise, if the node is in use.
+    /// finds there the one that it forwarded. Any waiter may also find a stale one, and cannot tell
+    /// the difference. Returns the slot, to raise, if the node is in use.
     ///
     /// # Safety
     /// `me` is in this queue and has not aborted, and the caller owns `slot`.

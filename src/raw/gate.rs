@@ -17,10 +17,10 @@ use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use super::queue::{Process, Queue};
 use super::tail::{Order, Place};
-use super::word::{Flag, MAX_HOPS, Node, Value};
+use super::word::{Flag, Node, Value};
 use crate::sys::{Spin, spin};
 
-/// Whether the lock is to be saved for a process.
+/// Whether the lock is to be saved for a process. It also tells the queue's [`Order`].
 #[derive(Clone, Copy, PartialEq)]
 #[repr(usize)] // A future that is moved just after a write of one byte stalls the processor.
 pub(super) enum Standing {
@@ -58,7 +58,8 @@ impl Process {
         Place::new(self.mynode, self.order())
     }
 
-    /// Notes that the process was woken, and found the lock held. Only the head has lost a race.
+    /// Notes that the process had news, and will listen again. If it is the head, the news was an
+    /// unlock, and it has lost a race.
     #[inline]
     pub(super) fn woken_in_vain(&mut self) {
         if self.standing == Standing::Patient && self.pred.is_sentinel() {
@@ -109,18 +110,6 @@ impl Queue {
             Ok(_) => Race::Won,
             Err(_) => Race::Behind(Value::Nil),
         }
-    }
-
-    /// Whether a seat that left a successor listening has come back after that one was woken. A
-    /// seat that could still regain its place, and was away at every unlock, would keep the
-    /// successor from ever being the head.
-    ///
-    /// # Safety
-    /// `me` is in this queue and has not aborted.
-    pub(super) unsafe fn has_missed_its_turn(&self, me: &mut Process) -> bool {
-        me.order() == Order::Barging
-            // SAFETY: the caller's promise.
-            && unsafe { self.splice(me, MAX_HOPS + 1) }.and_then(Value::flag).is_none()
     }
 
     /// Exit: releases the lock, and returns the flag for line 8.

@@ -1,6 +1,6 @@
 //! The go flag of a task: putting a waker in a word, and taking one out.
 
-use core::sync::atomic::Ordering::AcqRel;
+use core::sync::atomic::Ordering::{AcqRel, Relaxed};
 use core::task::Waker;
 use core::{mem, ptr};
 
@@ -33,10 +33,10 @@ pub(super) struct Listener {
     slot: usize,
 }
 
-/// How [`Listener::listen`] ended.
+/// How a try at putting a flag in a word ended.
 pub(super) enum Listened {
-    /// The flag is in. The caller owns the `foreign` slot whose place it took.
-    Placed { foreign: Option<Flag> },
+    /// The flag is in. The caller owns the `old` one whose place it took.
+    Placed { old: Option<Flag> },
     /// The word changed first.
     Missed,
 }
@@ -68,12 +68,13 @@ impl Listener {
         flag.id() == self.slot
     }
 
-    /// Has `word`, which held `seen`, wake `waker`. Only a head is `starving`.
+    /// Has `word`, which held `seen`, wake `waker`. Only a head is `starving`. An old slot of its
+    /// own is dropped, not returned.
     ///
     /// # Safety
     /// `seen` was read from `word` and is live. Any flag there is a slot, and one that has not
     /// moved is this listener's.
-    #[inline]
+    #[inline(always)]
     pub(super) unsafe fn listen(
         &mut self,
         word: &Word,
@@ -81,24 +82,52 @@ impl Listener {
         waker: &Waker,
         starving: bool,
     ) -> Listened {
+        // Neighbours: the flag is ours, so there is nothing to write.
         if seen.flag().is_some_and(|flag| !flag.has_moved()) && self.waker == WakerId::of(waker) {
-            return Listened::Placed { foreign: None };
+            return Listened::Placed { old: None };
         }
         let (listener, flag) = Self::with_slot(waker.clone());
-        // Release: the slot's waker, to the Acquire of whoever takes the flag out.
-        // Acquire: the old slot's waker, from the Release that put it there.
-        let Ok(old) = word.replace(seen, Value::Flag(flag.starving_if(starving)), AcqRel) else {
-            // SAFETY: Flag. It never went in.
+        let Listened::Placed { mut old } = put_flag(word, seen, flag, starving) else {
+            // SAFETY: Flag. It is not in.
             unsafe { discard(flag) };
             return Listened::Missed;
         };
-        let (before, mut foreign) = (mem::replace(self, listener), old.flag());
-        if let Some(own) = foreign.take_if(|flag| before.made(*flag)) {
+        let before = mem::replace(self, listener);
+        if let Some(own) = old.take_if(|flag| before.made(*flag)) {
             // SAFETY: Flag. We took it out.
             unsafe { discard(own) };
         }
-        Listened::Placed { foreign }
+        Listened::Placed { old }
     }
+}
+
+/// The write of lines 3 and 6: puts `flag` in a live `word` that held `seen`. If it misses, the
+/// flag is still the caller's.
+#[inline]
+pub(super) fn put_flag(word: &Word, seen: Value, flag: Flag, starving: bool) -> Listened {
+    if starving {
+        return insist(word, flag.starving());
+    }
+    // Release: the flag, to the Acquire of whoever takes it out. Acquire: the old slot's waker,
+    // from the Release that put it there. It may be another than was seen, at the same address.
+    match word.replace(seen, Value::Flag(flag), AcqRel) {
+        Ok(old) => Listened::Placed { old: old.flag() },
+        Err(_) => Listened::Missed,
+    }
+}
+
+/// A starving head swaps, as the paper does, since bargers could fail its compare-and-swap for
+/// ever. If that takes a free gate, it saves the gate for itself.
+#[cold]
+fn insist(gate: &Word, flag: Flag) -> Listened {
+    // Release: as in `put_flag`. Acquire: the last holder's writes, as in `barge`.
+    let old = gate.swap(Value::Flag(flag), AcqRel);
+    if old.is_live() {
+        return Listened::Placed { old: old.flag() };
+    }
+    // Relaxed: only the head takes it.
+    gate.store(Value::Saved, Relaxed);
+    Listened::Missed
 }
 
 /// # Safety

@@ -28,7 +28,8 @@
 //! who frees them. The `SAFETY` comments cite them by name.
 //!
 //! - **Neighbours.** A queued node is touched only by its owner and by its one successor: the
-//!   process whose `pred` it is. A flag there that has not moved is that successor's own.
+//!   process whose `pred` it is. A flag there that has not moved is that successor's own, since a
+//!   process comes by a new `pred` only after the last successor has taken its flag out.
 //! - **Node.** The owner gives its node up by writing `Token` or `Gone`, and the successor that
 //!   finds either frees it. A successor that takes `Kept` out does not touch the node again, and
 //!   the seat frees it. An owner that moves `TAIL` off its node has no successor, and frees the

@@ -49,6 +49,8 @@ enum Found {
 unsafe fn look(queue: &Queue, mut me: Process) -> Found {
     // SAFETY: Node. It is ours until we leave, and each way to leave returns.
     let mynode = unsafe { queue.word(me.mynode) };
+    // This goes round when a probe behind has emptied our node, and ends early if a flag is in
+    // either node.
     let stale = loop {
         // Acquire: what a probe behind has seen, from the Release in its line 9.
         if mynode.replace(Value::Nil, Value::Trying, Acquire).is_err() {

@@ -20,7 +20,7 @@ pub(super) unsafe fn raise(queue: &Queue, flag: Option<Flag>) {
     }
 }
 
-/// Raises every flag in `taken`, even if a waker panics.
+/// Raises every flag in `taken`, even if one waker panics.
 ///
 /// # Safety
 /// As for [`raise`]. Only `taken.successor` may be a reserved seat's.

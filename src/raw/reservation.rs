@@ -11,7 +11,7 @@ use core::ptr::NonNull;
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Release};
 use core::task::{Poll, Waker};
 
-use super::listener::{Listened, Listener, take_waker};
+use super::listener::{Listened, Listener, put_flag, take_waker};
 use super::queue::{Process, Queue, Taken};
 use super::tail::Place;
 use super::word::{Flag, Go, Value, Word};
@@ -98,7 +98,8 @@ impl Reservation {
             .with_mut(|me| unsafe { (Self::run(this, queue, &mut *me, cause), (*me).is_some()) });
         // Release: `process`, to the next runner's Acquire above.
         if this.signals.fetch_and(LEFT, Release) != signals && is_queued {
-            // Only the run that ends the process has a successor's flag.
+            // A signal came meanwhile, so have the caller raise our own flag for another run. Only
+            // the run that ends the process has a successor's flag.
             taken.successor = Some(Self::to_flag(this));
         }
         taken
@@ -129,20 +130,19 @@ impl Reservation {
                     owner => return Taken { successor: owner, ..Taken::default() },
                 }
             }
-            // Our flag is not out, even if the load saw it. The compare-and-swap then fails, where
-            // trusting that flag would lose the wake-up.
             if cause == Cause::Raised {
                 me.woken_in_vain();
             }
-            let flag = Self::to_flag(this).starving_if(me.is_starving());
+            // Our flag is not out, even if the load saw it, so trusting that would lose the wake-up.
+            let flag = Self::to_flag(this);
             // SAFETY: Node. Only we can free our predecessor's node.
-            // Release: the reservation, to the Acquire in line 7 or 10. Acquire: as in `listen`.
-            if let Ok(old) = unsafe { queue.word(me.pred) }.replace(seen, Value::Flag(flag), AcqRel)
-            {
+            let pred = unsafe { queue.word(me.pred) };
+            if let Listened::Placed { old } = put_flag(pred, seen, flag, me.is_starving()) {
                 *process = Some(me);
-                return Taken { found: old.flag(), ..Taken::default() };
+                return Taken { found: old, ..Taken::default() };
             }
-            // SAFETY: Flag. It never went in.
+            me.woken_in_vain();
+            // SAFETY: Flag. It is not in.
             unsafe { Self::unless_own(Some(flag)) };
         }
         // SAFETY: the process is queued; and Flag, for what it found in its predecessor's node.

@@ -101,7 +101,7 @@ impl<H: Handle> Seat<H> {
                 self.regained = self.ticket.is_some();
             }
             match self.kind {
-                Kind::Ordinary => self.reenter(),
+                Kind::Ordinary => self.reenter(cx.waker()),
                 Kind::Reserved => ready!(self.poll_ticket(cx.waker())),
             }
         }
@@ -112,15 +112,16 @@ impl<H: Handle> Seat<H> {
     }
 
     #[inline]
-    fn reenter(&mut self) {
+    fn reenter(&mut self, waker: &Waker) {
         self.regained = false;
         let (queue, Some(kept)) = (self.handle.queue(), self.kept.take()) else { return };
         // SAFETY: `kept` comes from an abort from this queue, and line 1 has it queued again.
         unsafe {
-            let Some(mut me) = queue.reenter(kept.me) else { return };
-            let is_late = kept.was_awaited && queue.has_missed_its_turn(&mut me);
+            let Some(me) = queue.reenter(kept.me) else { return };
             self.attempt = Joined::Queued(me).into();
-            if is_late {
+            // A seat that was away at every unlock would keep its successor from being the head.
+            let may_be_late = self.order == Order::Barging && kept.was_awaited;
+            if may_be_late && !self.attempt.take_over(queue, waker) {
                 return self.attempt.abort(queue, None);
             }
         }

@@ -117,9 +117,8 @@ impl Flag {
 
     /// The flag of a head for which the lock is to be saved. It stays at the gate.
     #[inline]
-    pub(super) fn starving_if(self, starving: bool) -> Self {
+    pub(super) fn starving(self) -> Self {
         match self.go() {
-            _ if !starving => self,
             Go::Slot(_) => self.with_tag(STARVING),
             Go::Reserved(_) => self.with_tag(RESERVED_STARVING),
         }

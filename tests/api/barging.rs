@@ -1,11 +1,13 @@
 //! `Mutex::barging`.
 
 use std::sync::Arc;
-use std::task::Poll;
+use std::task::{Context, Poll, Waker};
 
 use abortable_mutex::{Mutex, MutexGuard, OwnedMutexGuard, RobustMutex};
+use futures::FutureExt;
 use tokio::task::{JoinSet, yield_now};
 
+use crate::hook::{Event, hooked_waker};
 use crate::ms;
 use crate::seats::KINDS as SEATS;
 use crate::task::Task;
@@ -109,6 +111,78 @@ fn a_seat_that_is_away_at_every_unlock_does_not_starve_the_waiter_behind() {
         });
         assert_eq!(served, Some(1));
     }
+}
+
+/// Another thread, which acts at the worst moments: a waker is cloned just before its waiter
+/// listens, and dropped just after a listen has failed.
+#[derive(Clone)]
+struct Rival {
+    mutex: Arc<Mutex<()>>,
+    /// Its guard, and how often it has unlocked.
+    state: Arc<std::sync::Mutex<(Option<OwnedMutexGuard<()>>, usize)>>,
+}
+
+impl Rival {
+    fn holding() -> Self {
+        let rival = Self { mutex: Arc::new(Mutex::barging(())), state: Arc::default() };
+        rival.lock();
+        rival
+    }
+
+    fn lock(&self) {
+        if let Ok(guard) = Arc::clone(&self.mutex).try_lock_owned() {
+            self.state.lock().unwrap().0 = Some(guard);
+        }
+    }
+
+    fn unlock(&self) {
+        let mut state = self.state.lock().unwrap();
+        let guard = state.0.take();
+        state.1 += usize::from(guard.is_some());
+        assert!(state.1 < 10, "a waiter is starving");
+        drop(state);
+    }
+
+    fn waker(&self, hook: impl Fn(&Self, Event) + Send + Sync + 'static) -> Waker {
+        let rival = self.clone();
+        hooked_waker(move |event| {
+            if !std::thread::panicking() {
+                hook(&rival, event);
+            }
+        })
+    }
+}
+
+#[test]
+fn a_head_that_is_passed_each_time_it_tries_to_listen_gets_the_lock() {
+    let rival = Rival::holding();
+    let waker = rival.waker(|rival, event| match event {
+        Event::Clone => rival.unlock(),
+        Event::Drop | Event::Wake => rival.lock(),
+    });
+    assert!(rival.mutex.lock().poll_unpin(&mut Context::from_waker(&waker)).is_ready());
+    assert_eq!(rival.state.lock().unwrap().1, 2);
+}
+
+#[test]
+fn a_seat_that_is_just_coming_back_at_an_unlock_has_lost_its_place() {
+    let (rival, behind) = (Rival::holding(), Task::new());
+    let mut seat = rival.mutex.seat();
+    let attempt = Task::new().queue(seat.lock());
+    let waiter = behind.queue(rival.mutex.lock());
+    drop(attempt);
+    let waker = rival.waker(|rival, event| {
+        if event == Event::Clone && rival.state.lock().unwrap().1 == 0 {
+            rival.unlock();
+            rival.lock();
+        }
+    });
+    assert!(seat.poll_lock(&mut Context::from_waker(&waker)).is_pending());
+    assert!(!seat.regained_place() && behind.take_wake());
+    let waiter = behind.queue(waiter);
+    rival.unlock();
+    assert!(rival.mutex.try_lock().is_err());
+    drop(behind.finish(waiter));
 }
 
 #[test]

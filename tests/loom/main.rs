@@ -1,9 +1,9 @@
 //! Loom models of the shipped core, compiled here against the `sys` beside this file.
 //!
-//! A model is a [`Lock`], a [`Head`] and a row of [`Role`]s, from the front of the queue to the back. Every
-//! model checks exclusion, order, data races and the lifetime of each cell, and those that keep
-//! the queue also check wake-ups. The cache of cells is the real one, so addresses come back while
-//! other threads still run.
+//! A model is a [`Lock`], a [`Head`] and a row of [`Role`]s, from the front of the queue to the
+//! back. Every model checks exclusion, order, data races and the lifetime of each cell, and those
+//! that keep the queue also check wake-ups. The cache of cells is the real one, so addresses come
+//! back while other threads still run.
 //!
 //! `EXTRA_PREEMPTIONS=n` raises each bound by `n`.
 
@@ -25,6 +25,7 @@ mod probes;
 mod scene;
 #[path = "../common/spin.rs"]
 mod spin;
+mod stale;
 mod sys;
 
 use actor::Role::{self, *};
@@ -154,6 +155,14 @@ fn a_long_run_of_aborted_nodes() {
             explore(Barging, Holds, &roles, Some(2));
         }
     }
+}
+
+/// The successor's splice succeeds after the seat has come back, listened and left again. The
+/// aborted nodes use up its slot's hops, so that it has been woken and has nothing out.
+#[test]
+fn a_seat_comes_and_goes_during_its_splice() {
+    let roles = [&[SeatReentersAndAborts], &[HasAborted; 10][..], &[PollsAgain]].concat();
+    explore(Fifo, Holds, &roles, Some(2));
 }
 
 /// A helper that passes one absent seat runs the steps of the next while its owner moves.

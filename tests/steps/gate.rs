@@ -36,6 +36,14 @@ impl Ghost {
         let (old, new) = (Value::unpack(step.old), Value::unpack(step.new));
         match (old, new) {
             _ if old == new && step.access != Access::Swap => Some("no news"),
+            (Open | Saved, Flag { id, .. }) => {
+                assert!(gate.holder.replace(actor.id).is_none() && is_starving(step.new), "Token");
+                let head = self.process(actor, 0);
+                head.flag = Some(id);
+                let owner = head.owner;
+                self.makers.insert(id, owner);
+                Some("gate taken by a starving head's flag")
+            }
             (Open | Saved, _) => {
                 assert!(gate.holder.replace(actor.id).is_none() && new == Nil, "Token");
                 Some(self.take_gate(actor, step.access, old))

@@ -283,6 +283,7 @@ const BARGING_STEPS: &[&str] = &[
     "gate opened by the head",
     "gate offered",
     "gate saved",
+    "gate taken by a starving head's flag",
 ];
 
 const SEAT_STEPS: &[&str] = &[

@@ -23,6 +23,19 @@ impl Drop for Closer {
     }
 }
 
+/// Without native thread-locals, `std` may destroy `STACK` before `CLOSER`. With them, this
+/// destructor would slow every use of the stack.
+#[cfg(not(any(
+    all(target_os = "linux", not(target_env = "ohos")),
+    target_vendor = "apple",
+    target_env = "msvc",
+)))]
+impl Drop for Stack {
+    fn drop(&mut self) {
+        self.close();
+    }
+}
+
 std::thread_local! {
     static STACK: Stack = const { Stack { top: Cell::new(None), room: Cell::new(0) } };
     /// Its first use registers a destructor, which may allocate, so that must not fall to `give`.
@@ -47,8 +60,8 @@ fn refill() -> NonNull<Block> {
     first
 }
 
-/// Takes a block back. Never allocates, except that on targets without native thread-locals, such
-/// as Android, `std` allocates at a thread's first use of one.
+/// Takes a block back. Never allocates, except that outside Linux, macOS and Windows `std` may do
+/// so at a thread's first use of a thread-local.
 ///
 /// # Safety
 /// `block` came from [`take`], and nobody uses it again.

@@ -1,0 +1,47 @@
+//! A stale slot that its own waiter hands back, and that a third thread then frees.
+
+use std::cell::Cell;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::task::{Context, Poll, Waker};
+
+use loom::thread;
+
+use crate::actor::Shared;
+use crate::observe::Caller;
+use crate::raw::{Held, Wait};
+use crate::scene::{Head, Lock, model, stage};
+
+fn polled(mut wait: Wait<Arc<Shared>>) -> Wait<Arc<Shared>> {
+    assert!(wait.poll(&mut Context::from_waker(Waker::noop()), |_| Poll::Ready(())).is_pending());
+    wait
+}
+
+#[test]
+fn a_slot_that_is_handed_back_is_published() {
+    model(Lock::Fifo, Head::Holds, &[], Some(4), |lock, head, roles| {
+        #[expect(clippy::arc_with_non_send_sync, reason = "loom's threads are one real thread")]
+        let shared = Arc::new(lock.make());
+        let _holder = stage(&shared, lock, head, roles);
+        let ahead = polled(Wait::new(Arc::clone(&shared), Caller));
+
+        // It starts before the slot is made, and waits on a flag that orders nothing.
+        let is_handed_back = Rc::new(Cell::new(false));
+        let prober = thread::spawn({
+            let (shared, is_handed_back) = (Arc::clone(&shared), Rc::clone(&is_handed_back));
+            move || {
+                while !is_handed_back.get() {
+                    thread::yield_now();
+                }
+                assert!(Held::try_lock(shared, Caller).is_none());
+            }
+        });
+        let waiter = polled(Wait::new(Arc::clone(&shared), Caller));
+        let aborts = thread::spawn(|| drop(ahead));
+        let listens_anew = thread::spawn(|| polled(waiter));
+        aborts.join().unwrap();
+        let _waiter = polled(listens_anew.join().unwrap());
+        is_handed_back.set(true);
+        prober.join().unwrap();
+    });
+}
