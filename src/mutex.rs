@@ -15,7 +15,8 @@ use crate::raw::{HasQueue, Held, Order, Queue};
 /// Waiters get the lock in the order in which they were first polled, unless the mutex was made by
 /// [`barging`](Self::barging). A guard may be held across an `.await`. Unlocking and cancelling a
 /// wait take a constant number of steps, whatever other threads are doing, unless a
-/// [`reserved_seat`](Self::reserved_seat) is queued behind.
+/// [`reserved_seat`](Self::reserved_seat) is queued behind. Only the `diagnostics` feature adds an
+/// internal lock, for its bookkeeping.
 ///
 /// A holder that panics or is cancelled releases the lock and leaves no mark. If that could leave
 /// the data half updated, use a [`RobustMutex`](crate::RobustMutex).

@@ -81,9 +81,9 @@ fn a_warm_wait_allocates_nothing(new: New) {
     };
     (0..3).for_each(|_| round());
     let count = allocations(|| (0..1_000).for_each(|_| round()));
-    // A ledger is a box and a map, and each round opens two.
-    let allocates = !cfg!(feature = "std") || cfg!(feature = "diagnostics");
-    assert_eq!(count, if allocates { 4_000 } else { 0 });
+    let cells = if cfg!(feature = "std") { 0 } else { 4_000 };
+    let ledgers = if cfg!(feature = "diagnostics") { 2_000 } else { 0 };
+    assert_eq!(count, cells + ledgers);
 }
 
 fn a_million_cancelled_waits_leave_the_heap_flat(new: New) {
@@ -193,11 +193,6 @@ macro_rules! run {
 }
 
 fn main() {
-    // With diagnostics, the process keeps an empty map for each of its 64 shards.
-    for mutex in [(); 64].map(Mutex::new) {
-        let _guard = mutex.try_lock();
-        drop(Task::new().queue(mutex.lock()));
-    }
     run! {
         an_uncontended_lock_allocates_nothing,
         abort_and_unlock_allocate_nothing_even_on_a_new_thread,

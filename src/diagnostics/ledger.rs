@@ -1,14 +1,9 @@
-//! The process's books: one ledger for each mutex that has waiters.
+//! What is known of one mutex that has waiters.
 //!
 //! A ledger holds no pointer to its mutex, which may move once a future is forgotten.
 
-use alloc::boxed::Box;
-use alloc::collections::BTreeMap;
 use core::panic::Location;
-use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread::ThreadId;
-
-use crossbeam_utils::CachePadded;
 
 use super::clock::Stamp;
 use super::line::Line;
@@ -88,27 +83,4 @@ impl Ledger {
         }
         was_head
     }
-}
-
-/// The ledgers of some of the mutexes, by their ids.
-pub(super) struct Shard {
-    pub(super) ledgers: BTreeMap<u64, Box<Ledger>>,
-    /// The last ticket given. It outlives the ledgers, as a seat may keep its ticket meanwhile.
-    pub(super) ticket: u64,
-}
-
-const SHARDS: u64 = 64;
-
-/// Locks the shard of the mutex with this id.
-#[inline]
-pub(super) fn shard(id: u64) -> MutexGuard<'static, Shard> {
-    static ALL: [CachePadded<Mutex<Shard>>; SHARDS as usize] =
-        [const { CachePadded::new(Mutex::new(Shard { ledgers: BTreeMap::new(), ticket: 0 })) };
-            SHARDS as usize];
-    ALL[(id % SHARDS) as usize].lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// Locks each shard in turn.
-pub(super) fn shards() -> impl Iterator<Item = MutexGuard<'static, Shard>> {
-    (0..SHARDS).map(shard)
 }

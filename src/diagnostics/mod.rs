@@ -22,12 +22,14 @@
 //! # }
 //! ```
 //!
-//! A wait that has to queue, and each lock and unlock while anyone is queued, takes a short
-//! internal lock for this bookkeeping. It is never held across a waker, a subscriber or a callback.
+//! A wait that has to queue, each lock and unlock while anyone is queued, and `run_to_completion`
+//! take a short internal lock for this bookkeeping. It is never held across a waker, a subscriber
+//! or a callback. The feature needs a system clock, which `wasm32-unknown-unknown` lacks.
 
 mod clock;
 mod ledger;
 mod line;
+mod shard;
 mod stall;
 pub(crate) mod tracker;
 mod verdict;

@@ -14,8 +14,8 @@ const SHOWN: usize = 8;
 /// A mutex that has had waiters and made no progress. Its `Display` is a report to act on.
 #[derive(Clone, Debug)]
 pub struct Stall {
-    pub(super) mutex: u64,
-    pub(super) since: Stamp,
+    /// The mutex, and when the stall began.
+    pub(super) identity: (u64, Stamp),
     pub(super) age: Duration,
     pub(super) verdict: Verdict,
     pub(super) holder: Option<Call>,
@@ -64,7 +64,8 @@ pub enum Verdict {
     ///
     /// A guard counts as held by the task that took it, and a task as stuck if any of its futures
     /// waits. So this is wrong if the guard has moved to another task, or is in a branch of a
-    /// `join!` or `select!` that is still running. The truth is then a slow holder.
+    /// `join!` or `select!` that is still running. The truth is then a slow holder. The futures of
+    /// another executor, on a thread that has entered a tokio runtime, count as one task.
     Deadlock,
 }
 

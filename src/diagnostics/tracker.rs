@@ -1,11 +1,10 @@
-//! Keeps a mutex's ledger up to date, and touches no lock or clock while it has no waiters.
+//! Keeps a mutex's ledger up to date. With no waiters, a lock or unlock touches no shard or clock.
 //!
 //! The holder writes its line in the mutex, and the first waiter copies that into a new ledger.
 //! They meet at one word. Either the holder sets [`HELD`] first, and the waiter makes the copy, or
 //! the waiter sets [`WATCHED`] first, and the holder writes to the ledger itself. The line cannot
 //! change during the copy, since an unlock would see `WATCHED` and wait for the shard.
 
-use alloc::boxed::Box;
 use core::fmt;
 use core::panic::Location;
 use core::sync::atomic::AtomicU8;
@@ -16,7 +15,8 @@ use std::thread::{self, ThreadId};
 use crossbeam_utils::atomic::AtomicCell;
 
 use super::clock::Stamp;
-use super::ledger::{Entry, Ledger, Party, Shard, shard};
+use super::ledger::{Entry, Ledger, Party};
+use super::shard::{Shard, shard};
 use crate::executor::{self, TaskId};
 
 /// A guard exists, and the tracker has its line.
@@ -42,7 +42,8 @@ impl Site {
         Self { blocks: true, ..self }
     }
 
-    /// Outside a task, tokio gives a future a thread to itself. Another executor may not.
+    /// In a runtime but not in a task, a future is most likely `block_on`'s, which has its thread to
+    /// itself. Another executor may run many there.
     #[inline]
     fn waiter(self) -> Entry {
         let party = executor::task_id().map(Party::Task).or_else(|| {
@@ -108,7 +109,7 @@ struct Books {
 
 pub(crate) struct Tracker {
     state: AtomicU8,
-    /// Given when the mutex first has a waiter.
+    /// Given when the mutex first needs a ledger.
     id: OnceLock<u64>,
     /// The holder's. `thread` counts only if there is no `task`.
     location: AtomicCell<Option<&'static Location<'static>>>,
@@ -146,7 +147,9 @@ impl Tracker {
         let (location, party) = (record.site.location, Some(Party::current(task)));
         let holder = Entry { location, party, since: Stamp::recent() };
         self.amend(|ledger| {
-            record.unlist().map(|ticket| ledger.remove(ticket));
+            if let Some(ticket) = record.unlist() {
+                ledger.remove(ticket);
+            }
             ledger.acquired(holder);
         });
     }
@@ -233,23 +236,23 @@ impl Tracker {
     /// The ledger, which is made if there is none.
     #[inline]
     fn open<'b>(&self, books: &'b mut Books, now: Stamp) -> &'b mut Ledger {
-        books.shard.ledgers.entry(books.id).or_insert_with(|| self.new_ledger(now))
+        books.shard.get_or_insert_with(books.id, || self.new_ledger(now))
     }
 
     #[inline(never)]
-    fn new_ledger(&self, now: Stamp) -> Box<Ledger> {
+    fn new_ledger(&self, now: Stamp) -> Ledger {
         // Acquire: the holder's line, from the Release in `acquired`.
         let is_held = self.state.fetch_or(WATCHED, Acquire) & HELD != 0;
         let party = self.task.load().map(Party::Task).or(self.thread.load().map(Party::Thread));
         let location = self.location.load().filter(|_| is_held);
-        Box::new(Ledger::new(location.map(|location| Entry { location, party, since: now }), now))
+        Ledger::new(location.map(|location| Entry { location, party, since: now }), now)
     }
 
     /// Changes the ledger if there is one, and closes it if no waiter is left.
     #[inline]
     fn amend<R>(&self, change: impl FnOnce(&mut Ledger) -> R) -> Option<R> {
         let mut books = self.books();
-        let ledger = books.shard.ledgers.get_mut(&books.id)?;
+        let ledger = books.shard.get_mut(books.id)?;
         let result = change(ledger);
         if ledger.is_empty() {
             self.close(&mut books);
@@ -258,7 +261,7 @@ impl Tracker {
     }
 
     fn close(&self, books: &mut Books) {
-        books.shard.ledgers.remove(&books.id);
+        books.shard.remove(books.id);
         // Release: our copy of the holder's line, to the Acquire in `release`.
         self.state.fetch_and(!WATCHED, Release);
     }

@@ -3,11 +3,13 @@
 use alloc::collections::VecDeque;
 use alloc::vec;
 use alloc::vec::Vec;
+use core::cmp::Reverse;
 use core::time::Duration;
 use std::collections::HashMap;
 
 use super::clock::Stamp;
-use super::ledger::{Ledger, Party, shards};
+use super::ledger::{Ledger, Party};
+use super::shard::shards;
 use super::stall::{Call, Stall, Verdict};
 
 /// Lists the mutexes that have had waiters and made no progress for `older_than`, the oldest first.
@@ -20,12 +22,12 @@ use super::stall::{Call, Stall, Verdict};
 /// and that is a futurelock once a second waiter has been stuck behind the head for as long.
 pub fn stalls(older_than: Duration) -> Vec<Stall> {
     let mut stalls = Vec::new();
+    let now = Stamp::now();
     for shard in shards() {
-        let now = Stamp::now();
-        let ledgers = shard.ledgers.iter();
-        stalls.extend(ledgers.filter_map(|(&id, ledger)| judge(id, ledger, now, older_than)));
+        stalls
+            .extend(shard.ledgers().filter_map(|(id, ledger)| judge(id, ledger, now, older_than)));
     }
-    stalls.sort_by_key(|stall| stall.since);
+    stalls.sort_by_key(|stall| Reverse(stall.age));
 
     let waits = waits_by_party(&stalls, older_than);
     for start in 0..stalls.len() {
@@ -41,9 +43,7 @@ fn judge(mutex: u64, ledger: &Ledger, now: Stamp, older_than: Duration) -> Optio
     let is_old = |since: Stamp| since.age(now) >= older_than;
     let (verdict, since, blamed) = match &ledger.holder {
         Some(holder) if is_old(ledger.moved) => (Verdict::SlowHolder, ledger.moved, holder),
-        None if is_old(ledger.moved) => {
-            (Verdict::Futurelock, ledger.offered.unwrap_or(ledger.moved), ledger.head()?)
-        }
+        None if is_old(ledger.moved) => (Verdict::Futurelock, ledger.moved, ledger.head()?),
         _ => {
             let offered = ledger.offered.filter(|&at| is_old(at))?;
             ledger.waiters.values().nth(1).filter(|second| is_old(second.since))?;
@@ -51,8 +51,11 @@ fn judge(mutex: u64, ledger: &Ledger, now: Stamp, older_than: Duration) -> Optio
         }
     };
     Some(Stall {
-        mutex,
-        since,
+        // A futurelock is the same one for as long as the same offer stands.
+        identity: (
+            mutex,
+            ledger.offered.filter(|_| verdict == Verdict::Futurelock).unwrap_or(since),
+        ),
         age: since.age(now),
         verdict,
         holder: ledger.holder.as_ref().map(|holder| Call::new(holder, now)),

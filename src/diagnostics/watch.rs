@@ -36,7 +36,7 @@ pub fn watch(older_than: Duration, mut callback: impl FnMut(Stall) + Send + 'sta
         while stopped.recv_timeout(period) == Err(RecvTimeoutError::Timeout) {
             let mut before = core::mem::take(&mut reported);
             for stall in stalls(older_than) {
-                let key = (stall.mutex, stall.since);
+                let key = stall.identity;
                 let verdicts =
                     reported.entry(key).or_insert(before.remove(&key).unwrap_or_default());
                 if !verdicts.contains(&stall.verdict) {

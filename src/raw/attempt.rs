@@ -131,7 +131,7 @@ impl Attempt {
                 me.woken_in_vain();
             }
             // SAFETY: the process is queued, and has just seen that.
-            if unsafe { listen(queue, me, listener, seen, waker) }.is_some() {
+            if unsafe { listen(queue, me, listener, seen, waker) } != Listen::Missed {
                 return Poll::Pending; // Line 4.
             }
         }
@@ -147,7 +147,7 @@ impl Attempt {
         // SAFETY: the process is queued, and a node that holds a flag is live.
         unsafe {
             let seen = queue.splice(me, MAX_HOPS + 1).filter(|seen| seen.flag().is_some());
-            seen.and_then(|seen| listen(queue, me, listener, seen, waker)) == Some(true)
+            seen.is_some_and(|seen| listen(queue, me, listener, seen, waker) == Listen::TookOver)
         }
     }
 
@@ -225,8 +225,16 @@ impl Attempt {
     }
 }
 
-/// Puts the process's slot in its predecessor's node, and says whether another's slot came out.
-/// `None` if the node changed first.
+#[derive(PartialEq)]
+enum Listen {
+    Placed,
+    /// Another's slot came out, and was handed back or raised.
+    TookOver,
+    /// The node changed first.
+    Missed,
+}
+
+/// Puts the process's slot in its predecessor's node.
 ///
 /// # Safety
 /// `me` is in `queue` and has not aborted, and has read the live `seen` from that node.
@@ -237,16 +245,16 @@ unsafe fn listen(
     listener: &mut Listener,
     seen: Value,
     waker: &Waker,
-) -> Option<bool> {
+) -> Listen {
     // SAFETY: Node keeps the predecessor's node. Neighbours says whose flags are there, and Flag
     // makes one that we took out ours to raise.
     unsafe {
         let listened = listener.listen(queue.word(me.pred), seen, waker, me.is_starving());
         let Listened::Placed { old } = listened else {
             me.woken_in_vain();
-            return None;
+            return Listen::Missed;
         };
         raise(queue, old.and_then(|slot| queue.hand_back(me, slot)));
-        Some(old.is_some())
+        if old.is_some() { Listen::TookOver } else { Listen::Placed }
     }
 }

@@ -6,7 +6,7 @@
 //! | The gate holds | The lock is                                                     |
 //! |----------------|-----------------------------------------------------------------|
 //! | `Open`         | free for anyone. The head, if there is one, has been woken.     |
-//! | `Saved`        | free for the head alone, which was starving and has been woken. |
+//! | `Saved`        | free for the head alone, which starves, and is running or woken. |
 //! | `Nil`          | held                                                            |
 //! | `Flag`         | held, and the head listens                                      |
 //!

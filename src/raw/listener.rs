@@ -101,8 +101,8 @@ impl Listener {
     }
 }
 
-/// The write of lines 3 and 6: puts `flag` in a live `word` that held `seen`. If it misses, the
-/// flag is still the caller's.
+/// The write of lines 3 and 6: puts `flag` in a `word` that held `seen`. If it misses, the flag is
+/// still the caller's. `seen` is live, unless the caller is `starving`, and so `word` is the gate.
 #[inline]
 pub(super) fn put_flag(word: &Word, seen: Value, flag: Flag, starving: bool) -> Listened {
     if starving {

@@ -119,7 +119,9 @@ impl Reservation {
         while cause != Cause::Left {
             // SAFETY: the process is queued.
             let Some(seen) = (unsafe { queue.splice(&mut me, usize::MAX) }) else { continue };
-            if !seen.is_live() {
+            // A starving head's turn is a saved gate, which `put_flag` makes of an open one.
+            let must_save = me.is_starving() && matches!(seen, Value::Open);
+            if !seen.is_live() && !must_save {
                 // Release: the process, to the Acquire in `Ticket::poll` or `Ticket::step_away`.
                 // Acquire: the owner's slot, from the Release in `listen`.
                 match this.mailbox.swap(Value::Gone(me.pred), AcqRel).flag() {
@@ -133,7 +135,7 @@ impl Reservation {
             if cause == Cause::Raised {
                 me.woken_in_vain();
             }
-            // Our flag is not out, even if the load saw it, so trusting that would lose the wake-up.
+            // Our flag is not out even if the load saw it, and trusting that would lose a wake.
             let flag = Self::to_flag(this);
             // SAFETY: Node. Only we can free our predecessor's node.
             let pred = unsafe { queue.word(me.pred) };

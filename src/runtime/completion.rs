@@ -16,7 +16,8 @@ impl<T: ?Sized + Send + 'static> Mutex<T> {
     ///
     /// The closure is called with the guard in the caller's task, so it can capture the current
     /// span or a task-local. The future that it returns is spawned, and holds the lock until it
-    /// drops the guard.
+    /// drops the guard. Change the data in that future: it may never start if the runtime is
+    /// shutting down.
     ///
     /// # Errors
     ///

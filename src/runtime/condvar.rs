@@ -31,7 +31,8 @@ use crate::observe::Caller;
 /// # Cancel safety
 ///
 /// Dropping a wait at any point leaves the mutex unlocked. If [`notify_one`](Self::notify_one) had
-/// chosen that wait, the notification passes to the next waiter.
+/// chosen that wait, the notification passes to the next waiter, unless
+/// [`notify_all`](Self::notify_all) has woken everyone since.
 ///
 /// The waiters are in a `tokio::sync::Notify`, so joining, notifying and cancelling take its
 /// internal lock. Only the waits with a timeout need a tokio runtime.
@@ -251,13 +252,15 @@ impl Condvar {
         deadline: Option<Instant>,
         mut condition: impl FnMut(&mut T) -> bool,
     ) -> (G, WaitTimeoutResult) {
-        let mut notification = None;
+        let mut notification: Option<Notification<'_>> = None;
         loop {
             let goes_on = condition(&mut guard);
             if goes_on && deadline.is_some_and(|deadline| deadline <= Instant::now()) {
                 return (guard, WaitTimeoutResult(true));
             }
-            notification.map(Notification::use_up);
+            if let Some(notification) = notification {
+                notification.use_up();
+            }
             if !goes_on {
                 return (guard, WaitTimeoutResult(false));
             }

@@ -155,13 +155,20 @@ impl Rival {
 
 #[test]
 fn a_head_that_is_passed_each_time_it_tries_to_listen_gets_the_lock() {
-    let rival = Rival::holding();
-    let waker = rival.waker(|rival, event| match event {
-        Event::Clone => rival.unlock(),
-        Event::Drop | Event::Wake => rival.lock(),
-    });
-    assert!(rival.mutex.lock().poll_unpin(&mut Context::from_waker(&waker)).is_ready());
-    assert_eq!(rival.state.lock().unwrap().1, 2);
+    for kind in [None, Some(SEATS[0]), Some(SEATS[1])] {
+        let rival = Rival::holding();
+        let waker = rival.waker(|rival, event| match event {
+            Event::Clone => rival.unlock(),
+            Event::Drop | Event::Wake => rival.lock(),
+        });
+        let cx = &mut Context::from_waker(&waker);
+        let poll = match kind {
+            Some(kind) => kind(&rival.mutex).poll_lock(cx),
+            None => rival.mutex.lock().poll_unpin(cx),
+        };
+        assert!(poll.is_ready());
+        assert_eq!(rival.state.lock().unwrap().1, 2);
+    }
 }
 
 #[test]

@@ -268,7 +268,10 @@ fn every_mutex_is_looked_at_and_the_oldest_comes_first() {
     let (_oldest, first) = at!(task.queue(mutexes[0].lock()));
     let tick = Stamp::recent();
     until(|| (Stamp::recent() > tick).then_some(()));
-    let _rest: Vec<_> = mutexes[1..].iter().map(|mutex| task.queue(mutex.lock())).collect();
+    let queue = || mutexes[1..].iter().map(|mutex| task.queue(mutex.lock()));
+    let mut rest: Vec<_> = queue().collect();
+    rest.drain(..100);
+    rest.extend(queue());
     let found = stalls(Duration::ZERO);
     assert_eq!((found.len(), lines(found[0].waiters())), (200, vec![first]));
 }

@@ -81,6 +81,9 @@ fn a_barging_lock_that_moves_is_reported_only_if_its_queue_is_stuck_behind_the_h
     let (head, kept) = at!(task.queue(mutex.lock()));
     drop(guard);
     assert!(is_progress(|| drop(mutex.try_lock().unwrap())));
+    let elapsed = stopwatch();
+    drop(mutex.try_lock().unwrap());
+    assert!(the_stall().age() <= elapsed());
 
     let guard = mutex.try_lock();
     let mut behind = None;

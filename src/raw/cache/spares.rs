@@ -60,8 +60,8 @@ fn refill() -> NonNull<Block> {
     first
 }
 
-/// Takes a block back. Never allocates, except that outside Linux, macOS and Windows `std` may do
-/// so at a thread's first use of a thread-local.
+/// Takes a block back. Never allocates, except that where `Stack` has a destructor, `std` may do
+/// so at a thread's first use of it.
 ///
 /// # Safety
 /// `block` came from [`take`], and nobody uses it again.
