@@ -1,6 +1,6 @@
 //! The shared-memory primitives that [`raw`](crate::raw) is built on.
 //!
-//! The checks in `tests/loom` and `tests/steps` compile the rest of `src/` against their own
+//! The checks in `tests/loom` and `tests/steps` compile `src/raw` against their own
 //! version of this module, so the library needs no test-only flag.
 
 use core::cell::UnsafeCell;
