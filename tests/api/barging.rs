@@ -8,6 +8,7 @@ use futures::FutureExt;
 use tokio::task::{JoinSet, yield_now};
 
 use crate::hook::{Event, hooked_waker};
+#[cfg(feature = "std")]
 use crate::ms;
 use crate::seats::KINDS as SEATS;
 use crate::task::Task;

@@ -341,7 +341,7 @@ fn each_item_is_taken_once_on_real_threads_under_random_cancellation() {
         };
         let mut taken = std::thread::scope(|scope| {
             scope.spawn(desert);
-            let consume = || (0..EACH).map(|_| after_a_cancel(&pop)).collect::<Vec<u32>>();
+            let consume = || (0..EACH).map(|_| after_a_cancel(pop)).collect::<Vec<u32>>();
             let consumers = [(); 3].map(|()| scope.spawn(consume));
             for items in [0, 1, 2].map(|n| n * EACH..(n + 1) * EACH) {
                 scope.spawn(|| items.for_each(|item| after_a_cancel(|| push(item))));

@@ -21,6 +21,7 @@ mod reference;
 mod robust;
 mod robust_guard;
 mod seats;
+mod spin;
 #[cfg(feature = "tracing")]
 mod subscriber;
 #[path = "../common/task.rs"]

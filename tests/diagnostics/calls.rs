@@ -175,6 +175,15 @@ fn ages_count_from_the_first_poll_and_from_the_last_change_of_hands() {
 }
 
 #[test]
+fn the_clock_is_the_systems() {
+    let (start, tick) = (Stamp::now(), Stamp::recent());
+    let between = std::time::Instant::now();
+    std::thread::sleep(ms(1_000));
+    let least = between.elapsed();
+    assert!(start.age(Stamp::now()) >= least && tick.age(Stamp::now()) >= least);
+}
+
+#[test]
 fn a_cancelled_wait_leaves_no_record_and_a_seat_comes_back_to_its_place() {
     let _turn = turn();
     for (new, reserved) in CONSTRUCTORS.into_iter().flat_map(|new| [(new, false), (new, true)]) {
@@ -271,6 +280,7 @@ fn every_mutex_is_looked_at_and_the_oldest_comes_first() {
     let queue = || mutexes[1..].iter().map(|mutex| task.queue(mutex.lock()));
     let mut rest: Vec<_> = queue().collect();
     rest.drain(..100);
+    assert_eq!(stalls(Duration::ZERO).len(), 100);
     rest.extend(queue());
     let found = stalls(Duration::ZERO);
     assert_eq!((found.len(), lines(found[0].waiters())), (200, vec![first]));

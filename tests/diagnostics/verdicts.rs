@@ -211,15 +211,18 @@ mod tasks {
     }
 
     #[tokio::test(start_paused = true)]
-    async fn but_not_if_it_has_yet_to_try_a_barging_mutex() {
+    async fn even_alone_but_not_if_it_has_yet_to_try_a_barging_mutex() {
         let _turn = turn();
-        let mutex = Mutex::barging(());
+        let (mutex, fifo) = (Mutex::barging(()), Mutex::new(()));
+        drop(fifo.lock().await);
         while tokio::task::coop::has_budget_remaining() {
             tokio::task::coop::consume_budget().await;
         }
         let (task, mut seat) = (Task::new(), mutex.seat());
         let _waits = (task.queue(mutex.lock()), task.queue(seat.lock()));
         assert!(stalls(Duration::ZERO).is_empty());
+        let (_alone, made) = at!(task.queue(fifo.lock()));
+        assert_blames(&the_stall(), Verdict::Futurelock, &[made]);
     }
 
     #[tokio::test(start_paused = true)]
