@@ -144,7 +144,7 @@ impl<T: ?Sized> RobustMutex<T> {
     /// clears the mark, whatever the section returns.
     ///
     /// Several tasks may see one error and each call this, so a repair should be harmless on data
-    /// that is already sound. Where the compiler [rejects the closure](Self::run#in-a-spawned-task),
+    /// that is already sound. Where the compiler [rejects the closure](#in-a-spawned-task),
     /// use [`lock_for_repair`](Self::lock_for_repair).
     ///
     /// # Cancel safety
