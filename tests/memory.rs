@@ -153,6 +153,8 @@ fn a_dropped_mutex_and_an_ended_thread_leave_nothing(new: New) {
         let (mutex, task) = (new(()), Task::new());
         let _guard = mutex.try_lock().unwrap();
         let waiters: Vec<_> = (0..10_000).map(|_| task.queue(mutex.lock())).collect();
+        // Behind a seat they cannot take their nodes out, which leaves those to the mutex.
+        drop(task.queue(mutex.seat().lock()));
         waiters.into_iter().rev().for_each(drop);
         AFTER_THE_CACHE.set(late());
     };

@@ -97,6 +97,20 @@ fn a_seat_keeps_its_place_and_its_lost_race() {
 }
 
 #[test]
+fn stepping_away_is_no_lost_race() {
+    for kind in SEATS {
+        let (mutex, task) = (Mutex::barging(()), Task::new());
+        let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
+        drop(task.queue(seat.lock()));
+        let attempt = task.queue(seat.lock());
+        drop(guard);
+        assert!(mutex.try_lock().is_ok());
+        drop(task.finish(attempt));
+        assert!(seat.regained_place());
+    }
+}
+
+#[test]
 fn a_seat_that_is_away_at_every_unlock_does_not_starve_the_waiter_behind() {
     for kind in SEATS {
         let (mutex, a, b) = (Mutex::barging(()), Task::new(), Task::new());

@@ -63,6 +63,40 @@ fn a_seat_that_comes_and_goes_never_wakes_the_waiter_behind() {
 }
 
 #[test]
+fn a_waiter_that_slept_through_ten_cancels_wakes_nobody_with_its_own() {
+    for new in CONSTRUCTORS {
+        let (mutex, task) = (new(()), Task::new());
+        let guard = mutex.try_lock().unwrap();
+        let ahead = [(); 10].map(|()| task.queue(mutex.lock()));
+        let (sleeper, behind) = (task.queue(mutex.lock()), task.queue(mutex.lock()));
+        ahead.into_iter().rev().for_each(drop);
+        drop(sleeper);
+        assert_eq!(task.wakes(), 0);
+        drop(guard);
+        assert_eq!(task.wakes(), 1);
+        drop(task.finish(behind));
+    }
+}
+
+#[test]
+fn a_seat_regains_its_place_however_far_its_successors_slot_has_moved() {
+    for new in CONSTRUCTORS {
+        let (mutex, a, b) = (new(()), Task::new(), Task::new());
+        let (guard, mut seat) = (mutex.try_lock().unwrap(), mutex.seat());
+        let ahead = [(); 9].map(|()| a.queue(mutex.lock()));
+        let (attempt, behind) = (a.queue(seat.lock()), b.queue(mutex.lock()));
+        drop(attempt);
+        ahead.into_iter().rev().for_each(drop);
+        let attempt = a.queue(seat.lock());
+        drop(guard);
+        assert_eq!((a.wakes(), b.wakes()), (1, 0));
+        drop(a.finish(attempt));
+        assert!(seat.regained_place());
+        drop(b.finish(behind));
+    }
+}
+
+#[test]
 fn a_waker_that_panics_as_it_is_dropped_costs_the_waiter_behind_nothing() {
     // With enough cancels between them, the last waiter's slot is raised and not forwarded.
     for between in [0, 10] {

@@ -33,6 +33,22 @@ fn each_stall_is_reported_once_until_the_handle_is_dropped() {
 }
 
 #[test]
+fn each_slow_holder_that_passes_an_unpolled_head_is_a_stall_of_its_own() {
+    let _turn = turn();
+    let (mutex, (send, reports)) = (Mutex::barging(()), channel());
+    let guard = mutex.try_lock();
+    let _kept = Task::new().queue(mutex.lock());
+    drop(guard);
+    let _watch = watch(ms(1), move |stall| send.send(stall).unwrap());
+    let reports = std::iter::repeat_with(|| reports.recv_timeout(PATIENCE).unwrap());
+    let mut slow = reports.filter(|stall| stall.verdict() == Verdict::SlowHolder);
+    for _ in 0..3 {
+        let (_guard, held) = at!(mutex.try_lock());
+        assert_blames(&slow.next().unwrap(), Verdict::SlowHolder, &[held]);
+    }
+}
+
+#[test]
 fn the_callback_may_lock_and_may_drop_the_handle() {
     let _turn = turn();
     static MUTEX: Mutex<()> = Mutex::new(());
