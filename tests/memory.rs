@@ -86,10 +86,19 @@ fn a_warm_wait_allocates_nothing(new: New) {
     assert_eq!(count, cells + ledgers);
 }
 
+#[cfg(feature = "std")]
+fn a_burst_allocates_once_for_each_62_cells(new: New) {
+    let (mutex, task) = (new(()), Task::new());
+    let (_guard, mut waiters) = (mutex.try_lock().unwrap(), Vec::with_capacity(31_000));
+    let count = allocations(|| waiters.resize_with(31_000, || task.queue(mutex.lock())));
+    // The cache may have held two chunks, and a ledger grows by doubling.
+    assert!((997..1_020).contains(&count), "{count}");
+}
+
 fn a_million_cancelled_waits_leave_the_heap_flat(new: New) {
     let (mutex, task) = (new(()), Task::new());
     let _guard = mutex.try_lock().unwrap();
-    let _stays = task.queue(mutex.lock());
+    let _stay = [(); 2].map(|()| task.queue(mutex.lock()));
     let plain = || drop(task.queue(mutex.lock()));
     assert!(growth(|| (0..1_000_000).for_each(|_| plain())) <= CACHE);
     for kind in [Mutex::seat, Mutex::reserved_seat] {
@@ -200,6 +209,8 @@ fn main() {
         abort_and_unlock_allocate_nothing_even_on_a_new_thread,
         a_thread_that_has_only_aborted_has_no_cache,
         a_warm_wait_allocates_nothing,
+        #[cfg(feature = "std")]
+        a_burst_allocates_once_for_each_62_cells,
         a_million_cancelled_waits_leave_the_heap_flat,
         #[cfg(feature = "tokio")]
         so_do_a_million_on_a_condvar,

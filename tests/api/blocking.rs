@@ -1,6 +1,6 @@
 //! Threads that wait in the same queue as tasks.
 
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
@@ -9,17 +9,23 @@ use abortable_mutex::Mutex;
 use crate::ms;
 use crate::task::Task;
 
-/// Starts a thread that locks, and returns once it has queued.
+type Shared = Arc<Mutex<Vec<u8>>>;
+
+/// Starts a thread that fetches the mutex and locks it, and returns once it has queued.
 ///
-/// A thread that joins behind an absent seat splices it out, which the seat can see.
-fn queue_thread<R: Send + 'static>(
-    mutex: &Arc<Mutex<Vec<u8>>>,
-    start: impl FnOnce(Arc<Mutex<Vec<u8>>>) -> R,
-) -> R {
+/// A thread that runs behind an absent seat splices it out, which the seat can see. One that joined
+/// while the seat was there sleeps on, so it is unparked.
+fn queue_thread<R>(mutex: &Shared, start: impl FnOnce(Box<dyn Fn() -> Shared + Send>) -> R) -> R {
     let (task, mut probe) = (Task::new(), mutex.seat());
     drop(task.queue(probe.lock()));
-    let thread = start(Arc::clone(mutex));
+    let (shared, (started, has_started)) = (Arc::clone(mutex), mpsc::channel());
+    let thread = start(Box::new(move || {
+        started.send(thread::current()).unwrap();
+        Arc::clone(&shared)
+    }));
+    let sleeper = has_started.recv().unwrap();
     for _ in 0..60_000 {
+        sleeper.unpark();
         thread::sleep(ms(1));
         drop(task.queue(probe.lock()));
         if !probe.regained_place() {
@@ -34,14 +40,15 @@ fn threads_and_tasks_are_served_in_order() {
     let (mutex, task) = (Arc::new(Mutex::new(Vec::new())), Task::new());
     let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
     let guard = mutex.blocking_lock();
-    let first = queue_thread(&mutex, |m| runtime.spawn_blocking(move || m.blocking_lock().push(1)));
+    let first =
+        queue_thread(&mutex, |m| runtime.spawn_blocking(move || m().blocking_lock().push(1)));
     let second = task.queue(mutex.lock());
-    let third = queue_thread(&mutex, |m| thread::spawn(move || m.blocking_lock_owned().push(3)));
+    let third = queue_thread(&mutex, |m| thread::spawn(move || m().blocking_lock_owned().push(3)));
     let fourth = queue_thread(&mutex, |m| {
-        thread::spawn(move || m.blocking_lock_timeout(Duration::MAX).unwrap().push(4))
+        thread::spawn(move || m().blocking_lock_timeout(Duration::MAX).unwrap().push(4))
     });
     let fifth = queue_thread(&mutex, |m| {
-        thread::spawn(move || m.blocking_lock_timeout(ms(600_000)).unwrap().push(5))
+        thread::spawn(move || m().blocking_lock_timeout(ms(600_000)).unwrap().push(5))
     });
     third.thread().unpark(); // A stray unpark changes nothing.
     drop(guard);
