@@ -7,6 +7,8 @@ use std::thread;
 
 use abortable_mutex::{Mutex, OwnedMutexGuard, Seat};
 
+#[path = "common/cancelled.rs"]
+mod cancelled;
 #[path = "common/heap.rs"]
 mod heap;
 #[path = "common/task.rs"]
@@ -159,12 +161,7 @@ fn a_dropped_mutex_and_an_ended_thread_leave_nothing(new: New) {
     let late = move || Arc::new(new(())).try_lock_owned().ok().map(Late);
     let body = move || {
         BEFORE_THE_CACHE.set(late());
-        let (mutex, task) = (new(()), Task::new());
-        let _guard = mutex.try_lock().unwrap();
-        let waiters: Vec<_> = (0..10_000).map(|_| task.queue(mutex.lock())).collect();
-        // Behind a seat they cannot take their nodes out, which leaves those to the mutex.
-        drop(task.queue(mutex.seat().lock()));
-        waiters.into_iter().rev().for_each(drop);
+        cancelled::leave_cancelled_waits(&new(()), 10_001);
         AFTER_THE_CACHE.set(late());
     };
     assert_eq!(growth(|| thread::spawn(body).join().unwrap()), 0);

@@ -47,7 +47,7 @@ async fn a_zero_timeout_takes_a_free_lock() {
     let mutex = Mutex::new(());
     crate::budget::spend_the_budget().await;
     assert!(mutex.lock_timeout(Duration::ZERO).await.is_ok());
-    crate::queueing::leave_cancelled_waits(&mutex, 10_000);
+    crate::cancelled::leave_cancelled_waits(&mutex, 10_000);
     assert!(mutex.lock_timeout(Duration::ZERO).await.is_ok());
 }
 

@@ -5,6 +5,8 @@ mod barging;
 mod blocking;
 #[cfg(feature = "tokio")]
 mod budget;
+#[path = "../common/cancelled.rs"]
+mod cancelled;
 #[cfg(feature = "tokio")]
 mod completion;
 #[cfg(feature = "tokio")]

@@ -7,7 +7,7 @@ use std::thread;
 
 use abortable_mutex::Mutex;
 
-use crate::queueing::leave_cancelled_waits;
+use crate::cancelled::leave_cancelled_waits;
 
 #[test]
 fn callers_never_all_fail_on_a_free_lock() {

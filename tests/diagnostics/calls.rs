@@ -176,11 +176,11 @@ fn ages_count_from_the_first_poll_and_from_the_last_change_of_hands() {
 
 #[test]
 fn the_clock_is_the_systems() {
-    let (start, tick) = (Stamp::now(), Stamp::recent());
+    let (start, since_a_tick) = (Stamp::now(), stopwatch());
     let between = std::time::Instant::now();
     std::thread::sleep(ms(1_000));
     let least = between.elapsed();
-    assert!(start.age(Stamp::now()) >= least && tick.age(Stamp::now()) >= least);
+    assert!(start.age(Stamp::now()) >= least && since_a_tick() >= least);
 }
 
 #[test]
