@@ -7,8 +7,9 @@
 
 use core::fmt;
 use core::panic::Location;
-use core::sync::atomic::AtomicU8;
-use core::sync::atomic::Ordering::{Acquire, Release};
+use core::ptr;
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use core::sync::atomic::{AtomicPtr, AtomicU8};
 use std::sync::{MutexGuard, OnceLock};
 use std::thread::{self, ThreadId};
 
@@ -111,8 +112,9 @@ pub(crate) struct Tracker {
     state: AtomicU8,
     /// Given when the mutex first needs a ledger.
     id: OnceLock<u64>,
-    /// The holder's. `thread` counts only if there is no `task`.
-    location: AtomicCell<Option<&'static Location<'static>>>,
+    /// The holder's. `thread` counts only if there is no `task`. An `AtomicCell` is for numbers
+    /// alone: it would pass a pointer through an integer, which loses its provenance.
+    location: AtomicPtr<Location<'static>>,
     task: AtomicCell<Option<TaskId>>,
     thread: AtomicCell<Option<ThreadId>>,
 }
@@ -122,7 +124,7 @@ impl Tracker {
         Self {
             state: AtomicU8::new(0),
             id: OnceLock::new(),
-            location: AtomicCell::new(None),
+            location: AtomicPtr::new(ptr::null_mut()),
             task: AtomicCell::new(None),
             thread: AtomicCell::new(None),
         }
@@ -131,7 +133,8 @@ impl Tracker {
     #[inline]
     pub(crate) fn acquired(&self, record: &mut Record) {
         let task = executor::task_id();
-        self.location.store(Some(record.site.location));
+        // Relaxed: `state` publishes it below.
+        self.location.store(ptr::from_ref(record.site.location).cast_mut(), Relaxed);
         self.task.store(task);
         if task.is_none() {
             self.thread.store(Some(thread_id()));
@@ -244,7 +247,8 @@ impl Tracker {
         // Acquire: the holder's line, from the Release in `acquired`.
         let is_held = self.state.fetch_or(WATCHED, Acquire) & HELD != 0;
         let party = self.task.load().map(Party::Task).or(self.thread.load().map(Party::Thread));
-        let location = self.location.load().filter(|_| is_held);
+        // SAFETY: it is null, or `acquired` made it from a `&'static Location`.
+        let location = unsafe { self.location.load(Relaxed).as_ref() }.filter(|_| is_held);
         Ledger::new(location.map(|location| Entry { location, party, since: now }), now)
     }
 
