@@ -89,12 +89,12 @@ fn a_warm_wait_allocates_nothing(new: New) {
 }
 
 #[cfg(feature = "std")]
-fn a_burst_allocates_once_for_each_62_cells(new: New) {
+fn a_burst_allocates_once_for_each_44_to_58_cells(new: New) {
     let (mutex, task) = (new(()), Task::new());
     let (_guard, mut waiters) = (mutex.try_lock().unwrap(), Vec::with_capacity(31_000));
     let count = allocations(|| waiters.resize_with(31_000, || task.queue(mutex.lock())));
     // The cache may have held two chunks, and a ledger grows by doubling.
-    assert!((997..1_020).contains(&count), "{count}");
+    assert!((62_000 / 58 - 3..62_000 / 44 + 20).contains(&count), "{count}");
 }
 
 fn a_million_cancelled_waits_leave_the_heap_flat(new: New) {
@@ -207,7 +207,7 @@ fn main() {
         a_thread_that_has_only_aborted_has_no_cache,
         a_warm_wait_allocates_nothing,
         #[cfg(feature = "std")]
-        a_burst_allocates_once_for_each_62_cells,
+        a_burst_allocates_once_for_each_44_to_58_cells,
         a_million_cancelled_waits_leave_the_heap_flat,
         #[cfg(feature = "tokio")]
         so_do_a_million_on_a_condvar,

@@ -11,8 +11,11 @@ use loom::sync::atomic::AtomicUsize;
 #[path = "../../src/raw/cache/chunk.rs"]
 mod chunk;
 
-/// Three to a chunk.
-type Block = [u128; 20];
+/// One to a page, and so three or four to a chunk.
+type Block = [u128; 7];
+
+/// Loom needs the same steps wherever the chunk lies, so a fourth block is left out.
+const BLOCKS: usize = 3;
 
 thread_local! {
     /// Stands for the contents of each block, until the chunk is freed.
@@ -24,8 +27,9 @@ struct Count(AtomicUsize);
 
 impl Count {
     fn new(blocks: usize) -> Self {
-        CONTENTS.set((0..blocks).map(|_| Rc::new(UnsafeCell::new(()))).collect());
-        Self(AtomicUsize::new(blocks))
+        assert!(blocks >= BLOCKS);
+        CONTENTS.set((0..BLOCKS).map(|_| Rc::new(UnsafeCell::new(()))).collect());
+        Self(AtomicUsize::new(BLOCKS))
     }
 }
 
@@ -53,8 +57,10 @@ fn a_chunk_is_freed_after_every_use_of_its_blocks() {
                 unsafe { chunk::release(block) }
             })
         };
-        let threads: Vec<_> = chunk::allocate().enumerate().map(use_and_release).collect();
-        assert_eq!(threads.len(), 3);
+        let mut blocks = Vec::new();
+        chunk::allocate(|block| blocks.push(block));
+        blocks.truncate(BLOCKS);
+        let threads: Vec<_> = blocks.into_iter().enumerate().map(use_and_release).collect();
         threads.into_iter().for_each(|thread| thread.join().unwrap());
         assert!(CONTENTS.with_borrow(Vec::is_empty), "the chunk leaked");
     });

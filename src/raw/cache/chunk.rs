@@ -1,55 +1,61 @@
 //! One allocation of many blocks, which is freed with the last of them.
+//!
+//! A block has to lead to its chunk's count, and some allocators align to 16 bytes whatever they
+//! are asked. So a chunk may lie anywhere. Each address in it that is a multiple of [`PAGE`] starts
+//! a *page*, whose first block points to the count:
+//!
+//! ```text
+//!   [ count | unused ] [ link | blocks ] [ link | blocks ] [ link | blocks ] [ link | bl ]
+//!       ^---------------'-----------------'-----------------'-----------------'
+//! ```
 
 use alloc::alloc::{Layout, alloc, dealloc, handle_alloc_error};
-use core::mem::MaybeUninit;
 use core::ptr::NonNull;
 use core::sync::atomic::Ordering::AcqRel;
 
 use super::{Block, Count};
 
-/// A chunk starts at a multiple of this, so a block's address leads to it.
-const SPAN: usize = 1024;
-/// The count takes 16 bytes. Leaving 16 more for the allocator's header lets chunks lie end to end.
-const BLOCKS: usize = (SPAN - 32) / size_of::<Block>();
+const BLOCK: usize = size_of::<Block>();
+const PAGE: usize = 256;
+/// 1 KiB, less room for the allocator's own header.
+const SIZE: usize = 1008;
+const LAYOUT: Layout = Layout::new::<Chunk>();
 
-#[repr(C)]
-struct Chunk {
-    /// How many blocks are not yet released.
-    live: Count,
-    blocks: [MaybeUninit<Block>; BLOCKS],
-}
+#[repr(C, align(16))]
+struct Chunk([u8; SIZE]);
 
-const LAYOUT: Layout = match Layout::from_size_align(size_of::<Chunk>(), SPAN) {
-    Ok(layout) if layout.size() <= SPAN => layout,
-    _ => panic!("a chunk fits its span"),
-};
-
-/// Makes a chunk. The caller owns each of its blocks, uninitialised.
-pub(super) fn allocate() -> impl DoubleEndedIterator<Item = NonNull<Block>> {
+/// Makes a chunk, and gives each of its blocks to `own`, uninitialised, from the last to the first.
+#[inline]
+pub(super) fn allocate(mut own: impl FnMut(NonNull<Block>)) {
     // SAFETY: the layout is not empty.
-    let Some(chunk) = NonNull::new(unsafe { alloc(LAYOUT) }.cast::<Chunk>()) else {
-        handle_alloc_error(LAYOUT)
-    };
-    // SAFETY: the chunk is ours, and both fields lie within it.
-    let first = unsafe {
-        (&raw mut (*chunk.as_ptr()).live).write(Count::new(BLOCKS));
-        NonNull::new_unchecked(&raw mut (*chunk.as_ptr()).blocks).cast::<Block>()
-    };
-    // SAFETY: there are that many blocks.
-    (0..BLOCKS).map(move |index| unsafe { first.add(index) })
+    let Some(chunk) = NonNull::new(unsafe { alloc(LAYOUT) }) else { handle_alloc_error(LAYOUT) };
+    let count = chunk.cast::<Count>();
+    let pages = (PAGE - chunk.addr().get() % PAGE..SIZE).step_by(PAGE);
+    let blocks_in = |page: usize| 1..PAGE.min(SIZE - page) / BLOCK;
+    // SAFETY: the chunk is ours until its last block is given away. Each page and block lies within
+    // it, and after the count.
+    unsafe {
+        count.write(Count::new(pages.clone().map(|page| blocks_in(page).len()).sum()));
+        pages.clone().for_each(|page| chunk.add(page).cast().write(count));
+        for page in pages.rev() {
+            blocks_in(page).rev().for_each(|index| own(chunk.add(page).cast::<Block>().add(index)));
+        }
+    }
 }
 
 /// # Safety
 /// `block` came from [`allocate`], and nobody uses it again.
+#[inline]
 pub(super) unsafe fn release(block: NonNull<Block>) {
-    let chunk = block.as_ptr().map_addr(|addr| addr & !(SPAN - 1)).cast::<Chunk>();
+    let link = block.as_ptr().map_addr(|addr| addr & !(PAGE - 1)).cast::<NonNull<Count>>();
     // SAFETY: our block keeps the chunk alive until the count goes down, and the last one down has
     // it alone.
     unsafe {
+        let count = link.read();
         // Release: our use of the block, to the Acquire here of whoever frees the chunk.
-        if (*chunk).live.fetch_sub(1, AcqRel) == 1 {
-            chunk.drop_in_place();
-            dealloc(chunk.cast(), LAYOUT);
+        if count.as_ref().fetch_sub(1, AcqRel) == 1 {
+            count.drop_in_place();
+            dealloc(count.as_ptr().cast(), LAYOUT);
         }
     }
 }

@@ -53,11 +53,14 @@ fn refill() -> NonNull<Block> {
     if CLOSER.try_with(|_| ()).is_ok() {
         _ = STACK.try_with(|stack| stack.room.set(CAPACITY));
     }
-    let mut blocks = chunk::allocate();
-    let first = blocks.next().expect("a chunk has blocks");
-    // SAFETY: the blocks are ours.
-    blocks.rev().for_each(|block| unsafe { give(block) });
-    first
+    let mut first = None;
+    chunk::allocate(|block| {
+        if let Some(later) = first.replace(block) {
+            // SAFETY: the block is ours.
+            unsafe { give(later) }
+        }
+    });
+    first.expect("a chunk has blocks")
 }
 
 /// Takes a block back. Never allocates, except that where `Stack` has a destructor, `std` may do
