@@ -189,6 +189,52 @@ fn mutexes_that_once_had_waiters_keep_nothing(new: New) {
     assert!(growth(|| mutexes.iter().for_each(contend)) <= CACHE);
 }
 
+/// Each mutex would keep a chunk of its own, as a burst on another comes between.
+fn nor_do_those_whose_last_wait_was_cancelled(new: New) {
+    type Cancel = fn(&Mutex<()>, &Task);
+    let ways: [Cancel; 5] = [
+        |mutex, task| drop(task.queue(mutex.lock())),
+        |mutex, task| drop(task.queue(mutex.seat().lock())),
+        |mutex, task| drop(task.queue(mutex.reserved_seat().lock())),
+        |mutex, task| assert!(mutex.seat().poll_lock(&mut task.cx()).is_pending()),
+        |mutex, task| {
+            let mut seats = [mutex.seat(), mutex.reserved_seat(), mutex.seat(), mutex.seat()];
+            drop(seats.each_mut().map(|seat| task.queue(seat.lock())));
+        },
+    ];
+    let (busy, task) = (new(()), Task::new());
+    let _guard = busy.try_lock();
+    let burst = || drop([(); 70].map(|()| task.queue(busy.lock())));
+    let mutexes: Vec<_> = (0..2_000).map(|_| new(())).collect();
+    for cancel in ways {
+        let under_the_lock = |mutex: &Mutex<()>| {
+            let _guard = mutex.try_lock().unwrap();
+            cancel(mutex, &task);
+            burst();
+        };
+        assert!(growth(|| mutexes.iter().for_each(under_the_lock)) <= 2 * CACHE);
+    }
+    let after_the_unlock = |mutex: &Mutex<()>| {
+        let (guard, mut seat) = (mutex.try_lock().unwrap(), mutex.seat());
+        drop((task.queue(seat.lock()), guard));
+        burst();
+    };
+    assert!(growth(|| mutexes.iter().for_each(after_the_unlock)) <= 2 * CACHE);
+}
+
+/// The exception that the guarantees give, and the proof that the helper leaves what it says.
+fn a_long_run_of_cancelled_waits_stays_until_the_next_wait_queues(new: New) {
+    let on_its_own_thread = |work: &(dyn Fn() + Sync)| {
+        growth(|| thread::scope(|scope| scope.spawn(work).join().unwrap()))
+    };
+    let (mutex, task) = (new(()), Task::new());
+    assert_eq!(on_its_own_thread(&|| cancelled::leave_cancelled_waits(&mutex, 0)), 0);
+    let kept = on_its_own_thread(&|| cancelled::leave_cancelled_waits(&mutex, 1));
+    let queue = || drop((mutex.try_lock(), task.queue(mutex.lock())));
+    assert!(kept > 0);
+    assert_eq!(on_its_own_thread(&queue), -kept);
+}
+
 macro_rules! run {
     ($($(#[$only:meta])? $check:ident,)+) => {$(
         $(#[$only])?
@@ -215,5 +261,7 @@ fn main() {
         a_dropped_mutex_and_an_ended_thread_leave_nothing,
         a_waiter_that_outlasts_a_burst_keeps_little_of_it,
         mutexes_that_once_had_waiters_keep_nothing,
+        nor_do_those_whose_last_wait_was_cancelled,
+        a_long_run_of_cancelled_waits_stays_until_the_next_wait_queues,
     }
 }

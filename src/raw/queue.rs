@@ -318,6 +318,11 @@ impl Queue {
         is_last.then(|| unsafe { cell.take() }.into_inner())
     }
 
+    /// Whether nobody has joined behind the process. It may be out of date at once.
+    pub(super) fn is_last(&self, me: &Process) -> bool {
+        self.tail.load(Relaxed) == Some(me.place())
+    }
+
     /// Gives up a kept node for good. The paper's processes never end, so it has no such line.
     ///
     /// # Safety

@@ -209,7 +209,14 @@ impl<H: Handle> Drop for Seat<H> {
                 let queue = self.0.handle.queue();
                 if let Some(kept) = self.0.kept.take() {
                     // SAFETY: `kept` comes from an abort from this queue.
-                    unsafe { queue.retire(kept.me) }
+                    unsafe {
+                        // No successor may ever come to free the node, so the seat unlinks it.
+                        if !queue.is_last(&kept.me) {
+                            queue.retire(kept.me);
+                        } else if let Some(me) = queue.reenter(kept.me) {
+                            raise_all(queue, queue.abort(me, false).0);
+                        }
+                    }
                 }
                 self.0.give_up_ticket();
             }

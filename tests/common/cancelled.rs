@@ -4,13 +4,13 @@ use abortable_mutex::Mutex;
 
 use crate::task::Task;
 
+/// How many dead nodes a cancel clears away ahead of it.
+const CLEARED: usize = 12;
+
 /// Leaves the lock free, but behind `count` aborted nodes that nobody has spliced.
 pub fn leave_cancelled_waits<T>(mutex: &Mutex<T>, count: usize) {
     let (task, _guard) = (Task::new(), mutex.try_lock().unwrap());
-    let queued: Vec<_> = (1..count).map(|_| task.queue(mutex.lock())).collect();
-    if count > 0 {
-        // A plain wait that is last would take its node out.
-        drop(task.queue(mutex.seat().lock()));
-    }
+    let mut queued: Vec<_> = (0..count + CLEARED).map(|_| task.queue(mutex.lock())).collect();
+    let _dropped_last = queued.pop();
     queued.into_iter().rev().for_each(drop);
 }

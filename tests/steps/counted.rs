@@ -21,11 +21,12 @@ const FORWARDING_ABORT: usize = 5;
 /// and three wakes.
 const ABORT: usize = 2 * MAX_HOPS + 4 + 1 + 2 + 1 + 3;
 /// To join: a look at `TAIL`, line 2, and a load and a write for line 3. To leave: an abort. A
-/// successor then takes a load and a write to splice, and the same again to listen.
-const PER_ATTEMPT: usize = 4 + FORWARDING_ABORT + 4;
-/// As above, and the runner is signalled in and out for the join, the turn and the seat's drop.
+/// successor then takes a load and a write to splice, and the same again to listen. A seat
+/// takes two more to give its node up.
+const PER_ATTEMPT: usize = 4 + FORWARDING_ABORT + 4 + 2;
+/// As above, and the runner is signalled in and out for the join and the turn.
 /// The owner looks at its mailbox and steps away, and the runner writes there.
-const PER_RESERVED_ATTEMPT: usize = PER_ATTEMPT + 6 + 3;
+const PER_RESERVED_ATTEMPT: usize = PER_ATTEMPT + 4 + 3;
 /// What barging adds: the fast path, a spin of one look, and a look in each of two polls.
 const LOOKS_AT_THE_GATE: usize = 4;
 
@@ -38,6 +39,11 @@ pub fn unlock_bound(order: Order) -> usize {
 /// At a free gate an abort opens it again, between line 9 and its try to unlink.
 pub fn abort_bound(order: Order) -> usize {
     ABORT + usize::from(order == Order::Barging)
+}
+
+/// A seat that is dropped while it is last looks at `TAIL`, takes line 1 and aborts for good.
+pub fn retire_bound(order: Order) -> usize {
+    2 + abort_bound(order)
 }
 
 const ORDERS: [Order; 2] = [Order::Fifo, Order::Barging];
@@ -246,12 +252,12 @@ fn the_longest_abort_without_a_race_splices_a_seat_for_each_hop() {
 }
 
 #[test]
-fn dropping_a_seat_adds_one_operation_to_its_abort() {
+fn dropping_a_seat_adds_two_operations_to_its_abort() {
     let queue = Queue::new(Order::Fifo);
     let mut row = Row::new(&queue, 4, Some(Kind::Ordinary));
-    assert_eq!(cost(|| row.waiters[0] = None), FORWARDING_ABORT + 1);
+    assert_eq!(cost(|| row.waiters[0] = None), FORWARDING_ABORT + 2);
     row.abort(2);
-    assert_eq!(cost(|| row.waiters[2] = None), 1);
+    assert_eq!(cost(|| row.waiters[2] = None), 2);
 }
 
 #[test]

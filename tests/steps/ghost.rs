@@ -43,6 +43,8 @@ pub struct Process {
 pub enum Call {
     Poll,
     TryLock,
+    /// The drop of a seat that is away.
+    Retire,
     /// An abort, a drop or an unlock.
     #[default]
     Leave,
@@ -212,7 +214,8 @@ impl Ghost {
                 return "no news";
             }
             (Access::Swap, Kept(_), Nil) => {
-                actor.call == Call::Poll && owner.is_some_and(|i| self.queue[i].owner == actor.id)
+                matches!(actor.call, Call::Poll | Call::Retire)
+                    && owner.is_some_and(|i| self.queue[i].owner == actor.id)
             }
             (Access::Swap, _, Nil) | (_, Kept(_), Nil) | (.., Flag { hops: 0, .. }) => false,
             (.., Flag { id, .. }) => {

@@ -12,7 +12,7 @@ use std::task::{Context, Poll, Waker};
 use fastrand::Rng;
 use generator::Gn;
 
-use crate::counted::{abort_bound, unlock_bound};
+use crate::counted::{abort_bound, retire_bound, unlock_bound};
 use crate::ghost::{Actor, Call, Ghost};
 use crate::hook::{Event, hooked_waker};
 use crate::knob::knob;
@@ -91,9 +91,9 @@ impl World {
     }
 
     /// However the other actors move meanwhile, `call` takes at most `bound` steps.
-    fn wait_free(&self, bound: usize, call: impl FnOnce()) {
+    fn wait_free(&self, kind: Call, bound: usize, call: impl FnOnce()) {
         let before = self.me().steps.get();
-        self.call(Call::Leave, call);
+        self.call(kind, call);
         assert!(!self.bounded || self.me().steps.get() - before <= bound);
     }
 
@@ -121,7 +121,7 @@ impl World {
         assert!(!self.held.replace(true), "two holders");
         pause();
         self.held.set(false);
-        self.wait_free(unlock_bound(self.order), || drop(held));
+        self.wait_free(Call::Leave, unlock_bound(self.order), || drop(held));
     }
 
     /// Polls until the lock comes, or gives up at random. `poll` also says whether the attempt
@@ -168,10 +168,12 @@ impl World {
                 self.attempt(&mut random, &mut place, |cx| {
                     (seat.poll(cx, budget), seat.regained())
                 });
-                self.wait_free(abort_bound(self.order), || seat.abort());
+                self.wait_free(Call::Leave, abort_bound(self.order), || seat.abort());
                 (0..random.u8(..12)).for_each(|_| pause());
                 if random.u8(..4) == 0 {
-                    self.wait_free(2, || *seat = Seat::new(queue, kind, Caller));
+                    self.wait_free(Call::Retire, retire_bound(self.order) + 1, || {
+                        *seat = Seat::new(queue, kind, Caller)
+                    });
                 }
             } else if random.u8(..4) == 0 {
                 let asked = self.clock.get();
@@ -181,10 +183,10 @@ impl World {
             } else {
                 let mut wait = Wait::new(queue, Caller);
                 self.attempt(&mut random, &mut place, |cx| (wait.poll(cx, budget), false));
-                self.wait_free(abort_bound(self.order), || drop(wait));
+                self.wait_free(Call::Leave, abort_bound(self.order), || drop(wait));
             }
         }
-        self.wait_free(1, || drop(seat));
+        self.wait_free(Call::Retire, retire_bound(self.order), || drop(seat));
     }
 }
 
