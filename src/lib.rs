@@ -63,47 +63,18 @@ mod compile_fail {}
 #[doc = include_str!("../README.md")]
 mod readme {}
 
-// First, so that its methods come first in the docs.
+// The public names.
 #[cfg(target_has_atomic = "ptr")]
-mod mutex;
-
-#[cfg(feature = "std")]
-mod blocking;
-#[cfg(feature = "tracing")]
-mod console;
+mod api;
 #[cfg(feature = "diagnostics")]
 pub mod diagnostics;
-mod error;
-mod executor;
-#[cfg(target_has_atomic = "ptr")]
-mod guard;
-#[cfg(target_has_atomic = "ptr")]
-mod lock;
+
+// The plumbing: the lock itself, the hooks that watch it, and what it asks of the platform.
 mod observe;
 #[cfg(target_has_atomic = "ptr")]
 mod raw;
 #[cfg(target_has_atomic = "ptr")]
-mod robust;
-#[cfg(feature = "tokio")]
-mod runtime;
-#[cfg(target_has_atomic = "ptr")]
-mod seat;
-mod spin;
-#[cfg(target_has_atomic = "ptr")]
 mod sys;
 
-#[cfg(feature = "std")]
-pub use error::LockTimeoutError;
-pub use error::{Interrupted, TryLockError};
-#[cfg(feature = "tokio-util")]
-pub use runtime::token::LockUntilCancelled;
-#[cfg(feature = "tokio")]
-pub use runtime::{condvar::Condvar, condvar::WaitTimeoutResult, timeout::LockTimeout};
 #[cfg(target_has_atomic = "ptr")]
-pub use {
-    guard::{MappedMutexGuard, MutexGuard, OwnedMappedMutexGuard, OwnedMutexGuard},
-    lock::{Lock, OwnedLock},
-    mutex::Mutex,
-    robust::{OwnedRobustGuard, RobustGuard, RobustMutex},
-    seat::{OwnedSeat, OwnedSeatLock, Seat, SeatLock},
-};
+pub use api::*;

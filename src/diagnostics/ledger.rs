@@ -7,7 +7,7 @@ use std::thread::ThreadId;
 
 use super::clock::Stamp;
 use super::line::Line;
-use crate::executor::TaskId;
+use crate::sys::executor::TaskId;
 
 /// Who is held up when a call waits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

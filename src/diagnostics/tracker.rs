@@ -18,7 +18,7 @@ use crossbeam_utils::atomic::AtomicCell;
 use super::clock::Stamp;
 use super::ledger::{Entry, Ledger, Party};
 use super::shard::{Shard, shard};
-use crate::executor::{self, TaskId};
+use crate::sys::executor::{self, TaskId};
 
 /// A guard exists, and the tracker has its line.
 const HELD: u8 = 1;

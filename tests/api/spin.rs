@@ -1,6 +1,6 @@
 //! How the spin learns. It shows only in speed, so this calls a copy of it.
 
-#[path = "../../src/spin.rs"]
+#[path = "../../src/sys/spin.rs"]
 mod shipped;
 
 use shipped::{Spin, spin};

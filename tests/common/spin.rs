@@ -1,4 +1,4 @@
-//! `src/spin.rs` with a fixed number of looks, so that a schedule repeats.
+//! `src/sys/spin.rs` with a fixed number of looks, so that a schedule repeats.
 
 pub(crate) enum Spin {
     Won,

@@ -1,4 +1,4 @@
-//! `src/sys.rs` over loom, with a lifetime for every atomic and every slot.
+//! `src/sys/mod.rs` over loom, with a lifetime for every atomic and every slot.
 //!
 //! An object is an index into a registry that outlives it. Its end counts as a write, so loom
 //! reports a use that does not happen before it. A use or an end after it finds it dead.

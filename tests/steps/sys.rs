@@ -1,4 +1,4 @@
-//! `src/sys.rs` with every shared-memory operation counted, and shown to an observer.
+//! `src/sys/mod.rs` with every shared-memory operation counted, and shown to an observer.
 
 use std::cell::{Cell, RefCell, UnsafeCell};
 use std::rc::Rc;

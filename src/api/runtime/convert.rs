@@ -1,6 +1,6 @@
 //! Lets `?` mix this crate's `TryLockError` with tokio's, which its `RwLock` also returns.
 
-use crate::error::TryLockError;
+use crate::api::error::TryLockError;
 
 impl From<tokio::sync::TryLockError> for TryLockError {
     fn from(_: tokio::sync::TryLockError) -> Self {

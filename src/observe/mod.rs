@@ -8,10 +8,13 @@
     allow(unused_variables, reason = "each feature reads some of a hook's arguments")
 )]
 
+#[cfg(feature = "tracing")]
+mod console;
+
 use core::marker::PhantomData;
 
 #[cfg(feature = "tracing")]
-use crate::console::{Operation, Resource};
+use self::console::{Operation, Resource};
 #[cfg(feature = "diagnostics")]
 use crate::diagnostics::tracker::{Record, Site, Tracker};
 

@@ -7,7 +7,7 @@ use core::mem::ManuallyDrop;
 use core::ops::{Deref, DerefMut};
 use core::ptr;
 
-use crate::mutex::Mutex;
+use crate::api::mutex::Mutex;
 use crate::raw::{Held, Queue};
 
 /// Access to the data of a borrowed [`Mutex`]. Dropping it releases the lock.

@@ -5,12 +5,12 @@ use core::task::{Context, Poll};
 
 use tokio::task::coop::has_budget_remaining;
 
-use crate::error::LockTimeoutError;
-use crate::executor::spend_budget;
-use crate::guard::MutexGuard;
-use crate::mutex::Mutex;
+use crate::api::error::LockTimeoutError;
+use crate::api::guard::MutexGuard;
+use crate::api::mutex::Mutex;
 use crate::observe::Caller;
 use crate::raw::Wait;
+use crate::sys::executor::spend_budget;
 
 /// Yields for budget at its first poll only. That is enough to make a loop of waits cooperate, and
 /// a task whose other futures always spend the budget first would otherwise never see its end.

@@ -1,14 +1,17 @@
-//! The shared-memory primitives that [`raw`](crate::raw) is built on.
+//! What the lock asks of the platform: shared memory, a spin, and the executor's answers.
 //!
 //! The checks in `tests/loom` and `tests/steps` compile `src/raw` against their own
 //! version of this module, so the library needs no test-only flag.
+
+pub(crate) mod executor;
+mod spin;
 
 use core::cell::UnsafeCell;
 
 pub(crate) use alloc::sync::Arc;
 pub(crate) use core::sync::atomic::{AtomicPtr, AtomicUsize};
 
-pub(crate) use crate::spin::{Spin, spin};
+pub(crate) use self::spin::{Spin, spin};
 
 /// Non-atomic data that the protocol passes from one thread to another.
 pub(crate) struct Plain<T>(UnsafeCell<T>);

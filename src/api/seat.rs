@@ -7,11 +7,11 @@ use core::task::{Context, Poll, ready};
 
 use futures_core::{FusedFuture, FusedStream, Stream};
 
-use crate::executor::spend_budget;
-use crate::guard::{MutexGuard, OwnedMutexGuard};
-use crate::mutex::Mutex;
+use crate::api::guard::{MutexGuard, OwnedMutexGuard};
+use crate::api::mutex::Mutex;
 use crate::observe::Caller;
 use crate::raw::{self, Handle, Held, Kind};
+use crate::sys::executor::spend_budget;
 
 impl<T: ?Sized> Mutex<T> {
     /// Makes a [`Seat`] that keeps its place while its owner is away, until its turn comes or the

@@ -6,9 +6,9 @@ use std::panic::resume_unwind;
 
 use tokio::task::JoinHandle;
 
-use crate::error::{Ending, Interrupted};
-use crate::guard::OwnedMutexGuard;
-use crate::mutex::Mutex;
+use crate::api::error::{Ending, Interrupted};
+use crate::api::guard::OwnedMutexGuard;
+use crate::api::mutex::Mutex;
 
 impl<T: ?Sized + Send + 'static> Mutex<T> {
     /// Waits for the lock, then runs `section` to its end in a task of its own, even if the

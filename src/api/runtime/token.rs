@@ -9,8 +9,8 @@ use pin_project_lite::pin_project;
 use tokio_util::sync::{CancellationToken, WaitForCancellationFuture};
 
 use super::bounded::Bounded;
-use crate::guard::MutexGuard;
-use crate::mutex::Mutex;
+use crate::api::guard::MutexGuard;
+use crate::api::mutex::Mutex;
 use crate::observe::Caller;
 
 impl<T: ?Sized> Mutex<T> {

@@ -7,12 +7,12 @@ use core::time::Duration;
 use std::thread::{self, Thread};
 use std::time::Instant;
 
-use crate::error::LockTimeoutError;
-use crate::executor::assert_may_block;
-use crate::guard::{MutexGuard, OwnedMutexGuard};
-use crate::mutex::Mutex;
+use crate::api::error::LockTimeoutError;
+use crate::api::guard::{MutexGuard, OwnedMutexGuard};
+use crate::api::mutex::Mutex;
 use crate::observe::Caller;
 use crate::raw::{Handle, Held, Wait};
+use crate::sys::executor::assert_may_block;
 
 impl<T: ?Sized> Mutex<T> {
     /// Blocks the thread until it has the lock. Needs the `std` feature.

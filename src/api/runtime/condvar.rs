@@ -16,8 +16,8 @@ use tokio::sync::Notify;
 use tokio::time::{Instant, timeout_at};
 
 use super::timeout::deadline_after;
-use crate::guard::{MutexGuard, OwnedMutexGuard};
-use crate::lock::{Lock, OwnedLock};
+use crate::api::guard::{MutexGuard, OwnedMutexGuard};
+use crate::api::lock::{Lock, OwnedLock};
 use crate::observe::Caller;
 
 /// A condition variable that loses no notification to a cancelled wait. Needs the `tokio` feature.

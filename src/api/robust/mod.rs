@@ -9,8 +9,8 @@ use core::pin::{Pin, pin};
 
 pub use guard::{OwnedRobustGuard, RobustGuard};
 
-use crate::error::{Ending, Interrupted};
-use crate::mutex::Mutex;
+use crate::api::error::{Ending, Interrupted};
+use crate::api::mutex::Mutex;
 
 /// A [`Mutex`] that remembers when a critical section was cancelled midway or panicked.
 ///

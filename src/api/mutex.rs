@@ -4,9 +4,9 @@ use alloc::sync::Arc;
 use core::cell::UnsafeCell;
 use core::fmt;
 
-use crate::error::TryLockError;
-use crate::guard::{MutexGuard, OwnedMutexGuard};
-use crate::lock::{Lock, OwnedLock};
+use crate::api::error::TryLockError;
+use crate::api::guard::{MutexGuard, OwnedMutexGuard};
+use crate::api::lock::{Lock, OwnedLock};
 use crate::observe::Caller;
 use crate::raw::{HasQueue, Held, Order, Queue};
 

@@ -8,9 +8,9 @@ use core::panic::Location;
 use core::pin::Pin;
 
 use super::{Marked, RobustMutex};
-use crate::error::{Ending, Interrupted};
-use crate::guard::{MutexGuard, OwnedMutexGuard};
-use crate::mutex::Mutex;
+use crate::api::error::{Ending, Interrupted};
+use crate::api::guard::{MutexGuard, OwnedMutexGuard};
+use crate::api::mutex::Mutex;
 
 impl<T: ?Sized> RobustMutex<T> {
     /// Waits for the lock, and starts a section that [`RobustGuard::finish`] has to end.

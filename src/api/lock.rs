@@ -7,11 +7,11 @@ use core::task::{Context, Poll};
 
 use futures_core::FusedFuture;
 
-use crate::executor::spend_budget;
-use crate::guard::{MutexGuard, OwnedMutexGuard};
-use crate::mutex::Mutex;
+use crate::api::guard::{MutexGuard, OwnedMutexGuard};
+use crate::api::mutex::Mutex;
 use crate::observe::Caller;
 use crate::raw::Wait;
+use crate::sys::executor::spend_budget;
 
 /// The future of [`Mutex::lock`]. It is `Unpin`, and panics if polled after it has completed.
 #[must_use = "futures do nothing unless polled"]

@@ -11,9 +11,9 @@ use tokio::task::coop::unconstrained;
 use tokio::time::{Instant, Sleep, sleep_until};
 
 use super::bounded::Bounded;
-use crate::error::LockTimeoutError;
-use crate::guard::MutexGuard;
-use crate::mutex::Mutex;
+use crate::api::error::LockTimeoutError;
+use crate::api::guard::MutexGuard;
+use crate::api::mutex::Mutex;
 use crate::observe::Caller;
 
 impl<T: ?Sized> Mutex<T> {

@@ -1,0 +1,14 @@
+//! The part of the API that is built on tokio.
+
+mod bounded;
+mod completion;
+mod condvar;
+mod convert;
+mod timeout;
+#[cfg(feature = "tokio-util")]
+mod token;
+
+pub use condvar::{Condvar, WaitTimeoutResult};
+pub use timeout::LockTimeout;
+#[cfg(feature = "tokio-util")]
+pub use token::LockUntilCancelled;
