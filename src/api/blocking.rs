@@ -115,11 +115,8 @@ impl Wake for Unpark {
 #[track_caller]
 fn block<H: Handle>(handle: H, deadline: Option<Instant>) -> Result<Held<H>, LockTimeoutError> {
     assert_may_block();
-    let mut wait = Wait::new(handle, Caller::here().blocking());
-    // A thread has no budget to spend.
-    let poll = |wait: &mut Wait<H>, waker: &Waker| {
-        wait.poll(&mut Context::from_waker(waker), |_| Poll::Ready(()))
-    };
+    let mut wait = Wait::blocking(handle, Caller::here());
+    let poll = |wait: &mut Wait<H>, waker: &Waker| wait.poll(&mut Context::from_waker(waker));
     // A real waker costs an allocation, which a free lock should not.
     if let Poll::Ready(held) = poll(&mut wait, Waker::noop()) {
         return Ok(held);

@@ -11,7 +11,6 @@ use crate::api::guard::{MutexGuard, OwnedMutexGuard};
 use crate::api::mutex::Mutex;
 use crate::observe::Caller;
 use crate::raw::Wait;
-use crate::sys::executor::spend_budget;
 
 /// The future of [`Mutex::lock`]. It is `Unpin`, and panics if polled after it has completed.
 #[must_use = "futures do nothing unless polled"]
@@ -31,7 +30,7 @@ impl<'a, T: ?Sized> Future for Lock<'a, T> {
 
     #[inline(always)]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        self.wait.poll(cx, spend_budget).map(MutexGuard::new)
+        self.wait.poll(cx).map(MutexGuard::new)
     }
 }
 
@@ -66,7 +65,7 @@ impl<T: ?Sized> Future for OwnedLock<T> {
 
     #[inline(always)]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        self.wait.poll(cx, spend_budget).map(OwnedMutexGuard::new)
+        self.wait.poll(cx).map(OwnedMutexGuard::new)
     }
 }
 

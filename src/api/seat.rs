@@ -11,7 +11,6 @@ use crate::api::guard::{MutexGuard, OwnedMutexGuard};
 use crate::api::mutex::Mutex;
 use crate::observe::Caller;
 use crate::raw::{self, Handle, Held, Kind};
-use crate::sys::executor::spend_budget;
 
 impl<T: ?Sized> Mutex<T> {
     /// Makes a [`Seat`] that keeps its place while its owner is away, until its turn comes or the
@@ -154,7 +153,7 @@ impl<'a, T: ?Sized> Seat<'a, T> {
     /// ```
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn poll_lock(&mut self, cx: &mut Context<'_>) -> Poll<MutexGuard<'a, T>> {
-        self.0.called_by(Caller::here()).poll(cx, spend_budget).map(MutexGuard::new)
+        self.0.called_by(Caller::here()).poll(cx).map(MutexGuard::new)
     }
 
     /// Ends the current attempt, if there is one. If its turn has already come, the lock passes
@@ -237,7 +236,7 @@ impl<T: ?Sized> OwnedSeat<T> {
     /// ```
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn poll_lock(&mut self, cx: &mut Context<'_>) -> Poll<OwnedMutexGuard<T>> {
-        self.0.called_by(Caller::here()).poll(cx, spend_budget).map(OwnedMutexGuard::new)
+        self.0.called_by(Caller::here()).poll(cx).map(OwnedMutexGuard::new)
     }
 
     /// See [`Seat::abort`].
@@ -255,7 +254,7 @@ impl<T: ?Sized> Stream for OwnedSeat<T> {
     type Item = OwnedMutexGuard<T>;
 
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
-        self.0.poll(cx, spend_budget).map(OwnedMutexGuard::new).map(Some)
+        self.0.poll(cx).map(OwnedMutexGuard::new).map(Some)
     }
 }
 
@@ -271,7 +270,7 @@ struct Borrowed<'s, H: Handle>(Option<&'s mut raw::Seat<H>>);
 impl<H: Handle> Borrowed<'_, H> {
     fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Held<H>> {
         let Some(seat) = &mut self.0 else { raw::polled_after_completion() };
-        let held = ready!(seat.poll(cx, spend_budget));
+        let held = ready!(seat.poll(cx));
         self.0 = None;
         Poll::Ready(held)
     }

@@ -1,241 +1,182 @@
 //! Reserved seats, for which a raised flag means more than a wake.
 //!
 //! A reserved seat does not abort when its owner steps away. Its process lives in a shared
-//! [`Reservation`], and whoever raises its flag runs lines 3 to 6 for it. The owner is a runner too
-//! when it joins or leaves. In between it listens at the reservation's *mailbox*, a word like a
-//! node's. When the turn comes, the runner swaps `Gone(pred)` into the mailbox, and that one swap
-//! decides the race. If a slot comes out, the owner was there, and has its process back. If not,
-//! the runner aborts it, which passes the lock on.
+//! [`Reservation`], and whoever raises its flag is the *runner*, and takes lines 3 to 6 for it. The
+//! owner listens at the reservation's *mailbox*, a word like a node's.
+//!
+//! When the turn comes, the runner swaps a mark into the mailbox, and that one swap decides the
+//! race. If no slot comes out, the owner was away, and the runner aborts, which passes the lock on.
+//! If one does, the process is *parked*: nobody runs it until the owner has either taken the lock
+//! or asked for another run.
 
-use core::ptr::NonNull;
-use core::sync::atomic::Ordering::{AcqRel, Acquire, Release};
-use core::task::{Poll, Waker};
+use core::mem;
+use core::ptr::{self, NonNull};
+use core::sync::atomic::Ordering::{AcqRel, Release};
 
-use super::listener::{Listened, Listener, put_flag, take_waker};
-use super::queue::{Process, Queue, Taken};
-use super::tail::Place;
+use super::policy::barging::{self, Standing};
+use super::policy::{self, Wakes};
+use super::queue::{Place, Queue};
 use super::word::{Flag, Go, Value, Word};
 use crate::sys::{Arc, AtomicUsize, Plain};
 
-/// In `Reservation::signals`: the seat was dropped. Set once.
-const LEFT: usize = 1;
-/// In `Reservation::signals`: one request for a run.
-const RUN: usize = 2;
-
-/// Why a process is run.
+/// Why a process is run. Each is what it adds to `Reservation::signals`.
 #[derive(Clone, Copy, PartialEq)]
-enum Cause {
-    Joined,
-    Raised,
-    /// The seat has gone, or was away when its turn came.
-    Left,
+pub(crate) enum Signal {
+    /// It has joined, or its flag was raised, or its owner stepped away while it was parked.
+    Run = RUN as isize,
+    /// Its owner found the gate taken again. The next turn is a saved gate, so this comes once.
+    Lost = (RUN + LOST) as isize,
+    /// Its seat has been dropped, or has got the lock another way.
+    Left = (RUN + LEFT) as isize,
 }
+
+// Two bits that stay set, and above them a count of the runs that were asked for.
+const LEFT: usize = 1;
+const LOST: usize = 2;
+const RUN: usize = 4;
 
 /// One stay of a reserved seat in the queue. It holds no pointer to the queue, which may move
 /// once a seat is forgotten.
 #[repr(align(16))]
-pub(super) struct Reservation {
-    /// `Nil` while the owner is away, its slot while it waits, `Gone` once the turn has come.
-    mailbox: Word,
+pub(crate) struct Reservation {
+    /// Nil while the owner is away, and its slot while it waits. Once the turn has come it is a
+    /// mark that names `pred`, and says "kept" if the process has lost a race.
+    pub(super) mailbox: Word,
     signals: AtomicUsize,
-    /// The runner's alone. `None` once the process has had its turn or aborted.
-    process: Plain<Option<Process>>,
+    /// The runner's alone. `None` once the process has aborted.
+    process: Plain<Option<Runner>>,
 }
 
 // SAFETY: Runner. One thread at a time touches `process`, and the rest is atomic.
 unsafe impl Sync for Reservation {}
 
+struct Runner {
+    place: Place,
+    standing: Standing,
+    /// Whether an earlier run has put a flag out, or tried to.
+    has_listened: bool,
+}
+
 impl Reservation {
+    /// Takes over a process that has not listened, for an owner that listens with `slot`.
+    pub(crate) fn new(place: Place, standing: Standing, slot: Flag) -> Arc<Self> {
+        let process = Plain::new(Some(Runner { place, standing, has_listened: false }));
+        Arc::new(Self { mailbox: Word::new(slot), signals: AtomicUsize::new(0), process })
+    }
+
     fn to_flag(this: &Arc<Self>) -> Flag {
         let ptr = Arc::into_raw(Arc::clone(this)).cast_mut().cast();
         Flag::reserved(NonNull::new(ptr).expect("an `Arc` is not null"))
     }
 
     /// # Safety
-    /// The caller owns the flag that held `ptr`.
-    unsafe fn from_flag(ptr: *mut ()) -> Arc<Self> {
-        // SAFETY: `to_flag` put one count in the flag.
-        unsafe { Arc::from_raw(ptr.cast()) }
+    /// `ptr` came out of a flag.
+    pub(crate) unsafe fn from_flag(ptr: NonNull<()>) -> Arc<Self> {
+        // SAFETY: Flag. `to_flag` put one count in it.
+        unsafe { Arc::from_raw(ptr.as_ptr().cast()) }
     }
 
-    /// Drops `flag` if it is this reservation's own, and otherwise gives it back.
-    ///
-    /// # Safety
-    /// The caller owns `flag`, which it made or found in its predecessor's node.
-    unsafe fn unless_own(flag: Option<Flag>) -> Option<Flag> {
-        let Go::Reserved(ptr) = flag?.go() else { return flag };
-        // SAFETY: the caller's promise; and Neighbours, for a reserved flag never moves.
-        drop(unsafe { Self::from_flag(ptr) });
+    /// Drops a flag that was found ahead if it is the reservation's own, and otherwise gives it back.
+    fn unless_own(this: &Arc<Self>, flag: Flag) -> Option<Flag> {
+        if flag.value().address() != ptr::from_ref::<Self>(this).addr() {
+            return Some(flag);
+        }
+        if let Go::Run(ptr) = flag.open() {
+            // SAFETY: it came out of a flag.
+            drop(unsafe { Self::from_flag(ptr) });
+        }
         None
     }
 
-    /// # Safety
-    /// The caller owns the flag that held `ptr`, and took it from `queue`.
-    #[cold]
-    pub(super) unsafe fn raised(ptr: *mut (), queue: &Queue) -> Taken {
-        // SAFETY: the caller's promise.
-        unsafe { Self::signal(&Self::from_flag(ptr), queue, Cause::Raised) }
-    }
-
     /// Asks for one run of the process. If another thread is running it, that thread goes round
-    /// again, so neither waits. Returns flags for the caller to raise.
+    /// again, so neither waits.
     ///
     /// # Safety
-    /// The process joined `queue`. It has no flag out, unless the seat has [`LEFT`].
-    unsafe fn signal(this: &Arc<Self>, queue: &Queue, cause: Cause) -> Taken {
-        let signal = if cause == Cause::Left { LEFT + RUN } else { RUN };
-        // Acquire: `process`, from the last runner's Release below. The signal itself publishes
-        // nothing: a runner gets the news from the predecessor's node, as `run` explains.
-        let before = this.signals.fetch_add(signal, Acquire);
+    /// The process is in `queue`, or has aborted. Unless it has [left](Signal::Left), it has no
+    /// flag out, and is parked only if its owner is the caller.
+    pub(crate) unsafe fn signal<'q>(
+        this: &Arc<Self>,
+        queue: &'q Queue,
+        signal: Signal,
+    ) -> Wakes<'q> {
+        // Acquire: `process`, from the last runner's Release below. Release and Acquire: the owner's
+        // write to the mailbox, to the run that it asks for. Other
+        // news comes from the predecessor's node, as `wait` explains.
+        let before = this.signals.fetch_add(signal as usize, AcqRel);
         if before >= RUN {
-            return Taken::default();
+            return Wakes::none(queue);
         }
-        let signals = before + signal;
-        let cause = if signals & LEFT != 0 { Cause::Left } else { cause };
+        let signals = before + signal as usize;
         // SAFETY: Runner. We took the count up from zero, and have not yet reset it.
-        let (mut taken, is_queued) = this
-            .process
-            .with_mut(|me| unsafe { (Self::run(this, queue, &mut *me, cause), (*me).is_some()) });
+        let (mut wakes, is_queued) = this.process.with_mut(|process| unsafe {
+            (Self::run(this, queue, &mut *process, signals), (*process).is_some())
+        });
         // Release: `process`, to the next runner's Acquire above.
-        if this.signals.fetch_and(LEFT, Release) != signals && is_queued {
-            // A signal came meanwhile, so have the caller raise our own flag for another run. Only
-            // the run that ends the process has a successor's flag.
-            taken.successor = Some(Self::to_flag(this));
+        if this.signals.fetch_and(LEFT + LOST, Release) != signals && is_queued {
+            // A signal came meanwhile, so have the caller raise our own flag for another run.
+            wakes.in_hand = wakes.successor.replace(Self::to_flag(this));
         }
-        taken
+        wakes
     }
 
     /// Takes the process as far as it can go without waiting.
     ///
     /// # Safety
     /// As for [`signal`](Self::signal).
-    unsafe fn run(
+    unsafe fn run<'q>(
         this: &Arc<Self>,
-        queue: &Queue,
-        process: &mut Option<Process>,
-        mut cause: Cause,
-    ) -> Taken {
-        let Some(mut me) = process.take() else { return Taken::default() };
-        while cause != Cause::Left {
-            // SAFETY: the process is queued.
-            let Some(seen) = (unsafe { queue.splice(&mut me, usize::MAX) }) else { continue };
-            // A starving head's turn is a saved gate, which `put_flag` makes of an open one.
-            let must_save = me.is_starving() && matches!(seen, Value::Open);
-            if !seen.is_live() && !must_save {
-                // Release: the process, to the Acquire in `Ticket::poll` or `Ticket::step_away`.
-                // Acquire: the owner's slot, from the Release in `listen`.
-                match this.mailbox.swap(Value::Gone(me.pred), AcqRel).flag() {
-                    None => {
-                        cause = Cause::Left;
-                        continue;
-                    }
-                    owner => return Taken { successor: owner, ..Taken::default() },
-                }
+        queue: &'q Queue,
+        process: &mut Option<Runner>,
+        signals: usize,
+    ) -> Wakes<'q> {
+        let Some(runner) = process else { return Wakes::none(queue) };
+        if signals & LEFT == 0 {
+            // SAFETY: the caller's promise.
+            if let Some(wakes) = unsafe { runner.wait(this, queue, signals & LOST != 0) } {
+                return wakes;
             }
-            if cause == Cause::Raised {
-                me.woken_in_vain();
-            }
-            // Our flag is not out even if the load saw it, and trusting that would lose a wake.
-            let flag = Self::to_flag(this);
-            // SAFETY: Node. Only we can free our predecessor's node.
-            let pred = unsafe { queue.word(me.pred) };
-            if let Listened::Placed { old } = put_flag(pred, seen, flag, me.is_starving()) {
-                *process = Some(me);
-                return Taken { found: old, ..Taken::default() };
-            }
-            me.woken_in_vain();
-            // SAFETY: Flag. It is not in.
-            unsafe { Self::unless_own(Some(flag)) };
         }
-        // SAFETY: the process is queued; and Flag, for what it found in its predecessor's node.
-        unsafe {
-            let (taken, _) = queue.abort(me, false);
-            Taken { found: Self::unless_own(taken.found), ..taken }
-        }
+        // SAFETY: the caller's promise. The next line ends the process.
+        let (wakes, _) = policy::abort(unsafe { queue.process(&mut runner.place) }, false);
+        *process = None;
+        Wakes { ahead: wakes.ahead.and_then(|flag| Self::unless_own(this, flag)), ..wakes }
     }
 }
 
-/// The owner's side of a reservation.
-pub(super) struct Ticket {
-    reservation: Arc<Reservation>,
-    place: Place,
-    /// Has listened if, and only if, the owner is present. That tells what a `Gone` in the
-    /// mailbox means: the runner found our slot, or it found none and aborted.
-    listener: Listener,
-}
-
-/// How a reservation ended.
-pub(super) enum Outcome {
-    /// The turn has come, and the owner has its process back.
-    Turn(Process),
-    /// The turn came while the owner was away.
-    Passed,
-}
-
-impl Ticket {
-    /// Hands a process that has just joined over to a reservation, with its owner present.
-    ///
-    /// The caller raises the flags after storing the ticket.
+impl Runner {
+    /// Lines 3 to 6. Returns `None` if the turn has come and the owner is away.
     ///
     /// # Safety
-    /// `me` is in `queue`, and has neither listened nor aborted.
-    pub(super) unsafe fn new(queue: &Queue, me: Process, waker: Waker) -> (Self, Taken) {
-        let place = me.place();
-        let (listener, flag) = Listener::with_slot(waker);
-        let reservation = Arc::new(Reservation {
-            mailbox: Word::new(Value::Flag(flag)),
-            signals: AtomicUsize::new(0),
-            process: Plain::new(Some(me)),
-        });
+    /// The process is in `queue`, and has no flag out.
+    unsafe fn wait<'q>(
+        &mut self,
+        reservation: &Arc<Reservation>,
+        queue: &'q Queue,
+        owner_has_lost: bool,
+    ) -> Option<Wakes<'q>> {
         // SAFETY: the caller's promise.
-        let taken = unsafe { Reservation::signal(&reservation, queue, Cause::Joined) };
-        (Self { reservation, place, listener }, taken)
-    }
-
-    /// Whether the owner is waiting, as opposed to away.
-    pub(super) fn is_present(&self) -> bool {
-        self.listener.has_listened()
-    }
-
-    /// Has the owner wait, coming back first if it was away. The ticket is spent on `Ready`.
-    pub(super) fn poll(&mut self, waker: &Waker) -> Poll<Outcome> {
-        let mailbox = &self.reservation.mailbox;
-        // At most two rounds: the runner changes the mailbox only once.
+        let mut me = unsafe { queue.process(&mut self.place) };
         loop {
-            // Acquire: the process, from the Release on the mailbox in `run`.
-            match mailbox.load(Acquire) {
-                Value::Gone(pred) if self.is_present() => {
-                    return Poll::Ready(Outcome::Turn(Process::new(self.place, pred)));
-                }
-                Value::Gone(_) => return Poll::Ready(Outcome::Passed),
-                // SAFETY: the mailbox holds nothing else but `Nil` or our own slot.
-                seen => match unsafe { self.listener.listen(mailbox, seen, waker, false) } {
-                    Listened::Placed { .. } => return Poll::Pending,
-                    Listened::Missed => {}
-                },
+            let seen = me.look_for_slot();
+            if seen.marked().is_some() {
+                continue;
+            }
+            let was_woken = mem::replace(&mut self.has_listened, true);
+            let has_lost = owner_has_lost || self.standing == Standing::Starving;
+            // A head that has lost goes on to listen at an open gate, which saves it.
+            if seen == Value::TOKEN || seen.is_open() && !has_lost {
+                let turn = Value::mark(me.place.pred, has_lost);
+                // Release: our use of `pred`, to the owner's Acquire when it finds the mark.
+                // Acquire: the owner's slot, from the Release that put it there.
+                let owner = reservation.mailbox.swap(turn, AcqRel).into_flag()?;
+                return Some(Wakes { successor: Some(owner), ..Wakes::none(queue) });
+            }
+            // Our flag is not out even if the look saw it, and trusting that would lose a wake.
+            let flag = Reservation::to_flag(reservation);
+            match barging::listen(&me, seen, flag, &mut self.standing, was_woken) {
+                Ok(ahead) => return Some(Wakes { ahead, ..Wakes::none(queue) }),
+                Err(own) => _ = Reservation::unless_own(reservation, own),
             }
         }
-    }
-
-    /// Has a present owner step away, and returns its waker. If the turn came first, the ticket
-    /// is spent and the error is the process.
-    pub(super) fn step_away(&mut self) -> Result<Option<Waker>, Process> {
-        self.listener = Listener::DEAF;
-        // Acquire: as in `poll`.
-        match self.reservation.mailbox.swap(Value::Nil, Acquire) {
-            Value::Gone(pred) => Err(Process::new(self.place, pred)),
-            // SAFETY: Flag. We took our slot out.
-            own => Ok(unsafe { take_waker(own.flag()) }),
-        }
-    }
-
-    /// Aborts the process of an owner that is away, or has its current runner do so. Returns
-    /// flags for the caller to raise.
-    ///
-    /// # Safety
-    /// The ticket was made for `queue`.
-    pub(super) unsafe fn leave(self, queue: &Queue) -> Taken {
-        // SAFETY: the caller's promise.
-        unsafe { Reservation::signal(&self.reservation, queue, Cause::Left) }
     }
 }

@@ -5,16 +5,27 @@ pub(crate) use answers::*;
 #[cfg(feature = "tokio")]
 mod answers {
     use core::mem;
-    use core::task::{Context, Poll};
+    use core::task::{Context, Waker};
 
-    /// Spends one unit of the task's cooperative budget, or has the task yield.
+    pub(crate) use tokio::task::coop::has_budget_remaining as has_budget;
+    use tokio::task::coop::poll_proceed;
+
+    /// Spends one unit of the task's cooperative budget, and says whether there was one.
     #[inline]
-    pub(crate) fn spend_budget(cx: &mut Context<'_>) -> Poll<()> {
-        tokio::task::coop::poll_proceed(cx).map(|unit| {
+    pub(crate) fn spend_budget() -> bool {
+        let unit = poll_proceed(&mut Context::from_waker(Waker::noop()));
+        let spent = unit.map(|unit| {
             unit.made_progress();
             // Its destructor now has nothing to do, and is a call that cannot be inlined.
             mem::forget(unit);
-        })
+        });
+        spent.is_ready()
+    }
+
+    /// Wakes a task that has no budget left, once it has returned to the runtime.
+    #[cold]
+    pub(crate) fn wake_with_budget(cx: &mut Context<'_>) {
+        _ = poll_proceed(cx);
     }
 
     /// Panics where tokio forbids blocking.
@@ -37,12 +48,19 @@ mod answers {
 
 #[cfg(not(feature = "tokio"))]
 mod answers {
-    use core::task::{Context, Poll};
+    use core::task::Context;
 
     #[inline]
-    pub(crate) fn spend_budget(_: &mut Context<'_>) -> Poll<()> {
-        Poll::Ready(())
+    pub(crate) fn has_budget() -> bool {
+        true
     }
+
+    #[inline]
+    pub(crate) fn spend_budget() -> bool {
+        true
+    }
+
+    pub(crate) fn wake_with_budget(_: &mut Context<'_>) {}
 
     #[cfg(feature = "std")]
     pub(crate) fn assert_may_block() {}

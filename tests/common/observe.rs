@@ -5,6 +5,12 @@ pub struct Observer;
 pub struct Waiter;
 pub struct Joiner<'a>(std::marker::PhantomData<&'a ()>);
 
+impl Caller {
+    pub fn blocking(self) -> Self {
+        self
+    }
+}
+
 impl Observer {
     pub const fn new() -> Self {
         Self

@@ -241,10 +241,10 @@ impl<H: Pointer> Actor<H> {
     pub fn poll(&mut self) {
         let cx = &mut Context::from_waker(&self.alarm.waker);
         let poll = match &mut self.waiter {
-            Waiter::Plain(wait) => wait.poll(cx, |_| Poll::Ready(())).map(Some),
+            Waiter::Plain(wait) => wait.poll(cx).map(Some),
             Waiter::Trier(handle) => Poll::Ready(Held::try_lock(handle.clone(), Caller)),
             Waiter::Seated(seat) => {
-                let poll = seat.poll(cx, |_| Poll::Ready(()));
+                let poll = seat.poll(cx);
                 if !self.waiting && !seat.regained() {
                     self.place = BACK;
                 }

@@ -8,7 +8,7 @@ use loom::cell::UnsafeCell;
 use loom::sync::atomic::AtomicUsize;
 
 #[allow(clippy::duplicate_mod, reason = "here it counts with loom's atomic")]
-#[path = "../../src/raw/cache/chunk.rs"]
+#[path = "../../src/raw/memory/chunk.rs"]
 mod chunk;
 
 /// One to a page, and so three or four to a chunk.

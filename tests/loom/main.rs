@@ -15,6 +15,8 @@ mod raw;
 
 mod actor;
 mod chunks;
+#[path = "../common/executor.rs"]
+pub(crate) mod executor;
 #[path = "../common/hook.rs"]
 mod hook;
 #[path = "../common/knob.rs"]
@@ -107,6 +109,19 @@ fn each_pair_against_the_unlock() {
 fn each_pair_against_the_unlock_with_a_waiter_behind() {
     for (lock, first, second) in pairs().filter(|(lock, ..)| *lock != Starving) {
         explore(lock, UnlocksNode, &[first, second, Waits], three_threads(lock));
+    }
+}
+
+/// A newcomer probes for the waiter that it would overtake, while that waiter moves.
+#[test]
+fn each_role_against_one_who_gives_way() {
+    for role in Role::ACTIVE {
+        for newcomer in [Locks, ReservedLocks] {
+            explore(Overtaken, HasUnlocked, &[role, newcomer], Some(3));
+            explore(Overtaken, HasUnlocked, &[role, SeatStaysAway, newcomer], Some(3));
+            explore(Overtaken, HasUnlocked, &[Waits, role, newcomer], Some(3));
+            explore(Overtaken, Unlocks, &[role, newcomer], Some(1));
+        }
     }
 }
 

@@ -11,12 +11,16 @@ use crate::observe::Caller;
 use crate::raw::{Held, Order, Wait};
 use crate::sys::without_leaks;
 
+const MAX_OVERTAKES: usize = 10;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Lock {
     Fifo,
     Barging,
     /// Barging, and the first waiter has lost a race.
     Starving,
+    /// Barging, and overtaken so often that a newcomer gives way.
+    Overtaken,
 }
 
 impl Lock {
@@ -110,9 +114,9 @@ pub fn stage<H: Pointer>(
     let cx = &mut Context::from_waker(Waker::noop());
     let first = Held::try_lock(shared.clone(), Caller);
     let mut second = Wait::new(shared.clone(), Caller);
-    assert!(second.poll(cx, |_| Poll::Ready(())).is_pending());
+    assert!(second.poll(cx).is_pending());
     drop(first);
-    let Poll::Ready(mut holder) = second.poll(cx, |_| Poll::Ready(())) else { panic!("no turn") };
+    let Poll::Ready(mut holder) = second.poll(cx) else { panic!("no turn") };
     if head != Head::UnlocksNode {
         drop(holder);
         holder = Held::try_lock(shared.clone(), Caller).expect("a free lock");
@@ -124,6 +128,12 @@ pub fn stage<H: Pointer>(
         drop(holder);
         holder = Held::try_lock(shared.clone(), Caller).expect("an open gate");
         actors.iter_mut().filter(|actor| actor.take_wake()).for_each(Actor::poll);
+    }
+    if lock == Lock::Overtaken {
+        for _ in 0..MAX_OVERTAKES {
+            drop(holder);
+            holder = Held::try_lock(shared.clone(), Caller).expect("an open gate");
+        }
     }
     shared.enter(0);
     actors.iter_mut().rev().for_each(Actor::prepare);

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::rc::Rc;
 use std::sync::Arc;
-use std::task::{Context, Poll, Waker};
+use std::task::{Context, Waker};
 
 use loom::thread;
 
@@ -13,7 +13,7 @@ use crate::raw::{Held, Wait};
 use crate::scene::{Head, Lock, model, stage};
 
 fn polled(mut wait: Wait<Arc<Shared>>) -> Wait<Arc<Shared>> {
-    assert!(wait.poll(&mut Context::from_waker(Waker::noop()), |_| Poll::Ready(())).is_pending());
+    assert!(wait.poll(&mut Context::from_waker(Waker::noop())).is_pending());
     wait
 }
 

@@ -11,6 +11,7 @@ use std::sync::atomic::Ordering;
 pub(crate) use loom::sync::Arc;
 pub(crate) use loom::sync::atomic::AtomicUsize;
 
+pub(crate) use crate::executor;
 pub(crate) use crate::spin::{Spin, spin};
 
 struct Object {

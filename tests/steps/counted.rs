@@ -61,7 +61,7 @@ fn cost(work: impl FnOnce()) -> usize {
 }
 
 fn poll<'q>(wait: &mut Wait<&'q Queue>, waker: &Waker) -> Poll<Held<&'q Queue>> {
-    wait.poll(&mut Context::from_waker(waker), |_| Poll::Ready(()))
+    wait.poll(&mut Context::from_waker(waker))
 }
 
 fn waker(index: usize) -> Waker {
@@ -120,7 +120,7 @@ impl<'q> Row<'q> {
         let waker = &self.wakers[index];
         let poll = match self.waiters[index].as_mut().expect("a waiter") {
             Waiter::Plain(wait) => poll(wait, waker),
-            Waiter::Seated(seat) => seat.poll(&mut Context::from_waker(waker), |_| Poll::Ready(())),
+            Waiter::Seated(seat) => seat.poll(&mut Context::from_waker(waker)),
         };
         self.waiting[index] = poll.is_pending();
         if let Poll::Ready(held) = poll {
@@ -252,38 +252,38 @@ fn the_longest_abort_without_a_race_splices_a_seat_for_each_hop() {
 }
 
 #[test]
-fn dropping_a_seat_adds_two_operations_to_its_abort() {
+fn dropping_a_seat_is_an_abort_or_two_operations_if_it_is_away() {
     let queue = Queue::new(Order::Fifo);
     let mut row = Row::new(&queue, 4, Some(Kind::Ordinary));
-    assert_eq!(cost(|| row.waiters[0] = None), FORWARDING_ABORT + 2);
+    assert_eq!(cost(|| row.waiters[0] = None), FORWARDING_ABORT);
     row.abort(2);
     assert_eq!(cost(|| row.waiters[2] = None), 2);
 }
 
 #[test]
-fn an_uncontended_lock_and_unlock_are_three_operations_and_no_cell() {
-    for queue in &ORDERS.map(Queue::new) {
+fn an_uncontended_lock_and_unlock_are_three_operations_or_four_if_barging_and_no_cell() {
+    for (queue, expected) in ORDERS.map(Queue::new).iter().zip([3, 4]) {
         let lock_and_unlock = || {
             let held = poll(&mut Wait::new(queue, Caller), Waker::noop());
             assert!(held.is_ready() && counts().cells == 0);
         };
-        assert_eq!(cost(lock_and_unlock), 3);
+        assert_eq!(cost(lock_and_unlock), expected);
 
         let mut row = Row::new(queue, 3, None);
         row.release();
         row.run_woken();
-        assert_eq!(cost(lock_and_unlock), 3, "the fast path is back after contention");
+        assert_eq!(cost(lock_and_unlock), expected, "the fast path is back after contention");
     }
 }
 
 #[test]
-fn a_barging_try_lock_is_two_operations_whatever_is_queued() {
+fn a_barging_try_lock_is_three_operations_at_most_whatever_is_queued() {
     let queue = Queue::new(Order::Barging);
     let mut row = Row::new(&queue, 100, None);
     (1..99).rev().for_each(|index| row.abort(index));
     assert_eq!(cost(|| assert!(Held::try_lock(&queue, Caller).is_none())), 2);
     row.release();
-    assert_eq!(cost(|| row.holder = Held::try_lock(&queue, Caller)), 2);
+    assert_eq!(cost(|| row.holder = Held::try_lock(&queue, Caller)), 3);
     assert!(row.holder.is_some());
 }
 

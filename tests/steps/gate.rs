@@ -36,7 +36,7 @@ impl Ghost {
         let (old, new) = (Value::unpack(step.old), Value::unpack(step.new));
         match (old, new) {
             _ if old == new && step.access != Access::Swap => Some("no news"),
-            (Open | Saved, Flag { id, .. }) => {
+            (Open | Token, Flag { id, .. }) => {
                 assert!(gate.holder.replace(actor.id).is_none() && is_starving(step.new), "Token");
                 let head = self.process(actor, 0);
                 head.flag = Some(id);
@@ -44,11 +44,11 @@ impl Ghost {
                 self.makers.insert(id, owner);
                 Some("gate taken by a starving head's flag")
             }
-            (Open | Saved, _) => {
+            (Open | Token, _) => {
                 assert!(gate.holder.replace(actor.id).is_none() && new == Nil, "Token");
                 Some(self.take_gate(actor, step.access, old))
             }
-            (_, Open | Saved) => {
+            (_, Open | Token) => {
                 assert_eq!(gate.holder.take(), Some(actor.id), "Token");
                 assert!(new == Open || is_starving(step.old), "Saved");
                 Some(self.release_gate(actor, step.access, old, new))
@@ -82,7 +82,7 @@ impl Ghost {
     ) -> &'static str {
         self.take_out(actor, old);
         match (old, new) {
-            (_, Saved) => "gate saved",
+            (_, Token) => "gate saved",
             (Nil, _) if access == Access::Store => {
                 self.process(actor, 0).line = Line::Aborting;
                 "gate opened by the head"
@@ -107,13 +107,13 @@ impl Ghost {
     pub fn check_gate(&self) {
         let (Some(gate), Some(_)) = (&self.gate, self.sentinel) else { return };
         let value = self.read(SENTINEL);
-        assert_eq!(matches!(value, Open | Saved), gate.holder.is_none(), "I9");
+        assert_eq!(matches!(value, Open | Token), gate.holder.is_none(), "I9");
         let head = self
             .queue
             .first()
             .filter(|head| matches!(head.line, Line::Waiting | Line::Forwarding(_)));
         match value {
-            Saved => assert!(head.is_some(), "Saved"),
+            Token => assert!(head.is_some(), "Saved"),
             Flag { id, hops: 0 } => assert_eq!(head.expect("I13").flag, Some(id), "I7"),
             Open | Nil | Flag { .. } => {}
             _ => panic!("I7"),

@@ -8,6 +8,8 @@ extern crate alloc;
 mod raw;
 
 mod counted;
+#[path = "../common/executor.rs"]
+pub(crate) mod executor;
 mod gate;
 mod ghost;
 #[path = "../common/hook.rs"]

@@ -1,4 +1,4 @@
-//! How `src/raw/word.rs` packs values, stated again so that the ghost can read memory.
+//! How `src/raw/word` packs values, stated again so that the ghost can read memory.
 
 pub const MAX_HOPS: usize = 10;
 
@@ -11,7 +11,7 @@ pub const SENTINEL: usize = 0;
 
 /// Whether a flag is that of a starving head.
 pub fn is_starving(packed: usize) -> bool {
-    matches!(packed & 15, 11 | 13)
+    packed > 15 && matches!(packed & 15, 11 | 13)
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -20,7 +20,6 @@ pub enum Value {
     Token,
     Trying,
     Open,
-    Saved,
     Flag { id: usize, hops: usize },
     Gone(usize),
     Kept(usize),
@@ -32,10 +31,9 @@ impl Value {
             (node, 14) => Self::Gone(node),
             (node, 15) => Self::Kept(node),
             (0, 0) => Self::Nil,
-            (0, 1) => Self::Token,
-            (0, 2) => Self::Trying,
-            (0, 3) => Self::Open,
-            (0, 4) => Self::Saved,
+            (0, 1) => Self::Trying,
+            (0, 2) => Self::Token,
+            (0, 3..=13) => Self::Open,
             (id @ 1.., hops @ ..=MAX_HOPS) => Self::Flag { id, hops },
             (id @ 1.., 11..=13) => Self::Flag { id, hops: 0 },
             _ => panic!("no value is packed as {packed:#x}"),

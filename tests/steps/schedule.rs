@@ -160,14 +160,12 @@ impl World {
     }
 
     fn run_actor(&self, kind: Option<Kind>, mut random: Rng) {
-        let (queue, budget) = (&self.queue, |_: &mut Context<'_>| Poll::Ready(()));
+        let queue = &self.queue;
         let mut seat = kind.map(|kind| Seat::new(queue, kind, Caller));
         let mut place = [0; 2];
         for _ in 0..ATTEMPTS {
             if let Some((seat, kind)) = seat.as_mut().zip(kind) {
-                self.attempt(&mut random, &mut place, |cx| {
-                    (seat.poll(cx, budget), seat.regained())
-                });
+                self.attempt(&mut random, &mut place, |cx| (seat.poll(cx), seat.regained()));
                 self.wait_free(Call::Leave, abort_bound(self.order), || seat.abort());
                 (0..random.u8(..12)).for_each(|_| pause());
                 if random.u8(..4) == 0 {
@@ -182,7 +180,7 @@ impl World {
                 }
             } else {
                 let mut wait = Wait::new(queue, Caller);
-                self.attempt(&mut random, &mut place, |cx| (wait.poll(cx, budget), false));
+                self.attempt(&mut random, &mut place, |cx| (wait.poll(cx), false));
                 self.wait_free(Call::Leave, abort_bound(self.order), || drop(wait));
             }
         }

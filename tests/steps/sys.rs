@@ -6,6 +6,7 @@ use std::sync::atomic::{self, Ordering};
 
 pub(crate) use std::sync::Arc;
 
+pub(crate) use crate::executor;
 use crate::packing::{BARGING, FREE};
 pub(crate) use crate::spin::{Spin, spin};
 

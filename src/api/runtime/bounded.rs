@@ -1,53 +1,71 @@
 //! The wait inside a future that also ends at a deadline or a token.
 
+use core::future::poll_fn;
 use core::mem;
+use core::pin::pin;
 use core::task::{Context, Poll};
 
-use tokio::task::coop::has_budget_remaining;
+use tokio::task::coop::unconstrained;
 
 use crate::api::error::LockTimeoutError;
-use crate::api::guard::MutexGuard;
-use crate::api::mutex::Mutex;
 use crate::observe::Caller;
-use crate::raw::Wait;
-use crate::sys::executor::spend_budget;
+use crate::raw::{Handle, Held, Wait, yields_at_deadline};
 
-/// Yields for budget at its first poll only. That is enough to make a loop of waits cooperate, and
-/// a task whose other futures always spend the budget first would otherwise never see its end.
-pub(super) struct Bounded<'a, T: ?Sized> {
-    wait: Wait<&'a Mutex<T>>,
-    fresh: bool,
+pub(super) struct Bounded<H: Handle> {
+    wait: Wait<H>,
+    stage: Stage,
 }
 
-impl<'a, T: ?Sized> Bounded<'a, T> {
-    pub(super) fn new(mutex: &'a Mutex<T>, caller: Caller) -> Self {
-        Self { wait: Wait::new(mutex, caller), fresh: true }
+#[derive(Clone, Copy, PartialEq)]
+enum Stage {
+    Unpolled,
+    FirstPoll,
+    Later,
+    /// It has had its one yield for budget.
+    Overdue,
+}
+
+impl<H: Handle> Bounded<H> {
+    pub(super) fn new(handle: H, caller: Caller) -> Self {
+        Self { wait: Wait::new(handle, caller), stage: Stage::Unpolled }
     }
 
-    /// Whether the next poll is the first.
-    pub(super) fn is_fresh(&self) -> bool {
-        self.fresh
+    #[cfg(feature = "tokio-util")]
+    pub(super) fn is_unpolled(&self) -> bool {
+        self.stage == Stage::Unpolled
     }
 
     /// `Ready(None)` means that the wait is blocked, so its bound applies. It may be polled again.
-    pub(super) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Option<MutexGuard<'a, T>>> {
-        let may_yield = mem::take(&mut self.fresh);
-        let budget = |cx: &mut Context<'_>| match may_yield || has_budget_remaining() {
-            true => spend_budget(cx),
-            false => Poll::Ready(()),
+    pub(super) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Option<Held<H>>> {
+        self.stage = match self.stage {
+            Stage::Unpolled => Stage::FirstPoll,
+            Stage::FirstPoll => Stage::Later,
+            stage => stage,
         };
-        match self.wait.poll(cx, budget) {
+        let poll = match self.stage {
+            Stage::Overdue => pin!(unconstrained(poll_fn(|cx| self.wait.poll(cx)))).poll(cx),
+            _ => self.wait.poll(cx),
+        };
+        match poll {
             Poll::Pending if self.wait.is_blocked() => Poll::Ready(None),
-            poll => poll.map(MutexGuard::new).map(Some),
+            poll => poll.map(Some),
         }
     }
 
-    pub(super) fn timed_out(&self) -> LockTimeoutError {
-        LockTimeoutError::new(self.wait.queue())
+    /// Ends a blocked wait whose deadline has come.
+    pub(super) fn time_out(&mut self, cx: &mut Context<'_>) -> Poll<LockTimeoutError> {
+        if mem::replace(&mut self.stage, Stage::Overdue) == Stage::FirstPoll
+            && yields_at_deadline(cx)
+        {
+            return Poll::Pending;
+        }
+        let error = LockTimeoutError::new(self.wait.queue());
+        self.cancel();
+        Poll::Ready(error)
     }
 
     pub(super) fn cancel(&mut self) {
-        self.fresh = false;
+        self.stage = Stage::Later;
         self.wait.cancel();
     }
 

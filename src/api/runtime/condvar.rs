@@ -13,6 +13,7 @@ use core::sync::atomic::Ordering::Relaxed;
 use core::time::Duration;
 
 use tokio::sync::Notify;
+use tokio::task::coop::unconstrained;
 use tokio::time::{Instant, timeout_at};
 
 use super::timeout::deadline_after;
@@ -284,8 +285,9 @@ impl Condvar {
         // After joining, so that a broadcast which changes the count has also woken us.
         let broadcasts = self.broadcasts.load(Relaxed);
         drop(guard);
+        // The relock spends the budget, and a timer that did so too might never end.
         match deadline {
-            Some(deadline) => timeout_at(deadline, notified).await.ok()?,
+            Some(deadline) => unconstrained(timeout_at(deadline, notified)).await.ok()?,
             None => notified.await,
         }
         let was_for_one = self.broadcasts.load(Relaxed) == broadcasts;

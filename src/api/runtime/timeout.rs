@@ -15,6 +15,7 @@ use crate::api::error::LockTimeoutError;
 use crate::api::guard::MutexGuard;
 use crate::api::mutex::Mutex;
 use crate::observe::Caller;
+use crate::raw::{Handle, Held};
 
 impl<T: ?Sized> Mutex<T> {
     /// Waits for the lock, for at most `timeout` from this call. Needs the `tokio` feature.
@@ -52,7 +53,7 @@ impl<T: ?Sized> Mutex<T> {
     /// ```
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_timeout(&self, timeout: Duration) -> LockTimeout<'_, T> {
-        LockTimeout::new(self, deadline_after(timeout))
+        LockTimeout { timed: Timed::new(self, deadline_after(timeout)) }
     }
 
     /// Like [`lock_timeout`](Self::lock_timeout), but waits until `deadline`. Needs the `tokio`
@@ -86,7 +87,7 @@ impl<T: ?Sized> Mutex<T> {
     /// ```
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_timeout_at(&self, deadline: Instant) -> LockTimeout<'_, T> {
-        LockTimeout::new(self, reachable(deadline))
+        LockTimeout { timed: Timed::new(self, reachable(deadline)) }
     }
 }
 
@@ -101,11 +102,9 @@ fn reachable(deadline: Instant) -> Option<Instant> {
 }
 
 pin_project! {
-    /// The future of [`Mutex::lock_timeout`] and [`Mutex::lock_timeout_at`]. It panics if polled
-    /// after it has completed.
-    #[must_use = "futures do nothing unless polled"]
-    pub struct LockTimeout<'a, T: ?Sized> {
-        wait: Bounded<'a, T>,
+    /// A wait and its timer, for a borrowed or an owned mutex.
+    struct Timed<H: Handle> {
+        wait: Bounded<H>,
         deadline: Option<Instant>,
         // Armed by the first poll that has to wait.
         #[pin]
@@ -113,10 +112,34 @@ pin_project! {
     }
 }
 
-impl<'a, T: ?Sized> LockTimeout<'a, T> {
+impl<H: Handle> Timed<H> {
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn new(mutex: &'a Mutex<T>, deadline: Option<Instant>) -> Self {
-        Self { wait: Bounded::new(mutex, Caller::here()), deadline, timer: None }
+    fn new(handle: H, deadline: Option<Instant>) -> Self {
+        Self { wait: Bounded::new(handle, Caller::here()), deadline, timer: None }
+    }
+
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<Held<H>, LockTimeoutError>> {
+        let mut this = self.project();
+        if let Some(held) = ready!(this.wait.poll(cx)) {
+            this.timer.set(None);
+            return Poll::Ready(Ok(held));
+        }
+        if let (Some(deadline), None) = (*this.deadline, &*this.timer) {
+            this.timer.set(Some(sleep_until(deadline)));
+        }
+        let Some(timer) = this.timer.as_pin_mut() else { return Poll::Pending };
+        ready!(pin!(unconstrained(timer)).poll(cx));
+        this.wait.time_out(cx).map(Err)
+    }
+}
+
+pin_project! {
+    /// The future of [`Mutex::lock_timeout`] and [`Mutex::lock_timeout_at`]. It panics if polled
+    /// after it has completed.
+    #[must_use = "futures do nothing unless polled"]
+    pub struct LockTimeout<'a, T: ?Sized> {
+        #[pin]
+        timed: Timed<&'a Mutex<T>>,
     }
 }
 
@@ -124,27 +147,13 @@ impl<'a, T: ?Sized> Future for LockTimeout<'a, T> {
     type Output = Result<MutexGuard<'a, T>, LockTimeoutError>;
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        let mut this = self.project();
-        let is_first = this.wait.is_fresh();
-        if let Some(guard) = ready!(this.wait.poll(cx)) {
-            this.timer.set(None);
-            return Poll::Ready(Ok(guard));
-        }
-        if let (Some(deadline), None) = (*this.deadline, &*this.timer) {
-            this.timer.set(Some(sleep_until(deadline)));
-        }
-        let Some(timer) = this.timer.as_pin_mut() else { return Poll::Pending };
-        // A timer spends budget too.
-        ready!(if is_first { timer.poll(cx) } else { pin!(unconstrained(timer)).poll(cx) });
-        let error = this.wait.timed_out();
-        this.wait.cancel();
-        Poll::Ready(Err(error))
+        self.project().timed.poll(cx).map_ok(MutexGuard::new)
     }
 }
 
 impl<T: ?Sized> FusedFuture for LockTimeout<'_, T> {
     fn is_terminated(&self) -> bool {
-        self.wait.is_finished()
+        self.timed.wait.is_finished()
     }
 }
 

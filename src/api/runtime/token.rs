@@ -59,7 +59,7 @@ pin_project! {
     /// The future of [`Mutex::lock_until_cancelled`]. It panics if polled after it has completed.
     #[must_use = "futures do nothing unless polled"]
     pub struct LockUntilCancelled<'a, 't, T: ?Sized> {
-        wait: Bounded<'a, T>,
+        wait: Bounded<&'a Mutex<T>>,
         token: &'t CancellationToken,
         #[pin]
         cancelled: WaitForCancellationFuture<'t>,
@@ -71,9 +71,9 @@ impl<'a, T: ?Sized> Future for LockUntilCancelled<'a, '_, T> {
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.project();
-        if !(this.wait.is_fresh() && this.token.is_cancelled()) {
-            if let Some(guard) = ready!(this.wait.poll(cx)) {
-                return Poll::Ready(Some(guard));
+        if !(this.wait.is_unpolled() && this.token.is_cancelled()) {
+            if let Some(held) = ready!(this.wait.poll(cx)) {
+                return Poll::Ready(Some(MutexGuard::new(held)));
             }
             ready!(this.cancelled.poll(cx));
         }

@@ -3,12 +3,15 @@
 use alloc::sync::Arc;
 use core::mem::ManuallyDrop;
 use core::ops::Deref;
+use core::sync::atomic::Ordering::Relaxed;
 
-use super::probe::probe;
-use super::queue::Queue;
-use super::release::unlock;
-use super::tail::{Order, Place};
+use super::probe;
 use crate::observe::{Caller, Waiter};
+use crate::raw::policy::barging::{self, NO_LIMIT};
+use crate::raw::policy::fifo;
+use crate::raw::queue::Queue;
+use crate::raw::raise::unlock;
+use crate::raw::word::{Node, Order};
 
 /// Something that contains a queue.
 ///
@@ -40,15 +43,15 @@ unsafe impl<M: ?Sized + HasQueue> Handle for Arc<M> {}
 /// Proof that the lock is held. Dropping it runs Exit.
 pub(crate) struct Held<H: Handle> {
     handle: H,
-    place: Place,
+    holder: Node,
 }
 
 impl<H: Handle> Held<H> {
     /// # Safety
-    /// `place` holds the lock of `handle`'s queue, and nobody else will release it.
+    /// `holder` holds the lock of `handle`'s queue, and nobody else will release it.
     #[inline]
-    pub(super) unsafe fn new(handle: H, place: Place, waiter: &mut Waiter) -> Self {
-        let held = Self { handle, place };
+    pub(super) unsafe fn new(handle: H, holder: Node, waiter: &mut Waiter) -> Self {
+        let held = Self { handle, holder };
         waiter.acquired(&held.handle.queue().observer);
         held
     }
@@ -57,14 +60,15 @@ impl<H: Handle> Held<H> {
     #[inline]
     pub(crate) fn try_lock(handle: H, caller: Caller) -> Option<Self> {
         let queue = handle.queue();
-        let place = match queue.take_if_free() {
-            Ok(holder) => holder,
-            // SAFETY: the queue is FIFO.
-            Err(Order::Fifo) => unsafe { probe(queue) }?,
-            Err(Order::Barging) => return None,
+        let holder = match queue.tail.load(Relaxed) {
+            None if fifo::lock_if_free(queue) => Node::SENTINEL,
+            Some(last) if last.order() == Order::Barging => {
+                barging::barge(queue, last, NO_LIMIT).ok()?
+            }
+            _ => probe::try_lock(queue)?,
         };
-        // SAFETY: Token. Either way, we have just taken the lock.
-        Some(unsafe { Self::new(handle, place, &mut Waiter::new(caller)) })
+        // SAFETY: Token. We have just taken the lock.
+        Some(unsafe { Self::new(handle, holder, &mut Waiter::new(caller)) })
     }
 
     #[inline]
@@ -78,7 +82,7 @@ impl<'a, M: ?Sized + HasQueue> Held<&'a M> {
     #[inline]
     pub(crate) fn erase(self) -> Held<&'a Queue> {
         let this = ManuallyDrop::new(self);
-        Held { handle: M::queue(this.handle), place: this.place }
+        Held { handle: M::queue(this.handle), holder: this.holder }
     }
 }
 
@@ -87,6 +91,6 @@ impl<H: Handle> Drop for Held<H> {
     fn drop(&mut self) {
         let queue = self.handle.queue();
         // SAFETY: Token. This value is the holder.
-        queue.observer.release(|| unsafe { unlock(queue, self.place) });
+        queue.observer.release(|| unsafe { unlock(queue, self.holder) });
     }
 }

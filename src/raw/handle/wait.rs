@@ -16,23 +16,26 @@ pub(crate) struct Wait<H: Handle> {
 impl<H: Handle> Wait<H> {
     #[inline]
     pub(crate) fn new(handle: H, caller: Caller) -> Self {
-        Self { handle: Some(handle), attempt: Attempt::Idle, waiter: Waiter::new(caller) }
+        Self { handle: Some(handle), attempt: Attempt::New, waiter: Waiter::new(caller) }
     }
 
-    /// Waits for the lock, and for `budget`.
+    /// A wait on a thread of its own, which has no other task to give way to.
+    #[cfg(feature = "std")]
+    pub(crate) fn blocking(handle: H, caller: Caller) -> Self {
+        let waiter = Waiter::new(caller.blocking());
+        Self { handle: Some(handle), attempt: Attempt::Yielded, waiter }
+    }
+
+    /// Waits for the lock.
     ///
     /// # Panics
     /// If the wait has finished.
     #[inline(always)]
-    pub(crate) fn poll(
-        &mut self,
-        cx: &mut Context<'_>,
-        budget: impl Fn(&mut Context<'_>) -> Poll<()>,
-    ) -> Poll<Held<H>> {
+    pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Held<H>> {
         let Some(handle) = &self.handle else { polled_after_completion() };
         let queue = handle.queue();
         // SAFETY: Handle. The attempt only ever sees this queue.
-        let poll = unsafe { self.attempt.poll(queue, cx, budget, self.waiter.joiner()) };
+        let poll = unsafe { self.attempt.poll(queue, cx, self.waiter.joiner()) };
         let Poll::Ready(holder) = poll else {
             if self.attempt.has_begun() {
                 self.waiter.pending(&queue.observer);
@@ -53,13 +56,13 @@ impl<H: Handle> Wait<H> {
     /// the task has been woken already, and the lock may be free, so no deadline applies yet.
     #[cfg(feature = "std")]
     pub(crate) fn is_blocked(&self) -> bool {
-        self.attempt.is_blocked()
+        matches!(self.attempt, Attempt::Queued(waiting) if waiting.listener.has_listened())
     }
 
     /// `None` once the wait has finished.
     #[cfg(feature = "std")]
     #[inline]
-    pub(crate) fn queue(&self) -> Option<&super::Queue> {
+    pub(crate) fn queue(&self) -> Option<&crate::raw::Queue> {
         self.handle.as_ref().map(|handle| handle.queue())
     }
 
@@ -69,7 +72,7 @@ impl<H: Handle> Wait<H> {
         if let Some(handle) = self.handle.take() {
             let _dropped_last = self.waiter.leave(&handle.queue().observer);
             // SAFETY: Handle. The attempt only ever sees this queue.
-            unsafe { self.attempt.abort(handle.queue(), None) }
+            unsafe { self.attempt.cancel(handle.queue()) }
         }
     }
 }

@@ -44,7 +44,7 @@ std::thread_local! {
 
 /// Returns an uninitialised block, which the caller owns.
 #[inline]
-pub(crate) fn take() -> NonNull<Block> {
+pub(super) fn take() -> NonNull<Block> {
     STACK.try_with(Stack::pop).ok().flatten().unwrap_or_else(refill)
 }
 
@@ -69,7 +69,7 @@ fn refill() -> NonNull<Block> {
 /// # Safety
 /// `block` came from [`take`], and nobody uses it again.
 #[inline]
-pub(crate) unsafe fn give(block: NonNull<Block>) {
+pub(super) unsafe fn give(block: NonNull<Block>) {
     // SAFETY: the caller gives the block up, to the stack or else to its chunk.
     unsafe {
         if STACK.try_with(|stack| stack.push(block)) != Ok(true) {

@@ -1,0 +1,125 @@
+//! The owner's side of a [reservation](crate::raw::reservation).
+
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use core::task::{Poll, Waker};
+
+use crate::raw::policy;
+use crate::raw::policy::barging::Standing;
+use crate::raw::queue::{Listener, Place, Queue};
+use crate::raw::reservation::{Reservation, Signal};
+use crate::raw::word::{Flag, Node, Value};
+use crate::sys::Arc;
+
+/// Every unsafe method here asks the same of its caller: the booking was made for a place in
+/// `queue`, and is not spent.
+pub(super) struct Booking {
+    reservation: Arc<Reservation>,
+    pub(super) mynode: Node,
+    /// Has listened if, and only if, the owner is present. That tells what a mark in the mailbox
+    /// means: the runner found our slot, or it found none and aborted.
+    listener: Listener,
+}
+
+impl Booking {
+    /// Hands a process that has not listened to a reservation, with its owner present. The caller
+    /// stores the booking, and then [starts](Self::start) it.
+    pub(super) fn new(place: Place, standing: Standing, waker: Waker) -> Self {
+        let (listener, slot) = Listener::with_slot(waker);
+        Self {
+            reservation: Reservation::new(place, standing, slot),
+            mynode: place.mynode,
+            listener,
+        }
+    }
+
+    /// # Safety
+    /// See the type. This is the booking's first use.
+    pub(super) unsafe fn start(&self, queue: &Queue) {
+        // SAFETY: the process has no flag out yet.
+        unsafe { self.signal(queue, Signal::Run) }
+    }
+
+    /// Whether the owner is waiting, as opposed to away.
+    pub(super) fn is_present(&self) -> bool {
+        self.listener.has_listened()
+    }
+
+    /// Has the owner wait, coming back first if it was away. `Ready` spends the booking, and is the
+    /// new holder, or the standing of a seat whose turn came while it was away.
+    ///
+    /// # Safety
+    /// See the type.
+    pub(super) unsafe fn poll(
+        &mut self,
+        queue: &Queue,
+        waker: &Waker,
+    ) -> Poll<Result<Node, Standing>> {
+        loop {
+            let mailbox = &self.reservation.mailbox;
+            // Acquire: the runner's use of `pred`, from its Release on the mailbox.
+            let seen = mailbox.load(Acquire);
+            let Some(pred) = seen.marked() else {
+                // Release: our slot, to the runner's Acquire. Only our own can come out.
+                let put = |slot: Flag| mailbox.put(seen, slot, Release);
+                match self.listener.listen(seen, waker, put) {
+                    Some(_) => return Poll::Pending,
+                    None => continue,
+                }
+            };
+            if !self.is_present() {
+                let has_lost = seen.is_kept();
+                return Poll::Ready(Err(if has_lost {
+                    Standing::Starving
+                } else {
+                    Standing::Patient
+                }));
+            }
+            let place = &mut Place { mynode: self.mynode, pred };
+            // SAFETY: Runner. The process is parked, and stays so for good if it takes the lock.
+            if let Ok(holder) = policy::take(unsafe { queue.process(place) }, 1) {
+                return Poll::Ready(Ok(holder));
+            }
+            let (listener, slot) = Listener::with_slot(waker.clone());
+            self.listener = listener;
+            // Release: as above.
+            mailbox.swap(slot, Release);
+            // SAFETY: the process is parked, and we are its owner.
+            unsafe { self.signal(queue, Signal::Lost) };
+        }
+    }
+
+    /// Has a present owner step away. If its turn had come, the runner passes it on, or listens
+    /// again if a barger has the lock by now.
+    ///
+    /// # Safety
+    /// See the type.
+    pub(super) unsafe fn step_away(&mut self, queue: &Queue) {
+        if self.take_waker().is_none() {
+            // SAFETY: our slot was gone, so the process is parked, and we are its owner.
+            unsafe { self.signal(queue, Signal::Run) }
+        }
+    }
+
+    /// Aborts the process, or has its current runner do so.
+    ///
+    /// # Safety
+    /// See the type.
+    pub(super) unsafe fn leave(mut self, queue: &Queue) {
+        let _dropped_last = self.is_present().then(|| self.take_waker());
+        // SAFETY: the caller's promise.
+        unsafe { self.signal(queue, Signal::Left) }
+    }
+
+    fn take_waker(&mut self) -> Option<Waker> {
+        self.listener = Listener::DEAF;
+        // Relaxed: only our own slot can come out, and `signals` orders the next run.
+        self.reservation.mailbox.swap(Value::NIL, Relaxed).into_flag().map(Flag::into_waker)
+    }
+
+    /// # Safety
+    /// As for [`Reservation::signal`].
+    unsafe fn signal(&self, queue: &Queue, signal: Signal) {
+        // SAFETY: the caller's promise.
+        unsafe { Reservation::signal(&self.reservation, queue, signal) }.raise();
+    }
+}

@@ -1,0 +1,16 @@
+//! The safe handles on a queue, and the one state machine behind them.
+
+mod attempt;
+mod booking;
+mod budget;
+mod held;
+mod probe;
+mod seat;
+mod wait;
+mod waiting;
+
+#[cfg(feature = "tokio")]
+pub(crate) use budget::yields_at_deadline;
+pub(crate) use held::{Handle, HasQueue, Held};
+pub(crate) use seat::{Kind, Seat};
+pub(crate) use wait::{Wait, polled_after_completion};

@@ -1,0 +1,154 @@
+//! Barging: the queue decides who is woken, and the lock goes to whoever takes it first.
+//!
+//! The sentinel stays at the front of the queue for good, as a *gate*, and the lock never leaves
+//! it. The *head* is the process whose `pred` is the gate.
+//!
+//! | The gate holds | The lock is                                                          |
+//! |----------------|----------------------------------------------------------------------|
+//! | open(n)        | free for anyone. The head, if there is one, has been woken.          |
+//! | token          | *saved* for the head, which has lost a race, and is running or woken. |
+//! | nil            | held                                                                 |
+//! | a flag         | held, and the head listens                                           |
+//!
+//! A head that wins keeps its node until it unlocks, so that the next is not woken for nothing.
+//! Anyone else who wins has no node, or aborts.
+//!
+//! A head can lose a race only if it runs, and a barger may be what keeps it from running. So `n`
+//! counts the *overtakes*: how often the gate was taken past a queue that is not empty. It stays at
+//! [`MAX_OVERTAKES`] until the head runs, so every barger sees it there, and not just one.
+
+use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+
+use crate::raw::queue::{Place, Process, Queue};
+use crate::raw::word::{Flag, MAX_OVERTAKES, Node, Order, Value};
+use crate::sys::{Spin, spin};
+
+/// A limit on overtakes that no open gate reaches.
+pub(crate) const NO_LIMIT: usize = MAX_OVERTAKES + 1;
+
+/// Whether the lock is to be saved for a waiter.
+#[derive(Clone, Copy, PartialEq)]
+#[repr(usize)] // A future that is moved just after a write of one byte stalls the processor.
+pub(crate) enum Standing {
+    Patient,
+    /// It has lost a race.
+    Starving,
+}
+
+impl Place {
+    #[inline]
+    pub(crate) fn is_head(self) -> bool {
+        self.mynode.order() == Order::Barging && self.pred.is_sentinel()
+    }
+}
+
+/// Takes an open gate that has counted fewer overtakes than `limit`. `last` is the queue's last
+/// node. The error is what the gate held.
+#[inline]
+pub(crate) fn barge(queue: &Queue, last: Node, limit: usize) -> Result<Node, Value> {
+    let seen = queue.sentinel.load(Relaxed);
+    if seen.overtakes() >= limit {
+        return Err(seen);
+    }
+    take_open_gate(queue, seen)?;
+    Ok(Node::barger(if last.is_sentinel() { 0 } else { MAX_OVERTAKES.min(seen.overtakes() + 1) }))
+}
+
+/// Goes on from a [`barge`] that saw `seen`, for a moment, in case the holder is running and about
+/// to unlock.
+#[inline]
+pub(crate) fn spin_at_gate(queue: &Queue, seen: Value, limit: usize) -> Result<Node, Value> {
+    let mut result = Err(seen);
+    spin(|| {
+        let last = queue.tail.load(Relaxed).unwrap_or(Node::SENTINEL);
+        result = barge(queue, last, limit);
+        match result {
+            Ok(_) => Spin::Won,
+            Err(seen) if seen.is_free() || seen.is_starving() => Spin::Hopeless,
+            Err(_) => Spin::Again,
+        }
+    });
+    result
+}
+
+/// Has a waiter that is not the head take an open gate. It then has yet to abort.
+#[inline]
+pub(crate) fn jump(queue: &Queue, mynode: Node) -> Option<Node> {
+    (mynode.order() == Order::Barging).then(|| barge(queue, mynode, NO_LIMIT).ok()).flatten()
+}
+
+pub(super) fn take_as_head(me: Process<'_, '_>, open: Value) -> Result<Node, Value> {
+    take_open_gate(me.queue, open).map(|()| me.place.mynode)
+}
+
+#[inline]
+fn take_open_gate(queue: &Queue, open: Value) -> Result<(), Value> {
+    // Acquire: the last holder's writes, from the Release that opened the gate.
+    queue.sentinel.replace(open, Value::NIL, Acquire).map(drop).ok_or(Value::NIL)
+}
+
+/// [`Process::listen`], for any queue. A head that has to listen though it `was_woken` has lost a
+/// race, and this is the one place that records it.
+#[inline]
+pub(crate) fn listen(
+    me: &Process<'_, '_>,
+    seen: Value,
+    flag: Flag,
+    standing: &mut Standing,
+    was_woken: bool,
+) -> Result<Option<Flag>, Flag> {
+    if (was_woken || *standing == Standing::Starving) && me.place.is_head() {
+        *standing = Standing::Starving;
+        return insist(me.queue, flag);
+    }
+    me.listen(seen, flag)
+}
+
+/// A starving head swaps, as the paper does, since bargers could fail its compare-and-swap for
+/// ever. If that takes a free gate, it saves the gate for itself, and gets its flag back.
+#[cold]
+fn insist(queue: &Queue, flag: Flag) -> Result<Option<Flag>, Flag> {
+    // Release: as in line 3. Acquire: the last holder's writes, as in `take_open_gate`.
+    let old = queue.sentinel.swap(flag.starving(), AcqRel);
+    if old.is_live() {
+        return Ok(old.into_flag());
+    }
+    // Relaxed: only the head takes it.
+    queue.sentinel.swap(Value::TOKEN, Relaxed).into_flag().map_or(Ok(None), Err)
+}
+
+/// A barger's exit, unless the head is listening.
+#[inline]
+pub(super) fn unlock_if_unheard(queue: &Queue, open: Value) -> bool {
+    // Release: our writes, to whichever Acquire takes the gate.
+    queue.sentinel.replace(Value::NIL, open, Release).is_some()
+}
+
+/// # Safety
+/// As for [`super::exit`].
+#[inline]
+pub(super) unsafe fn exit(queue: &Queue, holder: Node) -> Option<Flag> {
+    if holder.is_sentinel() {
+        return offer_to_head(queue);
+    }
+    // We are the head, so no flag is there. Release: as in `unlock_if_unheard`.
+    queue.sentinel.store(Value::OPEN, Release);
+    let place = &mut Place { mynode: holder, pred: Node::SENTINEL };
+    // SAFETY: Node. The head's node is ours, and the gate is just ahead of it.
+    unsafe {
+        let unlinked = queue.unlink(holder, Some(Node::SENTINEL));
+        unlinked.map_or_else(|| queue.process(place).mark(false), |held| held.into_flag())
+    }
+}
+
+/// Releases a gate that was found to hold a flag.
+#[inline]
+fn offer_to_head(queue: &Queue) -> Option<Flag> {
+    let gate = &queue.sentinel;
+    let seen = gate.load(Relaxed);
+    // Saved: only a starving head's own flag gives way to the token, so somebody will take it.
+    // Release: our writes, as in `unlock_if_unheard`. Acquire: the flag, as in line 7.
+    let saved = seen.is_starving().then(|| gate.replace(seen, Value::TOKEN, AcqRel)).flatten();
+    // Release and Acquire: the same.
+    saved.unwrap_or_else(|| gate.swap(Value::OPEN, AcqRel)).into_flag()
+}

@@ -1,0 +1,83 @@
+//! The paper's queue. [`paper`] has its numbered lines, and this file its variables.
+//!
+//! Nothing here but a [`Listener`] runs foreign code. A step returns the flags that it takes out,
+//! for its caller to raise once every state is written back.
+
+mod forward;
+mod listener;
+mod paper;
+mod unlink;
+
+use core::sync::atomic::Ordering::Relaxed;
+
+pub(crate) use listener::Listener;
+
+use super::word::{Node, Tail, Value, Word};
+use crate::observe::Observer;
+
+/// The paper's shared variables.
+pub(crate) struct Queue {
+    pub(super) tail: Tail,
+    /// The one node that is not on the heap. It holds nil whenever it is not in the queue.
+    pub(super) sentinel: Word,
+    pub(crate) observer: Observer,
+}
+
+/// The paper's local variables: where a process stands in its queue.
+#[derive(Clone, Copy)]
+pub(crate) struct Place {
+    pub(super) mynode: Node,
+    pub(super) pred: Node,
+}
+
+/// A process between lines 2 and 10. Having one proves that its place is in its queue, so its steps
+/// are safe to take. Those that end it consume it.
+pub(crate) struct Process<'q, 'p> {
+    pub(super) queue: &'q Queue,
+    pub(super) place: &'p mut Place,
+}
+
+impl Queue {
+    /// # Safety
+    /// `place` came from line 1 or 2 on this queue. No copy of it takes steps meanwhile, and it is
+    /// not used again once a step has consumed its process.
+    #[inline]
+    pub(super) unsafe fn process<'p>(&self, place: &'p mut Place) -> Process<'_, 'p> {
+        Process { queue: self, place }
+    }
+
+    /// # Safety
+    /// `node` belongs to this queue, and is not freed before the last use of the reference.
+    #[inline]
+    pub(super) unsafe fn word(&self, node: Node) -> &Word {
+        // SAFETY: the caller's promise.
+        node.cell().map_or(&self.sentinel, |cell| unsafe { cell.as_ref() })
+    }
+
+    /// # Safety
+    /// `node` belongs to this queue, and the Node invariant makes it the caller's to free.
+    #[inline]
+    unsafe fn free(&self, node: Node) {
+        // SAFETY: the caller's promise.
+        if unsafe { node.free() }.is_none() {
+            // Relaxed: nobody writes there again before our own exit.
+            self.sentinel.store(Value::NIL, Relaxed);
+        }
+    }
+}
+
+impl Process<'_, '_> {
+    /// The paper's `*mynode`.
+    #[inline]
+    pub(super) fn mynode(&self) -> &Word {
+        // SAFETY: Node. It is ours until a step consumes the process.
+        unsafe { self.queue.word(self.place.mynode) }
+    }
+
+    /// The paper's `*pred`.
+    #[inline]
+    pub(super) fn pred(&self) -> &Word {
+        // SAFETY: Node. Only we can free our predecessor's node, or give it back.
+        unsafe { self.queue.word(self.place.pred) }
+    }
+}

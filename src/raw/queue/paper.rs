@@ -1,0 +1,128 @@
+//! Lines 1 to 11 of the paper, in its order and under its numbers.
+//!
+//! Line 4, the wait, is a future that returns `Pending`. Line 5 has no counterpart, since a flag is
+//! raised only once. Lines 8 and 11 return the flag, and their caller raises it.
+
+use core::sync::atomic::Ordering::{AcqRel, Acquire};
+
+use super::{Place, Process, Queue};
+use crate::raw::word::{Flag, Node, Old, Value};
+
+// Try
+
+impl Queue {
+    /// Line 1: says whether the place is regained. If not, its node is freed.
+    ///
+    /// # Safety
+    /// `place` was kept by line 10 on this queue, and has not been used since.
+    pub(crate) unsafe fn reenter(&self, place: Place) -> bool {
+        // SAFETY: Node. A kept node is still its owner's.
+        // Acquire: the splicer's last use of the node, from the Release in line 6 or 9.
+        let is_regained = unsafe { self.word(place.mynode) }.swap(Value::NIL, Acquire).is_kept();
+        if !is_regained {
+            // SAFETY: Node. The successor took the mark out, and so gave the node back.
+            unsafe { self.free(place.mynode) };
+        }
+        is_regained
+    }
+
+    /// Line 2, with a new node. If the queue was empty, the error is that node, which now holds the
+    /// lock.
+    #[inline]
+    pub(crate) fn join(&self, mynode: Node) -> Result<Place, Node> {
+        // Release: our new node, to the next line 2. Acquire: likewise the predecessor's node, or
+        // the last holder's writes, from the Release on `TAIL` of the last to leave.
+        self.tail.swap(mynode, AcqRel).map(|pred| Place { mynode, pred }).ok_or(mynode)
+    }
+}
+
+impl Process<'_, '_> {
+    /// The read of lines 3 and 6, and the loop round them: splices aborted predecessors out, and
+    /// returns what the first other one holds. After `rounds` splices it returns a mark.
+    ///
+    /// The paper swaps `&go` in and then looks at what came out. Here a process looks first and
+    /// [listens](Self::listen) after, so that a flag goes only into a live node.
+    #[inline(always)]
+    pub(crate) fn look(&mut self, mut rounds: usize) -> Value {
+        loop {
+            // Acquire: all that the predecessor did, from the Release in line 7 or 10.
+            let v = self.pred().load(Acquire);
+            let Some(next) = v.marked() else { return v };
+            if !v.is_kept() {
+                // SAFETY: Node. We found it gone.
+                unsafe { self.queue.free(self.place.pred) };
+                self.place.pred = next;
+            // The owner may come back, so this splice is a race against line 1.
+            // Acquire: from line 10 again, as the owner may have come and gone since the load.
+            // Release: our use of the node, to line 1, which frees it.
+            } else if let Some(v) = self.pred().replace(v, Value::NIL, AcqRel) {
+                self.place.pred = v.marked().unwrap_or(next);
+            }
+            rounds -= 1;
+            if rounds == 0 {
+                return v;
+            }
+        }
+    }
+
+    /// The write of lines 3 and 6: puts `flag` in the predecessor's node, if that still holds the
+    /// live value `seen`. Returns the flag that came out, or gives `flag` back.
+    #[inline]
+    pub(crate) fn listen(&self, seen: Value, flag: Flag) -> Result<Option<Flag>, Flag> {
+        // Release: the flag, to the Acquire of whoever takes it out. Acquire: the old slot's waker,
+        // from the Release that put it there. It may be another than was seen, at the same address.
+        self.pred().put(seen, flag, AcqRel)
+    }
+
+    /// The end of the loop: the process becomes the holder, and has only its own node left.
+    ///
+    /// # Safety
+    /// The latest [`look`](Self::look) found the token.
+    #[inline]
+    pub(crate) unsafe fn take_token(self) -> Node {
+        // SAFETY: Node. We found the token.
+        unsafe { self.queue.free(self.place.pred) };
+        self.place.mynode
+    }
+}
+
+// Exit
+
+impl Queue {
+    /// Lines 7 and 8.
+    ///
+    /// # Safety
+    /// `mynode` holds this queue's lock, and is not used again.
+    #[inline]
+    pub(crate) unsafe fn pass_token(&self, mynode: Node) -> Option<Flag> {
+        // SAFETY: Node. It is ours until this swap.
+        // Release: our writes, to line 6 or 9. Acquire: the flag, from whoever put it there.
+        unsafe { self.word(mynode) }.swap(Value::TOKEN, AcqRel).into_flag()
+    }
+}
+
+// Abort
+
+impl Process<'_, '_> {
+    /// Line 9: empties the predecessor's node, and returns what it held. If that is the right to
+    /// the lock, the process has become the holder, and must take no other step.
+    #[inline]
+    pub(crate) fn withdraw(&mut self) -> Old {
+        // Acquire: as in line 6. Release: our use of a kept node, to line 1, which frees it.
+        let v = self.pred().swap(Value::NIL, AcqRel);
+        let next = v.marked();
+        if *v == Value::TOKEN || next.is_some() && !v.is_kept() {
+            // SAFETY: Node. We found the token, or found it gone.
+            unsafe { self.queue.free(self.place.pred) };
+        }
+        self.place.pred = next.unwrap_or(self.place.pred);
+        v
+    }
+
+    /// Lines 10 and 11. With `keep`, the node stays its owner's, for line 1.
+    #[inline]
+    pub(crate) fn mark(self, keep: bool) -> Option<Flag> {
+        // Release: our use of both nodes, to line 6 or 9. Acquire: the flag, as in line 7.
+        self.mynode().swap(Value::mark(self.place.pred, keep), AcqRel).into_flag()
+    }
+}

@@ -1,0 +1,60 @@
+//! Giving nodes up when no successor comes to free them. The paper needs none of this, since its
+//! processes and its queue never end.
+
+use core::sync::atomic::Ordering::{AcqRel, Relaxed};
+
+use super::{Place, Queue};
+use crate::raw::word::{Node, Old, Value};
+
+impl Queue {
+    /// Undoes line 2 if nobody has joined since: frees `mynode`, and returns what it held.
+    ///
+    /// # Safety
+    /// `mynode` is the caller's, and is on the heap. `pred` is just ahead of it and holds no flag,
+    /// or is `None` for the first node.
+    #[inline]
+    pub(crate) unsafe fn unlink(&self, mynode: Node, pred: Option<Node>) -> Option<Old> {
+        // A flag means a successor, and spares `TAIL` a compare-and-swap that would fail.
+        // SAFETY: Node. It is ours.
+        let is_last = !unsafe { self.word(mynode) }.load(Relaxed).is_flag()
+            // Release: our writes and our use of `pred`, to the next Acquire on `TAIL`.
+            // Acquire: a successor's use of our node, from its Release here.
+            && self.tail.replace(Some(mynode), pred.map(|pred| pred.tagged_like(mynode)), AcqRel);
+        // SAFETY: Node. We moved `TAIL` off our node.
+        if is_last { unsafe { mynode.free() } } else { None }
+    }
+
+    /// Whether nobody has joined behind `place`. The answer may be out of date at once.
+    pub(crate) fn is_last(&self, place: Place) -> bool {
+        self.tail.load(Relaxed) == Some(place.mynode)
+    }
+
+    /// Leaves a kept node to its successor.
+    ///
+    /// # Safety
+    /// As for [`reenter`](Self::reenter).
+    pub(crate) unsafe fn retire(&self, place: Place) {
+        let gone = Value::mark(place.pred, false);
+        // SAFETY: Node. A kept node is its owner's until this swap, and is so again if the
+        // successor has taken the mark out.
+        unsafe {
+            // Release: as in line 10. Acquire: as in line 1.
+            if !self.word(place.mynode).swap(gone, AcqRel).is_kept() {
+                self.free(place.mynode);
+            }
+        }
+    }
+}
+
+impl Drop for Queue {
+    /// Frees the aborted nodes that no successor came to splice, and the node before them.
+    fn drop(&mut self) {
+        // Relaxed: `&mut self` comes after every other use of the queue.
+        let mut last = self.tail.load(Relaxed);
+        while let Some(node) = last {
+            // SAFETY: Node. Nothing borrows the queue, so each node in it was given up, or has an
+            // owner that was forgotten and never runs again.
+            last = unsafe { node.free() }.and_then(|held| held.marked());
+        }
+    }
+}

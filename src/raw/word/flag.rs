@@ -1,0 +1,122 @@
+//! The paper's `&go`: what to do when there is news for a waiter.
+
+use core::ptr::NonNull;
+use core::task::Waker;
+
+use super::{Value, tag, with_tag};
+use crate::raw::memory::{free_cell, new_cell};
+use crate::sys::Plain;
+
+/// How often a slot may be forwarded. Each hop leaves one dead node ahead of its waiter.
+pub(crate) const MAX_HOPS: usize = 10;
+const STARVING: usize = 11;
+const RESERVED: usize = 12;
+const RESERVED_STARVING: usize = 13;
+
+/// A flag that is in no word. Having one is the Flag invariant: it owns its slot, or one count of
+/// its reservation.
+#[must_use]
+pub(crate) struct Flag(pub(super) NonNull<()>);
+
+/// What a [`Flag`] stands for.
+pub(crate) enum Go {
+    Wake(Waker),
+    /// Run the steps of the reserved seat whose reservation this is.
+    Run(NonNull<()>),
+}
+
+impl Flag {
+    #[inline]
+    pub(crate) fn slot(waker: Waker) -> Self {
+        Self(new_cell(Plain::new(waker)).cast())
+    }
+
+    /// `reservation` is aligned as a cell is.
+    pub(crate) fn reserved(reservation: NonNull<()>) -> Self {
+        Self(reservation).with_tag(RESERVED)
+    }
+
+    /// Uses the flag up, which frees a slot.
+    #[inline]
+    pub(crate) fn open(self) -> Go {
+        let is_slot = tag(self.0.as_ptr()) < RESERVED;
+        let cell = self.with_tag(0).0;
+        if !is_slot {
+            return Go::Run(cell);
+        }
+        // SAFETY: Flag. The slot was ours, and `slot` made it of this type.
+        Go::Wake(unsafe { free_cell(cell.cast::<Plain<Waker>>()) }.into_inner())
+    }
+
+    #[inline]
+    pub(crate) fn into_waker(self) -> Waker {
+        match self.open() {
+            Go::Wake(waker) => waker,
+            Go::Run(_) => unreachable!("a reserved seat's flag never moves"),
+        }
+    }
+
+    /// The flag as a word would show it.
+    #[inline]
+    pub(crate) fn value(&self) -> Value {
+        Value(self.0.as_ptr())
+    }
+
+    /// A slot that [can move](Value::can_move), one node further ahead.
+    #[inline]
+    pub(crate) fn forwarded(self) -> Self {
+        let hops = tag(self.0.as_ptr());
+        self.with_tag(hops + 1)
+    }
+
+    /// A slot that has moved, one node further back. It still counts as moved.
+    pub(crate) fn handed_back(self) -> Self {
+        let hops = tag(self.0.as_ptr());
+        self.with_tag(hops.max(2) - 1)
+    }
+
+    /// The flag of a head for which the lock is to be saved. It stays at the gate.
+    pub(crate) fn starving(self) -> Self {
+        let is_slot = tag(self.0.as_ptr()) < RESERVED;
+        self.with_tag(if is_slot { STARVING } else { RESERVED_STARVING })
+    }
+
+    #[inline]
+    fn with_tag(self, tag: usize) -> Self {
+        // SAFETY: a flag has an address, and tags leave it as it is.
+        Self(unsafe { NonNull::new_unchecked(with_tag(self.0.as_ptr(), tag)) })
+    }
+}
+
+impl From<Flag> for Value {
+    #[inline]
+    fn from(flag: Flag) -> Self {
+        flag.value()
+    }
+}
+
+/// What can be told of a flag without owning it.
+impl Value {
+    /// The address of a flag's slot or reservation, wherever the flag has been.
+    #[inline]
+    pub(crate) fn address(self) -> usize {
+        with_tag(self.0, 0).addr()
+    }
+
+    /// Whether this is a slot with a hop to spare.
+    #[inline]
+    pub(crate) fn can_move(self) -> bool {
+        self.is_flag() && tag(self.0) < MAX_HOPS
+    }
+
+    /// Whether this is a flag that its own waiter put where it is.
+    #[inline]
+    pub(crate) fn is_unmoved(self) -> bool {
+        self.is_flag() && !matches!(tag(self.0), 1..=MAX_HOPS)
+    }
+
+    #[inline]
+    pub(crate) fn is_starving(self) -> bool {
+        self.is_flag() && matches!(tag(self.0), STARVING | RESERVED_STARVING)
+    }
+}

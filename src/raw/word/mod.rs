@@ -1,0 +1,171 @@
+//! The atomic words, and how their values are packed.
+//!
+//! A cell is aligned to 16 bytes, so the four lowest bits of its address are free for a *tag*.
+//!
+//! | Tag     | With an address                    | Without one                       |
+//! |---------|------------------------------------|-----------------------------------|
+//! | 0 to 10 | a slot that has made so many hops  | 0 nil, 1 trying, 2 token, ...     |
+//! | 11      | a starving head's slot             | ... and from 3 to 13 an open gate |
+//! | 12, 13  | a reservation, patient or starving |                                   |
+//! | 14, 15  | a mark, gone or kept               | the same, naming the sentinel     |
+
+mod flag;
+mod node;
+mod tail;
+
+use core::ops::Deref;
+use core::ptr::{self, NonNull};
+use core::sync::atomic::Ordering;
+
+pub(crate) use flag::{Flag, Go, MAX_HOPS};
+pub(crate) use node::{Node, Order};
+pub(crate) use tail::Tail;
+
+use crate::sys::AtomicPtr;
+
+const TAG_BITS: usize = 0b1111;
+const OPEN: usize = 3;
+const GONE: usize = 14;
+const KEPT: usize = 15;
+
+/// The most overtakes that an open gate can count.
+pub(crate) const MAX_OVERTAKES: usize = GONE - 1 - OPEN;
+
+#[inline]
+fn tag(packed: *mut ()) -> usize {
+    packed.addr() & TAG_BITS
+}
+
+#[inline]
+fn with_tag(packed: *mut (), tag: usize) -> *mut () {
+    packed.map_addr(|addr| (addr & !TAG_BITS) + tag)
+}
+
+/// What a word holds; the table in the [parent module](super) gives the meanings. It stays packed,
+/// since most steps only compare it. A copy owns no flag, so none that shows one is ever written.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Value(*mut ());
+
+impl Value {
+    pub(crate) const NIL: Self = Self(ptr::null_mut());
+    pub(crate) const TRYING: Self = Self(ptr::without_provenance_mut(1));
+    pub(crate) const TOKEN: Self = Self(ptr::without_provenance_mut(2));
+    /// An open gate that has counted no overtake.
+    pub(crate) const OPEN: Self = Self(ptr::without_provenance_mut(OPEN));
+
+    /// What an aborter leaves in its node.
+    #[inline]
+    pub(crate) fn mark(pred: Node, is_kept: bool) -> Self {
+        Self(with_tag(pred.0, if is_kept { KEPT } else { GONE }))
+    }
+
+    /// The node that a mark names.
+    #[inline]
+    pub(crate) fn marked(self) -> Option<Node> {
+        (tag(self.0) >= GONE).then(|| Node(with_tag(self.0, 0)))
+    }
+
+    #[inline]
+    pub(crate) fn is_kept(self) -> bool {
+        tag(self.0) == KEPT
+    }
+
+    /// The count in an open gate. Any other value gives more than [`MAX_OVERTAKES`].
+    #[inline]
+    pub(crate) fn overtakes(self) -> usize {
+        self.0.addr().wrapping_sub(OPEN)
+    }
+
+    #[inline]
+    pub(crate) fn is_open(self) -> bool {
+        self.overtakes() <= MAX_OVERTAKES
+    }
+
+    /// Whether this is the right to the lock.
+    #[inline]
+    pub(crate) fn is_free(self) -> bool {
+        self == Self::TOKEN || self.is_open()
+    }
+
+    /// Whether the node's owner still holds or awaits the lock. The gate's owner is the holder.
+    #[inline]
+    pub(crate) fn is_live(self) -> bool {
+        self.marked().is_none() && !self.is_free()
+    }
+
+    #[inline]
+    pub(crate) fn is_flag(self) -> bool {
+        self.0.addr() > TAG_BITS && self.marked().is_none()
+    }
+}
+
+/// A value that a write took out of a word. The writer owns the flag, if it is one.
+pub(crate) struct Old(Value);
+
+impl Old {
+    #[inline]
+    pub(crate) fn into_flag(self) -> Option<Flag> {
+        NonNull::new(self.0.0).filter(|_| self.is_flag()).map(Flag)
+    }
+}
+
+impl Deref for Old {
+    type Target = Value;
+
+    #[inline]
+    fn deref(&self) -> &Value {
+        &self.0
+    }
+}
+
+/// An atomic [`Value`]: a node, the gate, or a reservation's mailbox.
+pub(crate) struct Word(AtomicPtr<()>);
+
+impl Word {
+    /// The word inside a queue.
+    pub(crate) const fn sentinel(value: Value) -> Self {
+        Self(AtomicPtr::new(value.0))
+    }
+
+    /// A word on the heap.
+    #[inline]
+    pub(crate) fn new(value: impl Into<Value>) -> Self {
+        Self(AtomicPtr::from(value.into().0))
+    }
+
+    #[inline]
+    pub(crate) fn load(&self, order: Ordering) -> Value {
+        Value(self.0.load(order))
+    }
+
+    /// For a word that is known to hold no flag.
+    #[inline]
+    pub(crate) fn store(&self, new: Value, order: Ordering) {
+        self.0.store(new.0, order);
+    }
+
+    #[inline]
+    pub(crate) fn swap(&self, new: impl Into<Value>, order: Ordering) -> Old {
+        Old(Value(self.0.swap(new.into().0, order)))
+    }
+
+    /// One compare-and-swap. A failure orders nothing.
+    ///
+    /// Follow the pointer that comes out, not the one in `seen`: its address may have been reused.
+    #[inline]
+    pub(crate) fn replace(&self, seen: Value, new: Value, order: Ordering) -> Option<Old> {
+        let old = self.0.compare_exchange(seen.0, new.0, order, Ordering::Relaxed);
+        old.ok().map(|old| Old(Value(old)))
+    }
+
+    /// [`replace`](Self::replace) with a flag. Returns the flag that came out, or gives `new` back.
+    #[inline]
+    pub(crate) fn put(
+        &self,
+        seen: Value,
+        new: Flag,
+        order: Ordering,
+    ) -> Result<Option<Flag>, Flag> {
+        self.replace(seen, new.value(), order).map(Old::into_flag).ok_or(new)
+    }
+}

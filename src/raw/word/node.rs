@@ -1,0 +1,87 @@
+//! The names of nodes.
+
+use core::ptr::{self, NonNull};
+
+use super::{OPEN, Old, TAG_BITS, Value, Word, tag, with_tag};
+use crate::raw::memory::{free_cell, new_cell};
+
+/// Who gets a lock that is released. It never changes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Order {
+    /// The first waiter.
+    Fifo = 0,
+    /// Whoever takes the gate.
+    Barging = 2,
+}
+
+/// The name of a node: the address of a cell, or none for the sentinel, so that a queue which
+/// nobody borrows may move. Copying a name copies no ownership.
+///
+/// In `TAIL`, and in its owner's hands, a name is tagged with the queue's [`Order`]. So a holder
+/// needs only its node's name to unlock. One that barged has no node: it keeps the sentinel's name,
+/// tagged with the value that it is to leave in the gate.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Node(pub(super) *mut ());
+
+// SAFETY: a name is only an address, and the cell that it leads to is atomic.
+unsafe impl Send for Node {}
+// SAFETY: as above.
+unsafe impl Sync for Node {}
+
+impl Node {
+    pub(crate) const SENTINEL: Self = Self::sentinel(Order::Fifo);
+
+    pub(crate) const fn sentinel(order: Order) -> Self {
+        Self(ptr::without_provenance_mut(order as usize))
+    }
+
+    /// Makes a node that holds nil.
+    #[inline]
+    pub(crate) fn new(order: Order) -> Self {
+        let cell = new_cell(Word::new(Value::NIL)).cast::<()>();
+        Self(cell.as_ptr().map_addr(|addr| addr + order as usize))
+    }
+
+    /// What a barger keeps, to leave this count in the gate.
+    #[inline]
+    pub(crate) fn barger(overtakes: usize) -> Self {
+        Self(ptr::without_provenance_mut(OPEN + overtakes))
+    }
+
+    /// The open gate that a [`barger`](Self::barger) is to leave.
+    #[inline]
+    pub(crate) fn open_gate(self) -> Option<Value> {
+        Some(Value(self.0)).filter(|value| value.is_open())
+    }
+
+    #[inline]
+    pub(crate) fn order(self) -> Order {
+        if tag(self.0) == 0 { Order::Fifo } else { Order::Barging }
+    }
+
+    /// This name with the tag of `other`.
+    #[inline]
+    pub(crate) fn tagged_like(self, other: Self) -> Self {
+        Self(with_tag(self.0, tag(other.0)))
+    }
+
+    #[inline]
+    pub(crate) fn is_sentinel(self) -> bool {
+        self.0.addr() <= TAG_BITS
+    }
+
+    #[inline]
+    pub(crate) fn cell(self) -> Option<NonNull<Word>> {
+        NonNull::new(with_tag(self.0, 0).cast())
+    }
+
+    /// Frees the node's cell, and returns what it held. The sentinel has none.
+    ///
+    /// # Safety
+    /// The Node invariant makes the node the caller's to free.
+    #[inline]
+    pub(crate) unsafe fn free(self) -> Option<Old> {
+        // SAFETY: the caller's promise.
+        self.cell().map(|cell| Old(Value(unsafe { free_cell(cell) }.0.into_inner())))
+    }
+}
