@@ -1,6 +1,6 @@
 //! Races this crate against its peers, and prints the tables of `docs/performance.md`.
 //!
-//! `cargo bench --bench race -- WORD` runs only the rows whose name contains `WORD`. `ROUNDS` sets
+//! `cargo bench --bench race -- WORD...` runs only the rows whose name contains a `WORD`. `ROUNDS` sets
 //! the number of rounds. A full run also draws `target/tmp/performance.svg`.
 
 use std::env;
@@ -11,11 +11,15 @@ use std::path::Path;
 #[path = "../common/subjects.rs"]
 mod subjects;
 
+mod bursts;
 mod chart;
 #[path = "../../tests/common/knob.rs"]
 mod knob;
+#[path = "../common/polled.rs"]
 mod polled;
 mod report;
+mod runner;
+mod section;
 mod short;
 mod table;
 mod tasks;
@@ -24,9 +28,11 @@ mod web;
 use report::Against::{AllPeers, BargingPeers, FifoPeers, Tokio};
 use report::Kind::{Barging, Fifo};
 use report::{Goal, Row};
+use runner::Threads::{One, TwoWorkers};
 use subjects::Ours;
 use table::{Run, Samples, print_header, print_row};
-use tasks::Threads::{One, TwoWorkers};
+
+const CANCELS: u32 = 400_000;
 
 struct Workload {
     name: String,
@@ -48,11 +54,11 @@ macro_rules! yardsticks {
     ($subject:ident => $run:expr) => {
         [
             {
-                type $subject = short::Std;
+                type $subject = section::Std;
                 Box::new(move || $run) as Run
             },
             {
-                type $subject = short::NoLock;
+                type $subject = section::NoLock;
                 Box::new(move || $run) as Run
             },
         ]
@@ -63,31 +69,33 @@ macro_rules! yardsticks {
 fn workloads() -> Vec<Workload> {
     let fifo = |tokio: f64, best: f64| [(Fifo, Tokio, tokio), (Fifo, FifoPeers, best)];
     let barging = |tokio: f64, best: f64| [(Barging, Tokio, tokio), (Barging, AllPeers, best)];
-    let uncontended = if cfg!(feature = "tokio") { 0.9 } else { 1.0 };
     let mut all = vec![
         // First, before any other workload has used the heap.
-        workload!("20,000 cancelled scattered, fresh heap", [(Fifo, Tokio, 0.75)], S => polled::scattered::<S>()),
-        workload!("20,000 cancelled scattered, fragmented heap", [(Fifo, Tokio, 0.75)], S => polled::in_a_fragmented_heap(polled::scattered::<S>)),
+        workload!("20,000 cancelled scattered, fresh heap", [(Fifo, Tokio, 1.0)], S => bursts::scattered::<S>()),
+        workload!("20,000 cancelled scattered, fragmented heap", [(Fifo, Tokio, 1.0)], S => bursts::in_a_fragmented_heap(bursts::scattered::<S>)),
         workload!("2,048 tasks told to give up", [(Fifo, Tokio, 1.0)], S => tasks::told_to_give_up::<S>()),
-        workload!("half the attempts given up", [&fifo(1.35, 1.1)[..], &[(Barging, Tokio, 1.0)]].concat(), S => tasks::half_given_up::<S>()),
-        workload!("queue and cancel, one thread", fifo(1.3, 0.9), S => polled::cancel::<S>(1)),
-        workload!("queue and cancel, two threads", [(Fifo, Tokio, 1.0)], S => polled::cancel::<S>(2)),
-        workload!("queue and cancel, p99.9 of 8 threads", fifo(10.0, 2.0), S => polled::cancel_tail::<S>(99.9)),
-        workload!("queue and cancel, p99.99 of 8 threads", [], S => polled::cancel_tail::<S>(99.99)),
-        workload!("uncontended", [fifo(2.5, uncontended), barging(2.5, 0.9)].concat(), S => tasks::uncontended::<S>()),
-        workload!("short sections, 2 tasks", [fifo(2.0, 1.0), barging(2.7, 1.0)].concat(), S => short::back_to_back::<S>(2), yardsticks),
-        workload!("short sections, 64 tasks", [fifo(1.3, 1.1), barging(3.5, 1.1)].concat(), S => short::back_to_back::<S>(64), yardsticks),
-        workload!("short sections, one in 64 awaits", barging(3.0, 1.2), S => short::one_in_64_awaits::<S>()),
-        workload!("short sections, four between yields", barging(4.0, 1.3), S => short::four_between_yields::<S>(), yardsticks),
+        workload!("half the attempts given up", [], S => tasks::half_given_up::<S>().map(|[attempt, _]| attempt)),
+        workload!("half the attempts given up, each section served", [], S => tasks::half_given_up::<S>().map(|[_, served]| served)),
+        workload!("queue and cancel, one thread", [&fifo(1.6, 0.75)[..], &[(Barging, Tokio, 1.3)]].concat(), S => polled::cancel::<S>(1, CANCELS)),
+        workload!("the oldest of 64 gives up, and another joins", fifo(1.9, 1.0), S => polled::oldest_gives_up::<S>(CANCELS)),
+        workload!("queue and cancel, two threads", [(Fifo, Tokio, 1.0)], S => polled::cancel::<S>(2, CANCELS)),
+        workload!("queue and cancel, p99.9 of 8 threads", [], S => bursts::cancel_tail::<S>(99.9)),
+        workload!("queue and cancel, p99.99 of 8 threads", [], S => bursts::cancel_tail::<S>(99.99)),
+        workload!("uncontended", [fifo(2.5, 0.9), barging(2.5, 0.9)].concat(), S => tasks::uncontended::<S>()),
+        workload!("short sections, 2 tasks", barging(2.7, 1.3), S => short::back_to_back::<S>(2), yardsticks),
+        workload!("short sections, 64 tasks", barging(4.5, 1.4), S => short::back_to_back::<S>(64), yardsticks),
+        workload!("short sections, one in 64 awaits", barging(3.7, 1.25), S => short::one_in_64_awaits::<S>()),
+        workload!("short sections, four between yields", barging(3.7, 1.25), S => short::four_between_yields::<S>(), yardsticks),
+        workload!("fan-out of 20,000 jobs, one thread", barging(1.5, 0.8), S => short::fan_out::<S>()),
         workload!("axum, 32 short sections a request", [(Barging, Tokio, 1.4)], S => web::request::<S>(), yardsticks),
-        workload!("hand-off, one thread", [fifo(1.4, 1.1), barging(1.3, 1.0)].concat(), S => tasks::hand_off::<S>(One, 64)),
-        workload!("hand-off, two workers", [fifo(1.25, 1.05), barging(1.05, 0.9)].concat(), S => tasks::hand_off::<S>(TwoWorkers, 64)),
-        workload!("hand-off, 10,000 tasks", fifo(1.1, 1.0), S => tasks::hand_off::<S>(TwoWorkers, 10_000)),
-        workload!("longest wait, short sections (µs)", [(Barging, BargingPeers, 4.0)], S => short::longest_wait::<S>()),
+        workload!("hand-off, one thread", fifo(1.35, 1.0), S => tasks::hand_off::<S>(One, 64)),
+        workload!("hand-off, two workers", fifo(1.2, 1.0), S => tasks::hand_off::<S>(TwoWorkers, 64)),
+        workload!("hand-off, 10,000 tasks", fifo(1.2, 1.0), S => tasks::hand_off::<S>(TwoWorkers, 10_000)),
+        workload!("longest wait, short sections (µs)", [(Barging, BargingPeers, 5.0)], S => short::longest_wait::<S>()),
         workload!("longest wait, hand-off (µs)", [], S => tasks::longest_wait::<S>()),
     ];
     for waiters in [10, 1_000, 100_000, 1_000_000] {
-        all.push(workload!(format!("pass along a queue of {waiters}"), [], S => polled::at_length::<S>(waiters)));
+        all.push(workload!(format!("pass along a queue of {waiters}"), fifo(2.5, 1.0), S => polled::at_length::<S>(waiters, 1_000_000)));
     }
     all
 }
@@ -108,9 +116,9 @@ fn seats(rounds: usize) {
     ];
     print_samples("hand-off, 64 tasks, one thread", &table::measure(&runs, rounds));
     let runs: [Run; 3] = [
-        Box::new(|| polled::cancel::<Ours>(1)),
-        Box::new(|| polled::seated_cancel(Ours::seat)),
-        Box::new(|| polled::seated_cancel(Ours::reserved_seat)),
+        Box::new(|| polled::cancel::<Ours>(1, CANCELS)),
+        Box::new(|| bursts::seated_cancel(Ours::seat)),
+        Box::new(|| bursts::seated_cancel(Ours::reserved_seat)),
     ];
     print_samples("queue and cancel, one thread", &table::measure(&runs, rounds));
 }
@@ -120,13 +128,14 @@ fn print_samples(name: &str, samples: &[Samples]) {
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
-    let filter = env::args().skip(1).find(|arg| !arg.starts_with("--")).unwrap_or_default();
+    let words: Vec<String> = env::args().skip(1).filter(|arg| !arg.starts_with("--")).collect();
+    let is_wanted = |name: &str| words.is_empty() || words.iter().any(|word| name.contains(word));
     let rounds = knob::knob("ROUNDS", 25);
     println!("Median ns an operation over {rounds} rounds, ± half the interquartile range.");
 
     let mut rows = Vec::new();
     for Workload { name, goals, runs } in workloads() {
-        if name.contains(&filter) {
+        if is_wanted(&name) {
             let row = Row { name, goals, samples: table::measure(&runs, rounds) };
             row.print_times();
             rows.push(row);
@@ -134,11 +143,11 @@ fn main() -> Result<(), Box<dyn Error>> {
     }
     report::print_tables(&rows);
     for (name, print) in [("floor", floor as fn(usize)), ("seats", seats)] {
-        if name.contains(&filter) {
+        if is_wanted(name) {
             print(rounds);
         }
     }
-    if filter.is_empty() {
+    if words.is_empty() {
         let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join("performance.svg");
         let bars = |row: &Row| {
             let [fifo, barging] = [Fifo, Barging].map(|kind| row.ratio(kind, Tokio));

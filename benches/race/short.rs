@@ -1,87 +1,18 @@
 //! Workloads whose sections have no await, so that the yardsticks can run them too.
 
-use std::hint::black_box;
+use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{self, Arc};
 use std::time::{Duration, Instant};
 
+use futures::StreamExt;
+use futures::stream::FuturesUnordered;
 use tokio::task::yield_now;
 
+use crate::runner::Threads::{One, TwoWorkers};
+use crate::runner::race;
+use crate::section::{Counter, add_slowly, work_outside};
 use crate::subjects::Subject;
-use crate::tasks::Threads::TwoWorkers;
-use crate::tasks::{add_slowly, race};
-
-/// A chain of dependent multiplications that the compiler cannot shorten.
-fn work(steps: u32) {
-    (0..steps).fold(1_u64, |x, _| black_box(x.wrapping_mul(0x9e37_79b9_7f4a_7c15)));
-}
-
-fn work_inside() {
-    work(10);
-}
-
-pub fn work_outside() {
-    work(50);
-}
-
-pub trait Counter: Send + Sync + 'static {
-    fn new() -> Self;
-    /// One short section, which adds one.
-    fn add(&self) -> impl Future<Output = ()> + Send;
-    /// Panics if an update was lost.
-    fn check(&self, added: u64) -> impl Future<Output = ()>;
-}
-
-impl<S: Subject> Counter for S {
-    fn new() -> Self {
-        Subject::new()
-    }
-
-    #[inline(always)]
-    async fn add(&self) {
-        let mut guard = self.lock().await;
-        work_inside();
-        *guard += 1;
-    }
-
-    async fn check(&self, added: u64) {
-        assert_eq!(*self.lock().await, added, "{} lost an update", S::NAME);
-    }
-}
-
-pub struct Std(sync::Mutex<u64>);
-
-impl Counter for Std {
-    fn new() -> Self {
-        Self(sync::Mutex::new(0))
-    }
-
-    async fn add(&self) {
-        let mut guard = self.0.lock().expect("no panic");
-        work_inside();
-        *guard += 1;
-    }
-
-    async fn check(&self, added: u64) {
-        assert_eq!(*self.0.lock().expect("no panic"), added);
-    }
-}
-
-/// The same work on nothing shared.
-pub struct NoLock;
-
-impl Counter for NoLock {
-    fn new() -> Self {
-        Self
-    }
-
-    async fn add(&self) {
-        work_inside();
-    }
-
-    async fn check(&self, _: u64) {}
-}
 
 const SECTIONS: u64 = 400_000;
 
@@ -141,4 +72,16 @@ pub fn longest_wait<S: Subject>() -> Option<f64> {
         }
     })?;
     Some(longest.load(Relaxed) as f64)
+}
+
+/// Nanoseconds for each of 20,000 jobs that lock once, all in one `FuturesUnordered`.
+pub fn fan_out<S: Subject>() -> Option<f64> {
+    const JOBS: u64 = 20_000;
+    race(One, 1, 10 * JOBS, async |mutex: Arc<S>, each| {
+        for _ in 0..each / JOBS {
+            let mut jobs: FuturesUnordered<_> = (0..JOBS).map(|_| mutex.add()).collect();
+            while jobs.next().await.is_some() {}
+        }
+        each
+    })
 }

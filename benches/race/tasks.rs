@@ -1,70 +1,18 @@
 //! Workloads that run as tokio tasks. Each returns `None` if the mutex stranded its waiters.
 
 use std::hint::black_box;
+use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::{Arc, mpsc};
-use std::thread;
 use std::time::{Duration, Instant};
 
 use abortable_mutex::OwnedSeat;
-use tokio::runtime::Builder;
-use tokio::sync::{Notify, oneshot};
-use tokio::task::{JoinSet, yield_now};
+use tokio::sync::Notify;
+use tokio::task::yield_now;
 
-use crate::short::Counter;
+use crate::runner::{Threads, race};
+use crate::section::add_slowly;
 use crate::subjects::{Ours, Subject};
-
-/// xutex 0.2.1 can strand its waiters, so every run has a deadline.
-const DEADLINE: Duration = Duration::from_secs(3);
-
-#[derive(Clone, Copy)]
-pub enum Threads {
-    One,
-    TwoWorkers,
-}
-
-/// Runs `tasks` copies of `task` on one mutex. Each returns how many times it added one to the
-/// data, which is checked. Gives the nanoseconds for each of `attempts`.
-pub fn race<S: Counter, F>(
-    threads: Threads,
-    tasks: u64,
-    attempts: u64,
-    task: impl Fn(Arc<S>, u64) -> F,
-) -> Option<f64>
-where
-    F: Future<Output = u64> + Send + 'static,
-{
-    let runtime = match threads {
-        Threads::One => Builder::new_current_thread().build(),
-        Threads::TwoWorkers => Builder::new_multi_thread().worker_threads(2).build(),
-    };
-    let (finished, watched) = mpsc::channel::<()>();
-    let (expire, expired) = oneshot::channel::<()>();
-    let watchdog = thread::spawn(move || {
-        _ = watched.recv_timeout(DEADLINE);
-        drop(expire);
-    });
-    let mutex = Arc::new(S::new());
-    let each = attempts / tasks;
-    let work = async {
-        let start = Instant::now();
-        let set: JoinSet<u64> = (0..tasks).map(|_| task(Arc::clone(&mutex), each)).collect();
-        let added: u64 = set.join_all().await.into_iter().sum();
-        let elapsed = start.elapsed();
-        mutex.check(added).await;
-        elapsed.as_nanos() as f64 / (each * tasks) as f64
-    };
-    let result = runtime.expect("a runtime").block_on(async {
-        tokio::select! {
-            nanos = work => Some(nanos),
-            _ = expired => None,
-        }
-    });
-    drop(finished);
-    watchdog.join().expect("the watchdog");
-    result
-}
 
 pub fn uncontended<S: Subject>() -> Option<f64> {
     race(Threads::One, 1, 2_000_000, async |mutex: Arc<S>, each| {
@@ -86,13 +34,6 @@ pub fn two_compare_and_swaps() -> Option<f64> {
         assert!(word.compare_exchange(1, 0, Release, Relaxed).is_ok());
     }
     Some(start.elapsed().as_nanos() as f64 / f64::from(PAIRS))
-}
-
-/// Adds one across an await, so that a broken lock would lose the update.
-pub async fn add_slowly(data: &mut u64) {
-    let before = *data;
-    yield_now().await;
-    *data = before + 1;
 }
 
 pub fn hand_off<S: Subject>(threads: Threads, tasks: u64) -> Option<f64> {
@@ -135,22 +76,30 @@ pub fn longest_wait<S: Subject>() -> Option<f64> {
     Some(longest.load(Relaxed) as f64)
 }
 
-/// Every second attempt of each task gives up unless it gets the lock within one yield.
-pub fn half_given_up<S: Subject>() -> Option<f64> {
-    race(Threads::TwoWorkers, 64, 200_000, async |mutex: Arc<S>, each| {
-        let mut added = 0;
-        for attempt in 0..each {
-            tokio::select! {
-                biased;
-                mut guard = mutex.lock() => {
-                    add_slowly(&mut guard).await;
-                    added += 1;
+/// Every second attempt of each task gives up unless it gets the lock within one yield. Gives the
+/// nanoseconds for each attempt, and for each that was served.
+pub fn half_given_up<S: Subject>() -> Option<[f64; 2]> {
+    const ATTEMPTS: u64 = 200_000;
+    let served = Arc::new(AtomicUsize::new(0));
+    let nanos = race(Threads::TwoWorkers, 64, ATTEMPTS, |mutex: Arc<S>, each| {
+        let served = Arc::clone(&served);
+        async move {
+            let mut added = 0;
+            for attempt in 0..each {
+                tokio::select! {
+                    biased;
+                    mut guard = mutex.lock() => {
+                        add_slowly(&mut guard).await;
+                        added += 1;
+                    }
+                    () = yield_now(), if attempt % 2 == 1 => {}
                 }
-                () = yield_now(), if attempt % 2 == 1 => {}
             }
+            served.fetch_add(added as usize, Relaxed);
+            added
         }
-        added
-    })
+    })?;
+    Some([nanos, nanos * ATTEMPTS as f64 / served.load(Relaxed) as f64])
 }
 
 /// Nanoseconds for each of 2,048 tasks to queue, and then to give up when it is told to. They are

@@ -14,7 +14,7 @@ use tokio::runtime::Builder;
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
-use crate::short::{Counter, work_outside};
+use crate::section::{Counter, work_outside};
 
 const SECTIONS: u64 = 32;
 const CONNECTIONS: u64 = 64;
