@@ -7,9 +7,22 @@ use core::panic::Location;
 #[cfg(feature = "std")]
 use crate::{observe::Clue, raw::Queue};
 
-/// The error of [`Mutex::try_lock`](crate::Mutex::try_lock): the lock is held or awaited.
+/// The error from [`Mutex::try_lock`](crate::Mutex::try_lock) when the lock cannot be taken without
+/// waiting.
 ///
-/// With the `tokio` feature it converts to and from `tokio::sync::TryLockError`.
+/// Either somebody holds the lock, or it is the turn of a task that was already waiting.
+///
+/// With the `tokio` feature, this converts to and from `tokio::sync::TryLockError`, so `?` works
+/// in a function that returns either.
+///
+/// # Examples
+///
+/// ```
+/// # use abortable_mutex::Mutex;
+/// let mutex = Mutex::new(());
+/// let _guard = mutex.try_lock().unwrap();
+/// assert_eq!(mutex.try_lock().unwrap_err().to_string(), "operation would block");
+/// ```
 #[derive(Debug)]
 pub struct TryLockError(pub(crate) ());
 
@@ -21,10 +34,25 @@ impl fmt::Display for TryLockError {
 
 impl Error for TryLockError {}
 
-/// The error of a bounded wait: the deadline came before the lock did.
+/// The error from a wait with a time limit, when the time runs out before the lock is free.
 ///
-/// It converts to an [`io::Error`](std::io::Error) of kind `TimedOut`. With the `diagnostics`
-/// feature its text names the line that holds the lock. Any two are equal.
+/// It converts to an [`io::Error`](std::io::Error) of kind `TimedOut`, so `?` works in a function
+/// that returns `io::Result`.
+///
+/// # Examples
+///
+/// ```
+/// # use abortable_mutex::Mutex;
+/// use std::{io, time::Duration};
+///
+/// let mutex = Mutex::new(());
+/// let _guard = mutex.blocking_lock();
+/// let error = mutex.blocking_lock_timeout(Duration::from_millis(1)).unwrap_err();
+/// assert_eq!(io::Error::from(error).kind(), io::ErrorKind::TimedOut);
+/// ```
+///
+/// With the `diagnostics` feature, the message also gives the file and line where the current
+/// holder took the lock. Any two of these errors compare equal, even if their messages differ.
 #[cfg(feature = "std")]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct LockTimeoutError(Clue);
@@ -59,9 +87,26 @@ impl From<LockTimeoutError> for std::io::Error {
     }
 }
 
-/// A critical section began and did not finish, so the data may be half updated.
+/// The error from a [`RobustMutex`](crate::RobustMutex) whose data may have been left half changed.
 ///
-/// See [`RobustMutex`](crate::RobustMutex).
+/// An earlier holder of the lock began a change and did not finish it. This error describes that
+/// holder, not the call that received the error. Later callers get the same error until one of
+/// them [repairs](crate::RobustMutex::repair) the mutex.
+///
+/// # Examples
+///
+/// ```
+/// # use abortable_mutex::RobustMutex;
+/// # #[tokio::main] async fn main() {
+/// let mutex = RobustMutex::new(0);
+/// let (guard, line) = (mutex.lock().await, line!());
+/// drop(guard); // The guard is dropped without `finish`.
+///
+/// let error = mutex.inspect().await.unwrap_err();
+/// assert!(error.is_cancelled() && !error.is_panic());
+/// assert_eq!(error.location().line(), line);
+/// # }
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Interrupted {
     ending: Ending,
@@ -81,17 +126,25 @@ impl Interrupted {
         Self { ending, location }
     }
 
-    /// Whether the section was dropped at one of its awaits, or its guard was dropped unfinished.
+    /// Returns `true` if the change stopped for any reason other than a panic.
+    ///
+    /// Either its future was dropped at an `.await`, or its guard was dropped without
+    /// [`finish`](crate::RobustGuard::finish). A guard cannot tell a cancellation from an early
+    /// return, so both count. See the [example above](#examples).
     pub fn is_cancelled(&self) -> bool {
         !self.is_panic()
     }
 
-    /// Whether the section panicked.
+    /// Returns `true` if the change was stopped by a panic. See the [example above](#examples).
+    ///
+    /// Without the `std` feature, a guard cannot tell that it is being dropped by a panic, and
+    /// reports a cancellation. A panic in a closure is always reported as one.
     pub fn is_panic(&self) -> bool {
         self.ending == Ending::Panicked
     }
 
-    /// The call in the source that started the section.
+    /// Returns the file, line and column of the call that began the unfinished change. See the
+    /// [example above](#examples).
     pub fn location(&self) -> &'static Location<'static> {
         self.location
     }

@@ -1,5 +1,14 @@
 //! `RobustMutex`.
 
+#[path = "robust_inspect.rs"]
+mod inspect;
+#[path = "robust_repair.rs"]
+mod repair;
+#[path = "robust_sync.rs"]
+mod sync;
+#[path = "robust_update.rs"]
+mod update;
+
 use std::sync::Arc;
 
 use abortable_mutex::{Interrupted, RobustMutex};
@@ -7,6 +16,11 @@ use futures::pending;
 
 use crate::panic_of;
 use crate::task::Task;
+
+/// Both kinds of mutex.
+fn both<T: Clone>(data: T) -> [Arc<RobustMutex<T>>; 2] {
+    [RobustMutex::new(data.clone()), RobustMutex::barging(data)].map(Arc::new)
+}
 
 pub fn read(mutex: &RobustMutex<u8>) -> Result<u8, Interrupted> {
     Task::new().finish(Box::pin(mutex.run(async |data| *data)))
@@ -140,4 +154,15 @@ fn construction_and_formatting() {
     let _section = Task::new().queue(Box::pin(SHARED.run(three_awaits)));
     assert_eq!(format!("{SHARED:?}"), "RobustMutex { data: <locked>, .. }");
     assert_eq!((read(&RobustMutex::from(2)), read(&RobustMutex::default())), (Ok(2), Ok(0)));
+}
+
+#[test]
+fn the_mark_costs_two_words_in_the_mutex_and_one_in_a_guard_that_can_write() {
+    use abortable_mutex::*;
+
+    let word = size_of::<usize>();
+    assert_eq!(size_of::<RobustMutex<usize>>(), size_of::<Mutex<[usize; 3]>>());
+    assert_eq!(size_of::<RobustGuard<'_, u8>>(), size_of::<MutexGuard<'_, u8>>() + word);
+    assert_eq!(size_of::<OwnedRobustGuard<u8>>(), size_of::<OwnedMutexGuard<u8>>() + word);
+    assert_eq!(size_of::<InspectGuard<'_, u8>>(), size_of::<MutexGuard<'_, u8>>());
 }

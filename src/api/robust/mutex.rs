@@ -1,0 +1,181 @@
+//! The type, and what its owner can do without locking.
+
+use alloc::sync::Arc;
+use core::fmt;
+
+use super::mark::Marked;
+use crate::api::error::Interrupted;
+use crate::api::mutex::Mutex;
+
+/// An async mutex that tells later callers when a change to its data was left half done.
+///
+/// A task can stop while it holds a lock. It may panic, or its future may be dropped at an
+/// `.await` because a timeout fired or a client hung up. With tokio's mutex or a plain [`Mutex`],
+/// the lock is released and the next task carries on with whatever was left behind.
+///
+/// A `RobustMutex` keeps track of each *section*, which is the stretch of code that may change the
+/// data while it holds the lock. If a section begins and does not finish, the mutex becomes
+/// *marked*. Callers then get an [`Interrupted`] error in place of the data, until one of them
+/// *repairs* the mutex by putting the data right. This is like the poisoning of `std::sync::Mutex`,
+/// except that it covers cancellation as well as panics.
+///
+/// # Examples
+///
+/// Most changes need no `.await`. Pass those to [`update`](Self::update), which cannot be
+/// cancelled partway through. To read the data, use [`inspect`](Self::inspect).
+///
+/// ```
+/// use abortable_mutex::{Interrupted, RobustMutex};
+///
+/// # #[tokio::main] async fn main() -> Result<(), Interrupted> {
+/// let accounts = RobustMutex::new([10, 0]);
+/// accounts.update(|accounts| {
+///     accounts[0] -= 3;
+///     accounts[1] += 3;
+/// }).await?;
+/// assert_eq!(*accounts.inspect().await?, [7, 3]);
+/// # Ok(()) }
+/// ```
+///
+/// A change that has to wait for something goes in [`run`](Self::run). Here a timeout cancels one
+/// after the money has left the first account, and the next caller finds out.
+///
+/// ```
+/// use abortable_mutex::RobustMutex;
+/// use tokio::time::{Duration, sleep, timeout};
+///
+/// # #[tokio::main(flavor = "current_thread", start_paused = true)] async fn main() {
+/// let accounts = RobustMutex::new([10, 0]);
+/// let transfer = accounts.run(async |accounts| {
+///     accounts[0] -= 3;
+///     sleep(Duration::from_millis(20)).await;
+///     accounts[1] += 3;
+/// });
+/// assert!(timeout(Duration::from_millis(5), transfer).await.is_err());
+///
+/// let error = accounts.inspect().await.unwrap_err();
+/// assert!(error.is_cancelled());
+///
+/// accounts.repair(async |accounts| accounts[1] = 10 - accounts[0]).await;
+/// assert_eq!(*accounts.inspect().await.unwrap(), [7, 3]);
+/// # }
+/// ```
+///
+/// # Which method to use
+///
+/// | To | Use | The mutex is marked if |
+/// |---|---|---|
+/// | change the data without awaiting | [`update`](Self::update) | the closure panics |
+/// | read the data, or check it before a change | [`inspect`](Self::inspect) | (never) |
+/// | await in the middle of a change | [`run`](Self::run) | the closure panics or is cancelled |
+/// | make a change through a guard | [`lock`](Self::lock) | the guard is dropped without [`finish`](crate::RobustGuard::finish) |
+/// | repair the data | [`repair`](Self::repair), [`lock_for_repair`](Self::lock_for_repair) | the repair does not finish |
+///
+/// Giving up while still waiting for the lock never marks the mutex, so you can put any of these
+/// in `tokio::time::timeout` or `select!`.
+///
+/// Take care when you convert code from an ordinary mutex. `*mutex.lock().await? += 1` compiles,
+/// but it drops the guard without finishing, and so it marks the mutex. Write
+/// `mutex.update(|n| *n += 1).await?` instead.
+#[repr(transparent)]
+pub struct RobustMutex<T: ?Sized> {
+    pub(super) mutex: Mutex<Marked<T>>,
+}
+
+impl<T> RobustMutex<T> {
+    /// Makes an unlocked mutex that serves waiting tasks in the order in which they arrived.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::RobustMutex;
+    /// static NAMES: RobustMutex<Vec<String>> = RobustMutex::new(Vec::new());
+    /// ```
+    #[cfg_attr(feature = "tracing", track_caller)]
+    pub const fn new(data: T) -> Self {
+        Self { mutex: Mutex::new(Marked::new(data)) }
+    }
+
+    /// Makes an unlocked mutex that a running task may take ahead of tasks that are waiting.
+    ///
+    /// [`Mutex::barging`] explains when to choose this, and has an example.
+    #[cfg_attr(feature = "tracing", track_caller)]
+    pub const fn barging(data: T) -> Self {
+        Self { mutex: Mutex::barging(Marked::new(data)) }
+    }
+
+    /// Consumes the mutex and returns the data, even if the mutex is marked.
+    ///
+    /// To learn whether it is, first call [`interruption`](Self::interruption), whose example
+    /// shows both methods.
+    pub fn into_inner(self) -> T {
+        self.mutex.into_inner().data
+    }
+}
+
+impl<T: ?Sized> RobustMutex<T> {
+    /// Returns the interruption that marked the mutex, or `None` if it is not marked.
+    ///
+    /// This needs no lock, because `&mut self` shows that nobody else is using the mutex. If the
+    /// mutex is shared, [`inspect`](Self::inspect) gives the same answer as its error.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::RobustMutex;
+    /// # #[tokio::main] async fn main() {
+    /// let mut names = RobustMutex::new(vec!["ada"]);
+    /// assert_eq!(names.interruption(), None);
+    ///
+    /// names.lock().await.unwrap().push("grace"); // The guard is dropped without `finish`.
+    /// assert!(names.interruption().is_some());
+    /// assert_eq!(names.into_inner(), ["ada", "grace"]);
+    /// # }
+    /// ```
+    pub fn interruption(&mut self) -> Option<Interrupted> {
+        self.mutex.get_mut().mark()
+    }
+
+    /// Returns the data without locking, even if the mutex is marked. A marked mutex stays marked.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::RobustMutex;
+    /// let mut count = RobustMutex::new(1);
+    /// *count.get_mut() += 1;
+    /// assert_eq!(count.into_inner(), 2);
+    /// ```
+    pub fn get_mut(&mut self) -> &mut T {
+        &mut self.mutex.get_mut().data
+    }
+
+    pub(super) fn into_mutex(self: Arc<Self>) -> Arc<Mutex<Marked<T>>> {
+        // SAFETY: `RobustMutex` is `repr(transparent)` over that mutex.
+        unsafe { Arc::from_raw(Arc::into_raw(self) as *const Mutex<Marked<T>>) }
+    }
+}
+
+impl<T> From<T> for RobustMutex<T> {
+    #[cfg_attr(feature = "tracing", track_caller)]
+    fn from(data: T) -> Self {
+        Self::new(data)
+    }
+}
+
+impl<T: Default> Default for RobustMutex<T> {
+    #[cfg_attr(feature = "tracing", track_caller)]
+    fn default() -> Self {
+        Self::new(T::default())
+    }
+}
+
+impl<T: ?Sized + fmt::Debug> fmt::Debug for RobustMutex<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut out = f.debug_struct("RobustMutex");
+        match self.mutex.try_lock() {
+            Ok(guard) => out.field("data", &&guard.data).field("mark", &guard.mark()).finish(),
+            Err(_) => out.field("data", &format_args!("<locked>")).finish_non_exhaustive(),
+        }
+    }
+}

@@ -1,0 +1,69 @@
+//! Diagnostics name the caller's line for each way to lock a `RobustMutex`.
+
+#![cfg(feature = "diagnostics")]
+
+#[path = "common/task.rs"]
+mod task;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use abortable_mutex::diagnostics::{Call, stalls};
+use abortable_mutex::{InspectGuard, RobustGuard, RobustMutex};
+use task::Task;
+
+/// The value, and the line of this macro call.
+macro_rules! at {
+    ($value:expr) => {
+        ($value, line!())
+    };
+}
+
+/// The lines of the holder and of the only waiter, once there is one.
+fn holder_and_waiter() -> (u32, u32) {
+    let line = |call: &Call| {
+        assert_eq!(call.location().file(), file!());
+        call.location().line()
+    };
+    for _ in 0..30_000 {
+        if let [stall] = &stalls(Duration::ZERO)[..] {
+            let [waiter] = stall.waiters() else { panic!("{stall}") };
+            return (line(stall.holder().unwrap()), line(waiter));
+        }
+        std::thread::sleep(Duration::from_millis(1));
+    }
+    panic!("nobody waited");
+}
+
+// One test, because a report covers the whole process.
+#[test]
+fn each_call_is_named_as_a_waiter_and_as_the_holder() {
+    for mutex in [RobustMutex::new(()), RobustMutex::barging(())].map(Arc::new) {
+        let task = Task::new();
+        let (guard, tried) = at!(mutex.try_lock().unwrap().unwrap());
+        let (wait, owned) = at!(task.queue(Arc::clone(&mutex).inspect_owned()));
+        assert_eq!(holder_and_waiter(), (tried, owned));
+
+        RobustGuard::finish(guard);
+        let guard = task.finish(wait);
+        let (wait, updated) = at!(mutex.update(|()| holder_and_waiter()));
+        let wait = task.queue(Box::pin(wait));
+        assert_eq!(holder_and_waiter(), (owned, updated));
+
+        let (behind, inspected) = at!(task.queue(mutex.inspect()));
+        drop(guard);
+        assert_eq!(task.finish(wait), Ok((updated, inspected)));
+
+        let guard = InspectGuard::begin(task.finish(behind).unwrap());
+        let (block, blocked) = at!(|| mutex.blocking_lock().unwrap());
+        let guard = std::thread::scope(|scope| {
+            let thread = scope.spawn(block);
+            assert_eq!(holder_and_waiter(), (inspected, blocked));
+            RobustGuard::finish(guard);
+            thread.join().unwrap()
+        });
+        let (_wait, last) = at!(task.queue(mutex.inspect()));
+        assert_eq!(holder_and_waiter(), (blocked, last));
+        RobustGuard::finish(guard);
+    }
+}
