@@ -1,6 +1,4 @@
 //! A `tower::Service` that takes the lock in `poll_ready`, behind axum on loopback.
-//!
-//! `cargo run --example tower`
 
 use std::convert::Infallible;
 use std::io;
@@ -72,8 +70,9 @@ async fn get_ticket(address: SocketAddr) -> io::Result<u64> {
     response.lines().last().unwrap_or_default().parse().map_err(io::Error::other)
 }
 
-#[tokio::main]
-async fn main() -> io::Result<()> {
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+#[cfg_attr(miri, ignore)]
+async fn concurrent_requests_each_get_a_ticket_of_their_own() -> io::Result<()> {
     let listener = TcpListener::bind("127.0.0.1:0").await?;
     let address = listener.local_addr()?;
     let app = Router::new().route_service("/ticket", Tickets::new(Arc::default()));
@@ -82,6 +81,5 @@ async fn main() -> io::Result<()> {
     let mut tickets = try_join_all((0..REQUESTS).map(|_| get_ticket(address))).await?;
     tickets.sort_unstable();
     assert!(tickets.into_iter().eq(0..REQUESTS), "a ticket was given twice");
-    println!("{REQUESTS} concurrent requests got the tickets 0 to {}, once each", REQUESTS - 1);
     Ok(())
 }
