@@ -54,7 +54,7 @@ impl<T: ?Sized> RobustMutex<T> {
     /// `Err`. If an error should mark the mutex, use [`lock`](Self::lock).
     ///
     /// Write the closure as `async |data| { ... }`. The older form, `|data| async { ... }`, cannot
-    /// borrow the data and fails with a lifetime error.
+    /// borrow the data. The compiler rejects it, and may only say "type annotations needed".
     ///
     /// # Examples
     ///
