@@ -21,9 +21,10 @@ async fn refresh() {
     *cache += 1;
 }
 
+/// Keeps trying, with a deadline for each try.
 async fn read() {
     sleep(Duration::from_millis(10)).await;
-    println!("{}", CACHE.lock().await);
+    while CACHE.lock_timeout(Duration::from_millis(30)).await.is_err() {}
 }
 
 /// While the consumer waits, nobody polls the stream, whose next job has been passed the lock.
@@ -55,10 +56,10 @@ async fn main() {
             _ => _ = (tasks.spawn(transfer(&CACHE, &STORE)), tasks.spawn(transfer(&STORE, &CACHE))),
         }
 
-        // A service would log each report, and keep the handle for as long as it runs.
+        // A service would log each cause, and keep the handle for as long as it runs.
         let (send, reports) = channel();
         let _watch = diagnostics::watch(Duration::from_millis(200), move |it| _ = send.send(it));
-        let report = move || reports.iter().find(|stall| stall.verdict() == verdict);
+        let report = move || reports.iter().find(|it| it.is_cause() && it.verdict() == verdict);
         let stall = tokio::task::spawn_blocking(report).await.unwrap().unwrap();
         println!("{stall}\n");
         tasks.shutdown().await;

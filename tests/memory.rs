@@ -84,7 +84,7 @@ fn a_warm_wait_allocates_nothing(new: New) {
     (0..3).for_each(|_| round());
     let count = allocations(|| (0..1_000).for_each(|_| round()));
     let cells = if cfg!(feature = "std") { 0 } else { 4_000 };
-    let ledgers = if cfg!(feature = "diagnostics") { 2_000 } else { 0 };
+    let ledgers = if cfg!(feature = "diagnostics") { 1_000 } else { 0 };
     assert_eq!(count, cells + ledgers);
 }
 

@@ -4,7 +4,7 @@ use core::time::Duration;
 
 /// A time, as the distance from some fixed moment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) struct Stamp(u64);
+pub(crate) struct Stamp(u64);
 
 impl Stamp {
     pub(super) fn age(self, now: Self) -> Duration {
@@ -18,7 +18,7 @@ impl Stamp {
         Self::read(libc::CLOCK_MONOTONIC)
     }
 
-    /// The time of the kernel's last tick, which is a few milliseconds early at most.
+    /// The time that the kernel noted at its last tick. It lags by up to two ticks.
     #[inline]
     pub(super) fn recent() -> Self {
         Self::read(libc::CLOCK_MONOTONIC_COARSE)

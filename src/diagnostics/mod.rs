@@ -1,40 +1,55 @@
-//! Says why a lock is stuck. Needs the `diagnostics` feature.
+//! Finds out why a lock is stuck, or why it is slow.
 //!
-//! With the feature on, each lock call records its source line and its tokio task. [`stalls`]
-//! reports on every mutex in the process, and [`watch`] does so in the background.
+//! Each lock call notes its line in your source and its tokio task. From those notes, this module
+//! can tell you which line to look at. None of your lock calls has to change.
+//!
+//! | To | Use |
+//! |---|---|
+//! | log each mutex that gets stuck | [`watch`] |
+//! | ask which are stuck now, in a health check or a test | [`stalls`] |
+//! | learn which lines make others wait, and for how long | [`profile`] |
+//!
+//! A report on a stuck mutex is a [`Stall`]. Its [`Verdict`] says whether a guard is being held for
+//! too long, a future is not taking its turn, or tasks are waiting for each other.
+//!
+//! # Examples
 //!
 //! ```
-//! use abortable_mutex::Mutex;
-//! use abortable_mutex::diagnostics::{Verdict, stalls};
+//! use abortable_mutex::{Mutex, diagnostics};
+//! use std::sync::mpsc::channel;
 //! use std::time::Duration;
 //!
-//! # #[tokio::main] async fn main() {
-//! let mutex = Mutex::new(());
-//! let guard = mutex.lock().await;
-//! let (mut kept, line) = (mutex.lock(), line!());
-//! assert!(futures::poll!(&mut kept).is_pending());
-//! drop(guard);
+//! let (send, reports) = channel();
+//! let _watch = diagnostics::watch(Duration::from_millis(100), move |stall| _ = send.send(stall));
 //!
-//! let stall = &stalls(Duration::ZERO)[0];
-//! assert_eq!(stall.verdict(), Verdict::Futurelock);
-//! assert_eq!(stall.blamed()[0].location().line(), line);
+//! // This guard is never dropped, so every later caller times out.
+//! let mutex = Mutex::new(());
+//! let (_guard, holds) = (mutex.blocking_lock(), line!());
+//! let stall = loop {
+//!     std::thread::scope(|scope| {
+//!         scope.spawn(|| mutex.blocking_lock_timeout(Duration::from_millis(10)).is_err());
+//!     });
+//!     if let Ok(stall) = reports.try_recv() {
+//!         break stall;
+//!     }
+//! };
 //! println!("{stall}");
-//! # }
+//! assert_eq!(stall.blamed()[0].location().line(), holds);
 //! ```
 //!
-//! A wait that has to queue, each lock and unlock while anyone is queued, and `run_to_completion`
-//! take a short internal lock for this bookkeeping. It is never held across a waker, a subscriber
-//! or a callback. The feature needs a system clock, which `wasm32-unknown-unknown` lacks.
+//! # Cost
+//!
+//! While a mutex has waiters, each call on it takes a short internal lock to keep the notes, and so
+//! does `run_to_completion`. That lock is never held while a waker or a callback runs. The notes
+//! need the system's clock, which `wasm32-unknown-unknown` lacks.
 
+// `tracker` writes the `books`, which `look` reads. The books also feed `samples` to a `profile`.
+mod books;
 mod clock;
-mod ledger;
-mod line;
-mod shard;
-mod stall;
+mod look;
+mod profile;
+mod samples;
 pub(crate) mod tracker;
-mod verdict;
-mod watch;
 
-pub use stall::{Call, Stall, Verdict};
-pub use verdict::stalls;
-pub use watch::{Watch, watch};
+pub use look::{Call, Stall, Verdict, Watch, stalls, watch};
+pub use profile::{Profile, ProfileLine, ProfileReport, profile};

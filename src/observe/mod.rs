@@ -2,6 +2,10 @@
 //!
 //! With both off, every type here is empty and every hook does nothing. A subscriber is foreign
 //! code, so a hook that reaches one is called only where the core is whole.
+//!
+//! The tracker keeps the holder's name in plain memory, which the lock itself protects. So
+//! [`Waiter::acquired`] may be called only by the owner of the lock, and [`Observer::release`] only
+//! once after each such call.
 
 #![cfg_attr(
     not(all(feature = "diagnostics", feature = "tracing")),

@@ -287,19 +287,6 @@ fn every_mutex_is_looked_at_and_the_oldest_comes_first() {
 }
 
 #[test]
-fn the_text_lists_eight_waiters() {
-    let _turn = turn();
-    let (mutex, task) = (Mutex::new(()), Task::new());
-    let _guard = mutex.try_lock();
-    let mut waits = Vec::from([(); 8].map(|()| task.queue(mutex.lock())));
-    assert!(!the_stall().to_string().contains("  and "));
-    waits.extend([(); 3].map(|()| task.queue(mutex.lock())));
-    let text = the_stall().to_string();
-    assert_eq!((text.matches("  holder: ").count(), text.matches("  waiter: ").count()), (1, 8));
-    assert!(text.contains("  and 3 more\n"));
-}
-
-#[test]
 fn a_waker_may_ask_for_stalls() {
     let _turn = turn();
     for mutex in CONSTRUCTORS.map(|new| new(())) {

@@ -1,12 +1,20 @@
 //! The `diagnostics` feature. Its reports cover the whole process, so the tests take turns.
 
 mod calls;
+#[cfg(feature = "tokio")]
+mod causes;
 #[path = "../../src/diagnostics/clock.rs"]
 mod clock;
+mod give_ups;
+mod heap;
 #[path = "../common/hook.rs"]
 mod hook;
+mod profile;
+#[cfg(feature = "tokio")]
+mod services;
 #[path = "../common/task.rs"]
 mod task;
+mod text;
 mod verdicts;
 mod watch;
 
@@ -45,7 +53,7 @@ fn ms(millis: u64) -> Duration {
     Duration::from_millis(millis)
 }
 
-/// Starts a stopwatch that errs as ages do, by up to one tick of the kernel.
+/// Starts a stopwatch that errs as ages do, by up to two ticks of the kernel.
 fn stopwatch() -> impl Fn() -> Duration {
     let start = clock::Stamp::recent();
     move || start.age(clock::Stamp::now())
@@ -69,9 +77,19 @@ fn lines<'a>(calls: impl IntoIterator<Item = &'a Call>) -> Vec<u32> {
 fn assert_blames(stall: &Stall, verdict: Verdict, blamed: &[u32]) {
     assert_eq!((stall.verdict(), &lines(stall.blamed())[..]), (verdict, blamed), "{stall}");
     let text = stall.to_string();
+    if !stall.is_cause() {
+        assert!(text.starts_with(&format!("{verdict}: ")) && !text.contains('\n'), "{text}");
+        return;
+    }
     let (summary, _) = text.split_once("  waiter: ").expect("a waiter");
     assert!(summary.starts_with(&format!("{verdict}: ")), "{text}");
     assert!(blamed.iter().all(|line| summary.contains(&format!(".rs:{line}:"))), "{text}");
+}
+
+/// The stalls that are causes.
+#[cfg(feature = "tokio")]
+fn causes(older_than: Duration) -> Vec<Stall> {
+    stalls(older_than).into_iter().filter(Stall::is_cause).collect()
 }
 
 /// Waits for another thread or task to get somewhere.

@@ -171,6 +171,9 @@ mod tasks {
                 for (n, call) in stall.blamed().iter().enumerate() {
                     assert_eq!(call.task(), task(n / 2));
                 }
+                if !stall.is_cause() {
+                    continue;
+                }
                 let (one, next) = (task(0).unwrap(), task(1).unwrap());
                 let text = stall.to_string();
                 let (_, rest) = text.split_once(&format!("task {one} was seen waiting")).unwrap();

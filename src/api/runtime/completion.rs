@@ -4,15 +4,15 @@ use alloc::sync::Arc;
 use core::panic::Location;
 use std::panic::resume_unwind;
 
-use tokio::task::JoinHandle;
-
 use crate::api::error::{Ending, Interrupted};
 use crate::api::guard::OwnedMutexGuard;
 use crate::api::mutex::Mutex;
+#[cfg(feature = "diagnostics")]
+use crate::{diagnostics::tracker::Followed, raw::HasQueue};
 
 impl<T: ?Sized + Send + 'static> Mutex<T> {
     /// Waits for the lock, then runs `section` to its end in a task of its own, even if the
-    /// caller is dropped meanwhile. Needs the `tokio` feature.
+    /// caller is dropped meanwhile.
     ///
     /// The closure is called with the guard in the caller's task, so it can capture the current
     /// span or a task-local. The future that it returns is spawned, and holds the lock until it
@@ -66,7 +66,7 @@ impl<T: ?Sized + Send + 'static> Mutex<T> {
     {
         let (location, lock) = (Location::caller(), self.lock_owned());
         async move {
-            let task = spawn(lock.await, section);
+            let task = spawn(lock.await, section, location);
             task.await.map_err(|error| match error.try_into_panic() {
                 Ok(panic) => resume_unwind(panic),
                 Err(_) => Interrupted::new(Ending::Cancelled, location),
@@ -75,18 +75,28 @@ impl<T: ?Sized + Send + 'static> Mutex<T> {
     }
 }
 
+#[cfg(not(feature = "diagnostics"))]
 fn spawn<T: ?Sized, Fut>(
     guard: OwnedMutexGuard<T>,
     section: impl FnOnce(OwnedMutexGuard<T>) -> Fut,
-) -> JoinHandle<Fut::Output>
+    _: &'static Location<'static>,
+) -> tokio::task::JoinHandle<Fut::Output>
 where
     Fut: Future<Output: Send + 'static> + Send + 'static,
 {
-    #[cfg(feature = "diagnostics")]
+    tokio::spawn(section(guard))
+}
+
+#[cfg(feature = "diagnostics")]
+fn spawn<T: ?Sized, Fut>(
+    guard: OwnedMutexGuard<T>,
+    section: impl FnOnce(OwnedMutexGuard<T>) -> Fut,
+    location: &'static Location<'static>,
+) -> Followed<Fut::Output>
+where
+    Fut: Future<Output: Send + 'static> + Send + 'static,
+{
     let mutex = Arc::clone(OwnedMutexGuard::mutex(&guard));
     let task = tokio::spawn(section(guard));
-    // Or a caller that locks again would seem to wait for itself.
-    #[cfg(feature = "diagnostics")]
-    crate::raw::HasQueue::queue(&*mutex).observer.tracker.hand_over(task.id());
-    task
+    HasQueue::queue(&*mutex).observer.tracker.follow(task, location)
 }

@@ -18,6 +18,10 @@ impl<T> Line<T> {
         self.places.iter().filter_map(|(_, value)| value.as_ref())
     }
 
+    pub(super) fn len(&self) -> usize {
+        self.places.len() - self.gaps
+    }
+
     #[inline]
     pub(super) fn first_ticket(&self) -> Option<u64> {
         self.places.front().map(|&(ticket, _)| ticket)
@@ -29,28 +33,34 @@ impl<T> Line<T> {
         self.places.push_back((ticket, Some(value)));
     }
 
-    /// Adds or changes a ticket's value, given the one that it had.
-    pub(super) fn update(&mut self, ticket: u64, change: impl FnOnce(Option<T>) -> T) {
+    /// Adds a ticket that has no value, anywhere in the order.
+    pub(super) fn insert(&mut self, ticket: u64, value: T) {
         match self.find(ticket) {
             Ok(index) => {
-                let value = &mut self.places[index].1;
-                self.gaps -= usize::from(value.is_none());
-                *value = Some(change(value.take()));
+                let before = self.places[index].1.replace(value);
+                self.gaps -= usize::from(before.is_none());
             }
-            Err(index) => self.places.insert(index, (ticket, Some(change(None)))),
+            Err(index) => self.places.insert(index, (ticket, Some(value))),
         }
     }
 
+    pub(super) fn get_mut(&mut self, ticket: u64) -> Option<&mut T> {
+        let index = self.find(ticket).ok()?;
+        self.places[index].1.as_mut()
+    }
+
     #[inline]
-    pub(super) fn remove(&mut self, ticket: u64) {
-        if self.first_ticket() == Some(ticket) {
-            self.places.pop_front();
-        } else if let Ok(index) = self.find(ticket) {
-            self.gaps += usize::from(self.places[index].1.take().is_some());
-        }
+    pub(super) fn remove(&mut self, ticket: u64) -> Option<T> {
+        let value = if self.first_ticket() == Some(ticket) {
+            self.places.pop_front()?.1
+        } else {
+            let index = self.find(ticket).ok()?;
+            self.places[index].1.take().inspect(|_| self.gaps += 1)
+        };
         if self.gaps > 0 || self.is_roomy() {
             self.tidy();
         }
+        value
     }
 
     fn is_roomy(&self) -> bool {

@@ -1,0 +1,226 @@
+//! The report on one stuck mutex.
+
+use alloc::sync::Arc;
+use alloc::vec::Vec;
+use core::fmt;
+use core::ops::Range;
+use core::panic::Location;
+use core::time::Duration;
+
+use crate::diagnostics::books::{Entry, Episode, Party, Place};
+use crate::diagnostics::clock::Stamp;
+
+/// A report on one stuck mutex, from [`stalls`](super::stalls) or [`watch`](super::watch()).
+///
+/// Print it to get a short text that names the lines to look at. The methods give the same facts to
+/// a program.
+///
+/// # Examples
+///
+/// ```
+/// use abortable_mutex::Mutex;
+/// use abortable_mutex::diagnostics::{self, Verdict};
+/// use std::time::Duration;
+///
+/// let mutex = Mutex::new(());
+/// let (_guard, holds) = (mutex.try_lock().unwrap(), line!());
+/// assert!(mutex.blocking_lock_timeout(Duration::from_millis(1)).is_err());
+/// let (mut wait, waits) = (mutex.lock(), line!());
+/// futures::executor::block_on(async { assert!(futures::poll!(&mut wait).is_pending()) });
+///
+/// let stall = &diagnostics::stalls(Duration::ZERO)[0];
+/// println!("mutex {} has been stuck for {:?}", stall.mutex_id(), stall.age());
+/// assert!(stall.is_cause());
+/// assert_eq!(stall.verdict(), Verdict::SlowHolder);
+/// assert_eq!(stall.blamed()[0].location().line(), holds);
+/// assert_eq!(stall.holder().unwrap().location().line(), holds);
+/// assert_eq!(stall.waiters()[0].location().line(), waits);
+/// assert_eq!(stall.given_up(), 1);
+/// ```
+#[derive(Clone, Debug)]
+pub struct Stall {
+    pub(super) mutex: u64,
+    pub(super) episode: Episode,
+    pub(super) age: Duration,
+    /// The part of `age` through which callers were seen to be asking.
+    pub(super) asked_for: Duration,
+    pub(super) verdict: Verdict,
+    pub(super) holder: Option<Call>,
+    pub(super) waiters: Vec<Call>,
+    pub(super) blamed: Blamed,
+    pub(super) given_up: u64,
+    pub(super) given_up_at: Vec<(Place, u64)>,
+    /// The mutex that keeps this one stuck, which may be this one.
+    pub(super) cause: u64,
+    /// How many other stalls have this one as their cause.
+    pub(super) effects: usize,
+}
+
+impl Stall {
+    /// Why the mutex is stuck. See the [example](Self#examples).
+    pub fn verdict(&self) -> Verdict {
+        self.verdict
+    }
+
+    /// Whether the trouble starts at this mutex. See the [example](Self#examples).
+    ///
+    /// One stuck mutex often holds up others, because their holders are waiting for it. Only the
+    /// mutex at the end of such a chain is a cause. Among the mutexes of a deadlock, one is chosen
+    /// as the cause, and the choice stays the same while the deadlock does.
+    ///
+    /// The text of a stall that is not a cause is a single line, which names its cause.
+    pub fn is_cause(&self) -> bool {
+        self.cause == self.mutex
+    }
+
+    /// The number by which the text names the mutex. See the [example](Self#examples).
+    ///
+    /// A mutex keeps its number for life, even if it moves, and no other mutex in the process gets
+    /// the same one. It may differ from one run of the program to the next.
+    pub fn mutex_id(&self) -> u64 {
+        self.mutex
+    }
+
+    /// For how long the mutex has been stuck. See the [example](Self#examples).
+    ///
+    /// This counts from the first wait that found it so, even if that wait has since given up.
+    pub fn age(&self) -> Duration {
+        self.age
+    }
+
+    /// The call whose guard holds the lock, if there is one. See the [example](Self#examples).
+    pub fn holder(&self) -> Option<&Call> {
+        self.holder.as_ref()
+    }
+
+    /// The calls that wait, in the order of the queue. See the [example](Self#examples).
+    ///
+    /// There is always at least one. If nobody is queued at the moment, it is the call that gave up
+    /// last.
+    pub fn waiters(&self) -> &[Call] {
+        &self.waiters
+    }
+
+    /// How many waits have timed out or been dropped during this stall. The text also says where
+    /// they were made. See the [example](Self#examples).
+    pub fn given_up(&self) -> u64 {
+        self.given_up
+    }
+
+    /// The calls to look at. Each [`Verdict`] says which they are. See the
+    /// [example](Self#examples).
+    pub fn blamed(&self) -> &[Call] {
+        self.blamed.as_slice()
+    }
+}
+
+/// Part of a list that the stalls of a deadlock share.
+#[derive(Clone)]
+pub(super) struct Blamed {
+    pub(super) calls: Arc<[Call]>,
+    pub(super) range: Range<usize>,
+}
+
+impl Blamed {
+    pub(super) fn one(call: Call) -> Self {
+        Self { calls: Arc::new([call]), range: 0..1 }
+    }
+
+    fn as_slice(&self) -> &[Call] {
+        &self.calls[self.range.clone()]
+    }
+}
+
+impl fmt::Debug for Blamed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.as_slice().fmt(f)
+    }
+}
+
+/// Why a mutex is stuck.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Verdict {
+    /// One guard has been held all this time. This blames the call that took it.
+    SlowHolder,
+    /// It is the turn of a future that does not take the lock, so the waiters behind it cannot
+    /// have it either. This blames the call that made the future.
+    ///
+    /// Usually the future is still alive but nothing polls it any more. It may also have yielded to
+    /// tokio's scheduler at the last moment, and not have been polled again.
+    Futurelock,
+    /// Tasks wait for each other in a cycle, or one task waits for a mutex that it holds. A task
+    /// that keeps giving up and trying again counts as waiting.
+    ///
+    /// This blames two calls for each task of the cycle in turn: the one that holds, and the one
+    /// that waits. Where several cycles share a task, it blames the one that the
+    /// [cause](Stall::is_cause) is on.
+    ///
+    /// A guard counts as held by the task that took it, and a task as stuck if any of its futures
+    /// waits. So this verdict is wrong if the guard has moved to another task, or is in a branch of
+    /// a `join!` or `select!` that is still running. The truth is then a slow holder. The futures
+    /// of another executor, on a thread that has entered a tokio runtime, count as one task.
+    Deadlock,
+}
+
+/// A lock call that holds a mutex or waits for it.
+///
+/// # Examples
+///
+/// ```
+/// use abortable_mutex::diagnostics;
+/// use std::time::Duration;
+///
+/// for stall in diagnostics::stalls(Duration::from_secs(5)) {
+///     for call in stall.waiters() {
+///         println!("{} has waited for {:?}", call.location(), call.age());
+///         # #[cfg(feature = "tokio")]
+///         println!("its task is {:?}", call.task());
+///     }
+/// }
+/// ```
+#[derive(Clone, Copy, Debug)]
+pub struct Call {
+    pub(super) location: Place,
+    pub(super) party: Option<Party>,
+    pub(super) age: Duration,
+    pub(super) manner: Manner,
+}
+
+/// What a call was seen doing, where the text has to tell.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Manner {
+    /// Holding, or waiting in the queue.
+    Plain,
+    Retrying,
+    GaveUp,
+    AwaitingSection,
+}
+
+impl Call {
+    pub(super) fn new(entry: &Entry, until: Stamp, manner: Manner) -> Self {
+        Self { location: entry.location, party: entry.party, age: entry.since.age(until), manner }
+    }
+
+    /// Where the call is in the source. See the [example](Self#examples).
+    pub fn location(&self) -> &'static Location<'static> {
+        self.location
+    }
+
+    /// The task that took the guard or last polled the wait, if it was a tokio task. See the
+    /// [example](Self#examples).
+    #[cfg(feature = "tokio")]
+    pub fn task(&self) -> Option<tokio::task::Id> {
+        match self.party? {
+            Party::Task(id) => Some(id),
+            Party::Thread(_) => None,
+        }
+    }
+
+    /// For how long the call has waited or held. See the [example](Self#examples).
+    ///
+    /// A holder is timed only from when somebody first waits for it, so it may be older.
+    pub fn age(&self) -> Duration {
+        self.age
+    }
+}
