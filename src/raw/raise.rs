@@ -53,7 +53,7 @@ fn raise(queue: &Queue, flag: Flag) {
     }
 }
 
-#[inline(never)]
+#[cold]
 fn raise_several(queue: &Queue, ahead: Option<Flag>, in_hand: Option<Flag>, last: Option<Flag>) {
     struct WakeOnDrop(Option<Waker>);
 

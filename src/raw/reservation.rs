@@ -13,7 +13,7 @@ use core::mem;
 use core::ptr::{self, NonNull};
 use core::sync::atomic::Ordering::{AcqRel, Release};
 
-use super::policy::barging::{self, Standing};
+use super::policy::barging;
 use super::policy::{self, Wakes};
 use super::queue::{Place, Queue};
 use super::word::{Flag, Go, Value, Word};
@@ -24,7 +24,7 @@ use crate::sys::{Arc, AtomicUsize, Plain};
 pub(crate) enum Signal {
     /// It has joined, or its flag was raised, or its owner stepped away while it was parked.
     Run = RUN as isize,
-    /// Its owner found the gate taken again. The next turn is a saved gate, so this comes once.
+    /// Its owner has lost a race. The next turn is a saved gate, so this comes once.
     Lost = (RUN + LOST) as isize,
     /// Its seat has been dropped, or has got the lock another way.
     Left = (RUN + LEFT) as isize,
@@ -40,7 +40,7 @@ const RUN: usize = 4;
 #[repr(align(16))]
 pub(crate) struct Reservation {
     /// Nil while the owner is away, and its slot while it waits. Once the turn has come it is a
-    /// mark that names `pred`, and says "kept" if the process has lost a race.
+    /// mark that names `pred`, and says "kept" if that is a gate which was saved for the process.
     pub(super) mailbox: Word,
     signals: AtomicUsize,
     /// The runner's alone. `None` once the process has aborted.
@@ -52,15 +52,15 @@ unsafe impl Sync for Reservation {}
 
 struct Runner {
     place: Place,
-    standing: Standing,
     /// Whether an earlier run has put a flag out, or tried to.
     has_listened: bool,
 }
 
 impl Reservation {
-    /// Takes over a process that has not listened, for an owner that listens with `slot`.
-    pub(crate) fn new(place: Place, standing: Standing, slot: Flag) -> Arc<Self> {
-        let process = Plain::new(Some(Runner { place, standing, has_listened: false }));
+    /// Takes over a process that has not listened, for an owner that listens with `slot`. Its first
+    /// signal is `Run`, or `Lost` for a seat that brings a lost race with it.
+    pub(crate) fn new(place: Place, slot: Flag) -> Arc<Self> {
+        let process = Plain::new(Some(Runner { place, has_listened: false }));
         Arc::new(Self { mailbox: Word::new(slot), signals: AtomicUsize::new(0), process })
     }
 
@@ -152,20 +152,16 @@ impl Runner {
         &mut self,
         reservation: &Arc<Reservation>,
         queue: &'q Queue,
-        owner_has_lost: bool,
+        has_lost: bool,
     ) -> Option<Wakes<'q>> {
         // SAFETY: the caller's promise.
         let mut me = unsafe { queue.process(&mut self.place) };
         loop {
-            let seen = me.look_for_slot();
-            if seen.marked().is_some() {
-                continue;
-            }
+            let Some(seen) = me.look_for_slot() else { continue };
             let was_woken = mem::replace(&mut self.has_listened, true);
-            let has_lost = owner_has_lost || self.standing == Standing::Starving;
             // A head that has lost goes on to listen at an open gate, which saves it.
             if seen == Value::TOKEN || seen.is_open() && !has_lost {
-                let turn = Value::mark(me.place.pred, has_lost);
+                let turn = Value::mark(me.place.pred, seen == Value::TOKEN && me.place.is_head());
                 // Release: our use of `pred`, to the owner's Acquire when it finds the mark.
                 // Acquire: the owner's slot, from the Release that put it there.
                 let owner = reservation.mailbox.swap(turn, AcqRel).into_flag()?;
@@ -173,7 +169,7 @@ impl Runner {
             }
             // Our flag is not out even if the look saw it, and trusting that would lose a wake.
             let flag = Reservation::to_flag(reservation);
-            match barging::listen(&me, seen, flag, &mut self.standing, was_woken) {
+            match barging::listen(&me, seen, flag, was_woken || has_lost) {
                 Ok(ahead) => return Some(Wakes { ahead, ..Wakes::none(queue) }),
                 Err(own) => _ = Reservation::unless_own(reservation, own),
             }

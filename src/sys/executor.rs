@@ -5,21 +5,20 @@ pub(crate) use answers::*;
 #[cfg(feature = "tokio")]
 mod answers {
     use core::mem;
-    use core::task::{Context, Waker};
+    use core::task::Context;
 
     pub(crate) use tokio::task::coop::has_budget_remaining as has_budget;
-    use tokio::task::coop::poll_proceed;
+    use tokio::task::coop::{RestoreOnPending, poll_proceed};
 
     /// Spends one unit of the task's cooperative budget, and says whether there was one.
     #[inline]
-    pub(crate) fn spend_budget() -> bool {
-        let unit = poll_proceed(&mut Context::from_waker(Waker::noop()));
-        let spent = unit.map(|unit| {
+    pub(crate) fn spend_budget(cx: &mut Context<'_>) -> bool {
+        let spend = |unit: RestoreOnPending| {
             unit.made_progress();
             // Its destructor now has nothing to do, and is a call that cannot be inlined.
             mem::forget(unit);
-        });
-        spent.is_ready()
+        };
+        has_budget() && poll_proceed(cx).map(spend).is_ready()
     }
 
     /// Wakes a task that has no budget left, once it has returned to the runtime.
@@ -56,7 +55,7 @@ mod answers {
     }
 
     #[inline]
-    pub(crate) fn spend_budget() -> bool {
+    pub(crate) fn spend_budget(_: &mut Context<'_>) -> bool {
         true
     }
 

@@ -6,7 +6,7 @@ pub fn has_budget() -> bool {
     true
 }
 
-pub fn spend_budget() -> bool {
+pub fn spend_budget(_: &mut Context<'_>) -> bool {
     true
 }
 

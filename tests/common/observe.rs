@@ -5,6 +5,7 @@ pub struct Observer;
 pub struct Waiter;
 pub struct Joiner<'a>(std::marker::PhantomData<&'a ()>);
 
+#[cfg(feature = "std")]
 impl Caller {
     pub fn blocking(self) -> Self {
         self

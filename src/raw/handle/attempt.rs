@@ -2,22 +2,23 @@
 
 use core::mem;
 use core::sync::atomic::Ordering::Relaxed;
-use core::task::{Context, Poll, ready};
+use core::task::{Context, Poll, Waker, ready};
 
 use super::budget;
 use super::waiting::{Listened, Waiting};
 use crate::observe::Joiner;
-use crate::raw::policy::barging::{self, NO_LIMIT};
+use crate::raw::policy::barging::{self, GATE, NO_LIMIT};
 use crate::raw::policy::fifo;
 use crate::raw::queue::{Listener, Queue};
 use crate::raw::raise::unlock;
 use crate::raw::word::{Node, Order, Value};
-use crate::sys::executor::wake_with_budget;
+use crate::sys::executor::spend_budget;
 
 /// One pass through the paper's Try section.
 ///
 /// Every unsafe method here asks the same of its caller: `queue` is the only queue that this
 /// attempt has been used with.
+#[repr(usize)] // A future that is moved just after a write of one byte stalls the processor.
 pub(super) enum Attempt {
     New,
     /// Has yet to join, and will not yield before it takes an open gate.
@@ -40,16 +41,19 @@ impl Attempt {
         cx: &mut Context<'_>,
         joiner: Joiner<'_>,
     ) -> Poll<Node> {
-        // SAFETY: the caller's promise. `arrive` gives the queue's own order.
-        unsafe {
-            if self.has_begun() {
-                return self.resume(queue, cx, true);
+        // SAFETY: the caller's promise. `arrive` gives the queue's own order, and `finish` replaces
+        // a process that has taken the lock.
+        let holder = unsafe {
+            match self {
+                Self::New | Self::Yielded => match ready!(self.arrive(queue, cx)) {
+                    Ok(holder) => holder,
+                    Err(order) => ready!(self.join(queue, order, cx.waker(), joiner)),
+                },
+                Self::Queued(_) => ready!(self.resume(queue, cx.waker())),
+                Self::Holding(holder) => *holder,
             }
-            match ready!(self.arrive(queue, cx)) {
-                Ok(holder) => self.finish(holder, cx),
-                Err(order) => self.join(queue, order, cx, joiner),
-            }
-        }
+        };
+        self.finish(holder, cx)
     }
 
     /// Tries for the lock without joining the queue, whose order is the error.
@@ -73,7 +77,7 @@ impl Attempt {
         })
     }
 
-    /// Deals with a gate that held `seen`: spins if it is shut, and yields if it is open.
+    /// Deals with a gate that held `seen`: spins if it is shut, and may yield if it is open.
     #[inline(never)]
     fn linger(
         &mut self,
@@ -91,99 +95,112 @@ impl Attempt {
         if budget::yields_before(queue, cx) {
             return Poll::Pending;
         }
-        Poll::Ready(barging::barge(queue, Node::SENTINEL, NO_LIMIT).ok())
+        Poll::Ready(barging::barge(queue, GATE, NO_LIMIT).ok())
     }
 
     /// Lines 2 to 4. A new predecessor's node nearly always holds nil, so this does not look first.
     ///
     /// # Safety
-    /// See the type. The attempt has not begun, and `order` is the queue's.
+    /// See the type. The attempt has not begun, and `order` is the queue's. On `Ready`,
+    /// the caller calls [`finish`](Self::finish).
     #[inline(never)]
     unsafe fn join(
         &mut self,
         queue: &Queue,
         order: Order,
-        cx: &mut Context<'_>,
+        waker: &Waker,
         joiner: Joiner<'_>,
     ) -> Poll<Node> {
         match joiner.join(&queue.observer, || queue.join(Node::new(order))) {
             Ok(place) => *self = Self::Queued(Waiting::new(place)),
-            Err(holder) => return self.finish(holder, cx),
+            Err(holder) => return Poll::Ready(holder),
         }
         let Self::Queued(waiting) = self else { unreachable!() };
         // SAFETY: the caller's promise. The process has just joined.
         unsafe {
-            match waiting.listen(queue, Value::NIL, cx.waker()) {
+            match waiting.listen(queue, Value::NIL, waker) {
                 // It has not yielded, so it may not overtake from inside the queue.
-                Listened::Missed => self.resume(queue, cx, false),
+                Listened::Missed => self.wait(queue, waker, None, false),
                 _ => Poll::Pending,
             }
         }
     }
 
-    /// The loop of lines 4 to 6, for an attempt that has begun.
+    /// Line 6, for a queued attempt. A wake nearly always brings the token.
     ///
     /// # Safety
-    /// See the type.
+    /// See the type. On `Ready`, the caller calls [`finish`](Self::finish).
     #[inline(never)]
-    unsafe fn resume(&mut self, queue: &Queue, cx: &mut Context<'_>, may_jump: bool) -> Poll<Node> {
-        loop {
-            // SAFETY: the caller's promise. `finish` replaces a process that has taken the lock.
-            unsafe {
-                let taken = match self {
-                    Self::Queued(waiting) => waiting.take(queue),
-                    Self::Holding(holder) => Ok(*holder),
-                    Self::New | Self::Yielded => unreachable!(),
-                };
-                match taken {
-                    Ok(holder) => return self.finish(holder, cx),
-                    Err(seen) => ready!(self.wait_behind(queue, seen, cx, may_jump)),
-                }
+    unsafe fn resume(&mut self, queue: &Queue, waker: &Waker) -> Poll<Node> {
+        let Self::Queued(waiting) = self else { unreachable!() };
+        // SAFETY: the caller's promise, and the read has found the token.
+        unsafe {
+            let me = queue.process(&mut waiting.place);
+            match me.read() {
+                Value::TOKEN => Poll::Ready(me.take_token()),
+                seen => self.wait(queue, waker, Some(seen).filter(|seen| seen.is_live()), true),
             }
         }
     }
 
-    /// Has a queued attempt, which has just seen `seen` ahead, wait. `Ready` means: look again.
+    /// The whole loop of lines 4 to 6. `live` is what the node ahead holds, if that has just been
+    /// read and needs no splice.
     ///
     /// # Safety
-    /// See the type.
+    /// As for [`resume`](Self::resume).
     #[inline(never)]
-    unsafe fn wait_behind(
+    unsafe fn wait(
         &mut self,
         queue: &Queue,
-        seen: Value,
-        cx: &mut Context<'_>,
+        waker: &Waker,
+        mut live: Option<Value>,
         may_jump: bool,
-    ) -> Poll<()> {
+    ) -> Poll<Node> {
         let Self::Queued(waiting) = self else { unreachable!() };
-        if seen.marked().is_some() {
-            // No slot lies behind so many dead nodes.
-            waiting.listener = Listener::DEAF;
-            cx.waker().wake_by_ref();
-            return Poll::Pending;
-        }
-        let may_jump = may_jump && !waiting.place.is_head();
-        // SAFETY: the caller's promise.
-        unsafe {
-            match may_jump.then(|| barging::jump(queue, waiting.place.mynode)).flatten() {
-                Some(holder) => mem::replace(self, Self::Holding(holder)).cancel(queue),
-                None if waiting.listen(queue, seen, cx.waker()) == Listened::Missed => {}
-                None => return Poll::Pending, // Line 4.
+        loop {
+            // SAFETY: the caller's promise.
+            let seen = match live
+                .take()
+                .map_or_else(|| unsafe { waiting.take(queue) }, |v| Err(Some(v)))
+            {
+                Ok(holder) => return Poll::Ready(holder),
+                Err(Some(seen)) => seen,
+                Err(None) => {
+                    // No slot lies behind so many dead nodes.
+                    waiting.listener = Listener::DEAF;
+                    waker.wake_by_ref();
+                    return Poll::Pending;
+                }
+            };
+            let may_jump = may_jump && !waiting.place.is_head();
+            if let Some(holder) =
+                may_jump.then(|| barging::jump(queue, waiting.place.mynode)).flatten()
+            {
+                // SAFETY: the caller's promise.
+                unsafe { mem::replace(self, Self::Holding(holder)).cancel(queue) };
+                return Poll::Ready(holder);
+            }
+            // SAFETY: the caller's promise.
+            if unsafe { waiting.listen(queue, seen, waker) } != Listened::Missed {
+                return Poll::Pending; // Line 4.
             }
         }
-        Poll::Ready(())
     }
 
     /// Hands the lock to the caller, or keeps it for one more poll.
     #[inline(always)]
     pub(super) fn finish(&mut self, holder: Node, cx: &mut Context<'_>) -> Poll<Node> {
-        if budget::yields_after(holder, matches!(self, Self::Holding(_))) {
-            *self = Self::Holding(holder);
-            wake_with_budget(cx);
+        if !spend_budget(cx) && self.yields(holder, cx) {
             return Poll::Pending;
         }
         *self = Self::New;
         Poll::Ready(holder)
+    }
+
+    #[cold]
+    fn yields(&mut self, holder: Node, cx: &mut Context<'_>) -> bool {
+        let has_yielded = matches!(mem::replace(self, Self::Holding(holder)), Self::Holding(_));
+        !has_yielded && budget::yields_after(holder.order(), cx)
     }
 
     #[inline]
@@ -197,14 +214,14 @@ impl Attempt {
     /// See the type.
     #[inline(never)]
     pub(super) unsafe fn cancel(&mut self, queue: &Queue) {
-        match *self {
+        match self {
             Self::New | Self::Yielded => {}
-            Self::Holding(holder) => {
+            &mut Self::Holding(holder) => {
                 *self = Self::New;
                 // SAFETY: Token. The attempt held the lock, and no longer says so.
                 unsafe { unlock(queue, holder) }
             }
-            Self::Queued(mut waiting) => {
+            &mut Self::Queued(mut waiting) => {
                 *self = Self::New;
                 // SAFETY: the caller's promise. Ours is the only copy of the process now.
                 let (_dropped_last, wakes, _) = unsafe { waiting.abort(queue, false) };

@@ -4,7 +4,6 @@ use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use core::task::{Poll, Waker};
 
 use crate::raw::policy;
-use crate::raw::policy::barging::Standing;
 use crate::raw::queue::{Listener, Place, Queue};
 use crate::raw::reservation::{Reservation, Signal};
 use crate::raw::word::{Flag, Node, Value};
@@ -23,20 +22,16 @@ pub(super) struct Booking {
 impl Booking {
     /// Hands a process that has not listened to a reservation, with its owner present. The caller
     /// stores the booking, and then [starts](Self::start) it.
-    pub(super) fn new(place: Place, standing: Standing, waker: Waker) -> Self {
+    pub(super) fn new(place: Place, waker: Waker) -> Self {
         let (listener, slot) = Listener::with_slot(waker);
-        Self {
-            reservation: Reservation::new(place, standing, slot),
-            mynode: place.mynode,
-            listener,
-        }
+        Self { reservation: Reservation::new(place, slot), mynode: place.mynode, listener }
     }
 
     /// # Safety
     /// See the type. This is the booking's first use.
-    pub(super) unsafe fn start(&self, queue: &Queue) {
+    pub(super) unsafe fn start(&self, queue: &Queue, has_lost: bool) {
         // SAFETY: the process has no flag out yet.
-        unsafe { self.signal(queue, Signal::Run) }
+        unsafe { self.signal(queue, if has_lost { Signal::Lost } else { Signal::Run }) }
     }
 
     /// Whether the owner is waiting, as opposed to away.
@@ -45,15 +40,11 @@ impl Booking {
     }
 
     /// Has the owner wait, coming back first if it was away. `Ready` spends the booking, and is the
-    /// new holder, or the standing of a seat whose turn came while it was away.
+    /// new holder. If the turn came while the owner was away, it says whether a race had been lost.
     ///
     /// # Safety
     /// See the type.
-    pub(super) unsafe fn poll(
-        &mut self,
-        queue: &Queue,
-        waker: &Waker,
-    ) -> Poll<Result<Node, Standing>> {
+    pub(super) unsafe fn poll(&mut self, queue: &Queue, waker: &Waker) -> Poll<Result<Node, bool>> {
         loop {
             let mailbox = &self.reservation.mailbox;
             // Acquire: the runner's use of `pred`, from its Release on the mailbox.
@@ -67,12 +58,7 @@ impl Booking {
                 }
             };
             if !self.is_present() {
-                let has_lost = seen.is_kept();
-                return Poll::Ready(Err(if has_lost {
-                    Standing::Starving
-                } else {
-                    Standing::Patient
-                }));
+                return Poll::Ready(Err(seen.is_kept()));
             }
             let place = &mut Place { mynode: self.mynode, pred };
             // SAFETY: Runner. The process is parked, and stays so for good if it takes the lock.
@@ -113,7 +99,8 @@ impl Booking {
     fn take_waker(&mut self) -> Option<Waker> {
         self.listener = Listener::DEAF;
         // Relaxed: only our own slot can come out, and `signals` orders the next run.
-        self.reservation.mailbox.swap(Value::NIL, Relaxed).into_flag().map(Flag::into_waker)
+        let old = self.reservation.mailbox.swap(Value::NIL, Relaxed);
+        old.is_flag().then(|| old.into_flag()).flatten().map(Flag::into_waker)
     }
 
     /// # Safety

@@ -13,17 +13,20 @@ use core::task::Context;
 
 use super::probe;
 use crate::raw::queue::Queue;
-use crate::raw::word::{MAX_OVERTAKES, Node, Order};
-use crate::sys::executor::{has_budget, spend_budget, wake_with_budget};
+use crate::raw::word::{MAX_OVERTAKES, Order};
+use crate::sys::executor::{has_budget, wake_with_budget};
 
-/// Spends a unit for the new `holder`. Says whether there was none and it has to yield, after a
-/// call of [`wake_with_budget`].
+/// Says whether a wait that has got the lock, and found no unit to spend, has to yield. If so it
+/// wakes its task.
 ///
 /// That wake comes once the task is back in the runtime, as with tokio's mutex. A combinator could
 /// answer an earlier one by itself, and pass the lock along its futures for ever.
-#[inline]
-pub(super) fn yields_after(holder: Node, has_yielded: bool) -> bool {
-    !spend_budget() && !has_yielded && holder.order() == Order::Fifo
+pub(super) fn yields_after(order: Order, cx: &mut Context<'_>) -> bool {
+    let yields = order == Order::Fifo;
+    if yields {
+        wake_with_budget(cx);
+    }
+    yields
 }
 
 /// The count of overtakes at which a barging wait that is new leaves an open gate alone.
@@ -51,7 +54,7 @@ pub(super) fn yields_before(queue: &Queue, cx: &mut Context<'_>) -> bool {
 /// task. It spends a unit too, or a loop of such waits would never yield.
 #[cfg(feature = "tokio")]
 pub(crate) fn yields_at_deadline(cx: &mut Context<'_>) -> bool {
-    let yields = !spend_budget();
+    let yields = !crate::sys::executor::spend_budget(cx);
     if yields {
         wake_with_budget(cx);
     }

@@ -5,7 +5,7 @@ use core::sync::atomic::Ordering::{Acquire, Release};
 
 use super::waiting::ROUNDS_PER_POLL;
 use crate::raw::policy::{self, Wakes, fifo};
-use crate::raw::queue::{Process, Queue};
+use crate::raw::queue::{Ahead, Process, Queue};
 use crate::raw::word::{Flag, Node, Order, Value};
 
 /// Whether anyone waits in a barging queue, which may hold nothing but aborted nodes.
@@ -61,9 +61,9 @@ fn look(mut me: Process<'_, '_>) -> Found {
         }
         let ahead = loop {
             match me.withdraw() {
-                v if v.is_free() => return Found::Free(mynode),
-                v if v.is_live() => break v.into_flag(),
-                _ => {}
+                Ahead::Live(flag) => break flag,
+                Ahead::Aborted => {}
+                Ahead::Free => return Found::Free(mynode),
             }
         };
         if ahead.is_some() {

@@ -9,7 +9,7 @@ use super::held::{Handle, HasQueue, Held};
 use super::waiting::{Listened, Waiting};
 use crate::observe::{Caller, Waiter};
 use crate::raw::policy::Kept;
-use crate::raw::policy::barging::{self, Standing};
+use crate::raw::policy::barging;
 use crate::raw::queue::Queue;
 use crate::raw::word::{Node, Order};
 
@@ -38,7 +38,7 @@ pub(crate) struct Seat<H: Handle> {
     handle: H,
     stay: Stay,
     /// A lost race that outlives a reservation, as it would stay with an ordinary seat's node.
-    standing: Standing,
+    has_lost: bool,
     kind: Kind,
     regained: bool,
     waiter: Waiter,
@@ -46,8 +46,8 @@ pub(crate) struct Seat<H: Handle> {
 
 impl<H: Handle> Seat<H> {
     pub(crate) fn new(handle: H, kind: Kind, caller: Caller) -> Self {
-        let (standing, waiter) = (Standing::Patient, Waiter::new(caller));
-        Self { handle, stay: NOTHING, standing, kind, regained: false, waiter }
+        let waiter = Waiter::new(caller);
+        Self { handle, stay: NOTHING, has_lost: false, kind, regained: false, waiter }
     }
 
     pub(crate) fn kind(&self) -> Kind {
@@ -75,7 +75,7 @@ impl<H: Handle> Seat<H> {
             }
             return Poll::Pending;
         };
-        self.standing = Standing::Patient;
+        self.has_lost = false;
         // SAFETY: Token. The attempt has handed the lock over.
         Poll::Ready(unsafe { Held::new(self.handle.clone(), holder, &mut self.waiter) })
     }
@@ -105,8 +105,8 @@ impl<H: Handle> Seat<H> {
                     // SAFETY: Handle. A spent booking is replaced at once.
                     match unsafe { booking.poll(queue, cx.waker()) } {
                         Poll::Ready(Ok(holder)) => return self.stay.finish(holder, cx),
-                        Poll::Ready(Err(standing)) => {
-                            (self.stay, self.standing) = (NOTHING, standing)
+                        Poll::Ready(Err(has_lost)) => {
+                            (self.stay, self.has_lost) = (NOTHING, has_lost)
                         }
                         Poll::Pending => {
                             let jumped = may_jump.then(|| barging::jump(queue, booking.mynode));
@@ -136,10 +136,10 @@ impl<H: Handle> Seat<H> {
         }
         // Whole: if the clone panics, the attempt goes on as a plain wait's would.
         self.stay = Stay::Attempt(Attempt::Queued(waiting));
-        self.stay = Stay::Booked(Booking::new(waiting.place, self.standing, cx.waker().clone()));
+        self.stay = Stay::Booked(Booking::new(waiting.place, cx.waker().clone()));
         if let Stay::Booked(booking) = &self.stay {
             // SAFETY: Handle. The booking is new.
-            unsafe { booking.start(queue) };
+            unsafe { booking.start(queue, self.has_lost) };
         }
         None
     }
@@ -195,7 +195,8 @@ impl Stay {
         // SAFETY: line 1 has the process queued again.
         unsafe {
             let seen = queue.process(&mut waiting.place).look_for_slot();
-            let stays = seen.is_flag() && waiting.listen(queue, seen, waker) == Listened::TookOver;
+            let listened = seen.filter(|v| v.is_flag()).map(|v| waiting.listen(queue, v, waker));
+            let stays = listened == Some(Listened::TookOver);
             if !stays {
                 attempt.cancel(queue);
             }

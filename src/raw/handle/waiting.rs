@@ -2,7 +2,7 @@
 
 use core::task::Waker;
 
-use crate::raw::policy::barging::{self, Standing};
+use crate::raw::policy::barging;
 use crate::raw::policy::{self, Kept, Wakes};
 use crate::raw::queue::{Listener, Place, Queue};
 use crate::raw::word::{Flag, Node, Value};
@@ -16,7 +16,6 @@ pub(super) const ROUNDS_PER_POLL: usize = 1024;
 pub(super) struct Waiting {
     pub(super) place: Place,
     pub(super) listener: Listener,
-    standing: Standing,
 }
 
 /// How a try at listening ended.
@@ -32,7 +31,7 @@ pub(super) enum Listened {
 impl Waiting {
     #[inline]
     pub(super) fn new(place: Place) -> Self {
-        Self { place, listener: Listener::DEAF, standing: Standing::Patient }
+        Self { place, listener: Listener::DEAF }
     }
 
     /// [`policy::take`].
@@ -40,7 +39,7 @@ impl Waiting {
     /// # Safety
     /// See the type.
     #[inline(always)]
-    pub(super) unsafe fn take(&mut self, queue: &Queue) -> Result<Node, Value> {
+    pub(super) unsafe fn take(&mut self, queue: &Queue) -> Result<Node, Option<Value>> {
         // SAFETY: the caller's promise.
         policy::take(unsafe { queue.process(&mut self.place) }, ROUNDS_PER_POLL)
     }
@@ -54,7 +53,7 @@ impl Waiting {
         // SAFETY: the caller's promise.
         let me = unsafe { queue.process(&mut self.place) };
         let was_woken = self.listener.was_woken(seen);
-        let put = |slot: Flag| barging::listen(&me, seen, slot, &mut self.standing, was_woken);
+        let put = |slot: Flag| barging::listen(&me, seen, slot, was_woken);
         match self.listener.listen(seen, waker, put) {
             Some(None) => Listened::Yes,
             Some(Some(slot)) => {
@@ -85,8 +84,12 @@ impl Waiting {
         // SAFETY: the caller's promise.
         let (mut wakes, kept) = policy::abort(unsafe { queue.process(&mut self.place) }, keep);
         let own = wakes.ahead.take_if(|flag| self.listener.made(flag.value()));
-        let was_woken = own.is_none() && self.listener.has_listened();
-        self.listener = if was_woken { Listener::WOKEN } else { Listener::DEAF };
+        if keep {
+            // A seat that comes back still has its news, and with that any race that it has lost.
+            let own = own.as_ref().map(Flag::value);
+            let was_woken = own.map_or(self.listener.has_listened(), Value::is_starving);
+            self.listener = if was_woken { Listener::WOKEN } else { Listener::DEAF };
+        }
         (own.map(Flag::into_waker), wakes, kept)
     }
 }

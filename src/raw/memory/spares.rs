@@ -48,6 +48,7 @@ pub(super) fn take() -> NonNull<Block> {
     STACK.try_with(Stack::pop).ok().flatten().unwrap_or_else(refill)
 }
 
+#[cold]
 #[inline(never)]
 fn refill() -> NonNull<Block> {
     if CLOSER.try_with(|_| ()).is_ok() {
@@ -83,6 +84,7 @@ pub(super) unsafe fn give(block: NonNull<Block>) {
 ///
 /// # Safety
 /// As for [`give`].
+#[cold]
 #[inline(never)]
 unsafe fn overflow(block: NonNull<Block>) {
     _ = STACK.try_with(Stack::close);

@@ -23,17 +23,11 @@ use crate::raw::queue::{Place, Process, Queue};
 use crate::raw::word::{Flag, MAX_OVERTAKES, Node, Order, Value};
 use crate::sys::{Spin, spin};
 
+/// What `TAIL` holds while the queue is empty.
+pub(crate) const GATE: Node = Node::sentinel(Order::Barging);
+
 /// A limit on overtakes that no open gate reaches.
 pub(crate) const NO_LIMIT: usize = MAX_OVERTAKES + 1;
-
-/// Whether the lock is to be saved for a waiter.
-#[derive(Clone, Copy, PartialEq)]
-#[repr(usize)] // A future that is moved just after a write of one byte stalls the processor.
-pub(crate) enum Standing {
-    Patient,
-    /// It has lost a race.
-    Starving,
-}
 
 impl Place {
     #[inline]
@@ -60,7 +54,7 @@ pub(crate) fn barge(queue: &Queue, last: Node, limit: usize) -> Result<Node, Val
 pub(crate) fn spin_at_gate(queue: &Queue, seen: Value, limit: usize) -> Result<Node, Value> {
     let mut result = Err(seen);
     spin(|| {
-        let last = queue.tail.load(Relaxed).unwrap_or(Node::SENTINEL);
+        let last = queue.tail.load(Relaxed).unwrap_or(GATE);
         result = barge(queue, last, limit);
         match result {
             Ok(_) => Spin::Won,
@@ -88,17 +82,15 @@ fn take_open_gate(queue: &Queue, open: Value) -> Result<(), Value> {
 }
 
 /// [`Process::listen`], for any queue. A head that has to listen though it `was_woken` has lost a
-/// race, and this is the one place that records it.
+/// race. This is the one place that records it, by making its flag a *starving* one.
 #[inline]
 pub(crate) fn listen(
     me: &Process<'_, '_>,
     seen: Value,
     flag: Flag,
-    standing: &mut Standing,
     was_woken: bool,
 ) -> Result<Option<Flag>, Flag> {
-    if (was_woken || *standing == Standing::Starving) && me.place.is_head() {
-        *standing = Standing::Starving;
+    if (was_woken || seen.is_starving()) && me.place.is_head() {
         return insist(me.queue, flag);
     }
     me.listen(seen, flag)

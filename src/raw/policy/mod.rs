@@ -5,7 +5,7 @@
 pub(crate) mod barging;
 pub(crate) mod fifo;
 
-use super::queue::{Process, Queue};
+use super::queue::{Ahead, Process, Queue};
 use super::word::{Flag, Node, Order, Tail, Value, Word};
 use crate::observe::Observer;
 
@@ -50,14 +50,14 @@ pub(crate) enum Kept {
 }
 
 /// Try, as far as it goes without listening: returns the new holder, or what the node ahead holds.
-/// That is a live value, or a mark if `rounds` splices were not enough.
+/// That is a live value, or `None` if `rounds` splices were not enough.
 #[inline(always)]
-pub(crate) fn take(mut me: Process<'_, '_>, rounds: usize) -> Result<Node, Value> {
-    match me.look(rounds) {
+pub(crate) fn take(mut me: Process<'_, '_>, rounds: usize) -> Result<Node, Option<Value>> {
+    match me.look(rounds).ok_or(None)? {
         // SAFETY: the look found the token.
         Value::TOKEN => Ok(unsafe { me.take_token() }),
-        seen if seen.is_open() => barging::take_as_head(me, seen),
-        seen => Err(seen),
+        seen if seen.is_open() => barging::take_as_head(me, seen).map_err(Some),
+        seen => Err(Some(seen)),
     }
 }
 
@@ -93,27 +93,34 @@ pub(crate) unsafe fn exit(queue: &Queue, holder: Node) -> Option<Flag> {
 #[inline(always)]
 pub(crate) fn abort<'q>(mut me: Process<'q, '_>, keep: bool) -> (Wakes<'q>, Kept) {
     let (queue, mynode) = (me.queue, me.place.mynode);
-    let (ahead, in_hand) = match me.forward() {
-        Ok(ahead) => {
-            let successor = me.mark(keep);
-            return (Wakes { queue, ahead, in_hand: None, successor }, Kept::Awaited);
+    let mut wakes = Wakes::none(queue);
+    let mut may_unlink = !keep;
+    let forwarded = me.forward();
+    let has_forwarded = forwarded.is_ok();
+    match forwarded {
+        Ok(ahead) => (wakes.ahead, may_unlink) = (ahead, false),
+        Err(in_hand) => {
+            wakes.in_hand = in_hand;
+            match me.withdraw() {
+                Ahead::Live(ahead) => wakes.ahead = ahead,
+                Ahead::Aborted => may_unlink = false,
+                Ahead::Free => {
+                    // SAFETY: Token. Line 9 made us the holder.
+                    wakes.successor = unsafe { exit_unused(queue, mynode) };
+                    return (wakes, Kept::No);
+                }
+            }
         }
-        Err(in_hand) => (me.withdraw(), in_hand),
-    };
-    let (v, ahead) = (*ahead, ahead.into_flag());
-    if v.is_free() {
-        // SAFETY: Token. Line 9 made us the holder.
-        let successor = unsafe { exit_unused(queue, mynode) };
-        return (Wakes { queue, ahead, in_hand, successor }, Kept::No);
     }
-    let may_unlink = v.is_live() && !keep;
     // SAFETY: Node. It is ours, and line 9 has emptied the one ahead.
-    let successor = match may_unlink.then(|| unsafe { queue.unlink(mynode, Some(me.place.pred)) }) {
-        Some(Some(held)) => held.into_flag(),
-        _ => me.mark(keep),
+    let unlinked =
+        may_unlink.then(|| unsafe { queue.unlink(mynode, Some(me.place.pred)) }).flatten();
+    wakes.successor = match unlinked {
+        Some(held) => held.into_flag(),
+        None => me.mark(keep),
     };
-    let kept = if in_hand.is_some() || successor.is_some() { Kept::Awaited } else { Kept::Alone };
-    (Wakes { queue, ahead, in_hand, successor }, kept)
+    let is_awaited = has_forwarded || wakes.in_hand.is_some() || wakes.successor.is_some();
+    (wakes, if is_awaited { Kept::Awaited } else { Kept::Alone })
 }
 
 /// # Safety

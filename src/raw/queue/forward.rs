@@ -16,7 +16,7 @@ use crate::raw::word::{Flag, MAX_HOPS, Value};
 impl Process<'_, '_> {
     /// Splices as far ahead as a slot can have been forwarded.
     #[inline(always)]
-    pub(crate) fn look_for_slot(&mut self) -> Value {
+    pub(crate) fn look_for_slot(&mut self) -> Option<Value> {
         self.look(MAX_HOPS + 1)
     }
 
@@ -27,9 +27,9 @@ impl Process<'_, '_> {
     /// could not go in.
     #[inline(always)]
     pub(crate) fn forward(&mut self) -> Result<Option<Flag>, Option<Flag>> {
-        let ahead = self.look_for_slot();
+        let ahead = self.look_for_slot().ok_or(None)?;
         let behind = self.mynode().load(Relaxed);
-        if !(behind.can_move() && ahead.is_live()) {
+        if !behind.can_move() || ahead.is_free() {
             return Err(None);
         }
         // Acquire: the slot's waker, from the Release that put it there.

@@ -11,6 +11,7 @@ mod unlink;
 use core::sync::atomic::Ordering::Relaxed;
 
 pub(crate) use listener::Listener;
+pub(crate) use paper::Ahead;
 
 use super::word::{Node, Tail, Value, Word};
 use crate::observe::Observer;
@@ -51,17 +52,19 @@ impl Queue {
     #[inline]
     pub(super) unsafe fn word(&self, node: Node) -> &Word {
         // SAFETY: the caller's promise.
-        node.cell().map_or(&self.sentinel, |cell| unsafe { cell.as_ref() })
+        if node.is_sentinel() { &self.sentinel } else { unsafe { node.word() } }
     }
 
     /// # Safety
     /// `node` belongs to this queue, and the Node invariant makes it the caller's to free.
     #[inline]
     unsafe fn free(&self, node: Node) {
-        // SAFETY: the caller's promise.
-        if unsafe { node.free() }.is_none() {
+        if node.is_sentinel() {
             // Relaxed: nobody writes there again before our own exit.
             self.sentinel.store(Value::NIL, Relaxed);
+        } else {
+            // SAFETY: the caller's promise.
+            unsafe { node.free() };
         }
     }
 }
@@ -70,8 +73,8 @@ impl Process<'_, '_> {
     /// The paper's `*mynode`.
     #[inline]
     pub(super) fn mynode(&self) -> &Word {
-        // SAFETY: Node. It is ours until a step consumes the process.
-        unsafe { self.queue.word(self.place.mynode) }
+        // SAFETY: Node. It came from the heap, and is ours until a step consumes the process.
+        unsafe { self.place.mynode.word() }
     }
 
     /// The paper's `*pred`.

@@ -6,7 +6,7 @@
 use core::sync::atomic::Ordering::{AcqRel, Acquire};
 
 use super::{Place, Process, Queue};
-use crate::raw::word::{Flag, Node, Old, Value};
+use crate::raw::word::{Flag, Node, Value};
 
 // Try
 
@@ -37,32 +37,36 @@ impl Queue {
 }
 
 impl Process<'_, '_> {
-    /// The read of lines 3 and 6, and the loop round them: splices aborted predecessors out, and
-    /// returns what the first other one holds. After `rounds` splices it returns a mark.
+    /// The read of lines 3 and 6.
     ///
-    /// The paper swaps `&go` in and then looks at what came out. Here a process looks first and
+    /// The paper swaps `&go` in and then looks at what came out. Here a process reads first and
     /// [listens](Self::listen) after, so that a flag goes only into a live node.
+    #[inline]
+    pub(crate) fn read(&self) -> Value {
+        // Acquire: all that the predecessor did, from the Release in line 7 or 10.
+        self.pred().load(Acquire)
+    }
+
+    /// The loop round line 6: splices aborted predecessors out, and returns what the first other
+    /// one holds. It gives up after `rounds` splices.
     #[inline(always)]
-    pub(crate) fn look(&mut self, mut rounds: usize) -> Value {
-        loop {
-            // Acquire: all that the predecessor did, from the Release in line 7 or 10.
-            let v = self.pred().load(Acquire);
-            let Some(next) = v.marked() else { return v };
-            if !v.is_kept() {
-                // SAFETY: Node. We found it gone.
-                unsafe { self.queue.free(self.place.pred) };
-                self.place.pred = next;
-            // The owner may come back, so this splice is a race against line 1.
-            // Acquire: from line 10 again, as the owner may have come and gone since the load.
-            // Release: our use of the node, to line 1, which frees it.
-            } else if let Some(v) = self.pred().replace(v, Value::NIL, AcqRel) {
-                self.place.pred = v.marked().unwrap_or(next);
-            }
-            rounds -= 1;
-            if rounds == 0 {
-                return v;
-            }
+    pub(crate) fn look(&mut self, rounds: usize) -> Option<Value> {
+        for _ in 0..rounds {
+            let v = self.read();
+            let Some(next) = v.marked() else { return Some(v) };
+            self.place.pred = if v.is_kept() {
+                // The owner may come back, so this splice is a race against line 1.
+                // Acquire: from line 10 again, as the owner may have come and gone since the load.
+                // Release: our use of the node, to line 1, which frees it.
+                let mark = self.pred().replace(v, Value::NIL, AcqRel);
+                mark.and_then(|mark| mark.marked()).unwrap_or(self.place.pred)
+            } else {
+                // SAFETY: Node. We found it gone, so it is not the sentinel.
+                unsafe { self.place.pred.free() };
+                next
+            };
         }
+        None
     }
 
     /// The write of lines 3 and 6: puts `flag` in the predecessor's node, if that still holds the
@@ -77,7 +81,7 @@ impl Process<'_, '_> {
     /// The end of the loop: the process becomes the holder, and has only its own node left.
     ///
     /// # Safety
-    /// The latest [`look`](Self::look) found the token.
+    /// The latest [`read`](Self::read) found the token.
     #[inline]
     pub(crate) unsafe fn take_token(self) -> Node {
         // SAFETY: Node. We found the token.
@@ -103,20 +107,32 @@ impl Queue {
 
 // Abort
 
+/// What line 9 found.
+pub(crate) enum Ahead {
+    /// A live process, whose node held this.
+    Live(Option<Flag>),
+    /// An aborted one, which is now spliced out.
+    Aborted,
+    /// The right to the lock. The process has become the holder, and must take no other step.
+    Free,
+}
+
 impl Process<'_, '_> {
-    /// Line 9: empties the predecessor's node, and returns what it held. If that is the right to
-    /// the lock, the process has become the holder, and must take no other step.
-    #[inline]
-    pub(crate) fn withdraw(&mut self) -> Old {
+    /// Line 9.
+    #[inline(always)]
+    pub(crate) fn withdraw(&mut self) -> Ahead {
         // Acquire: as in line 6. Release: our use of a kept node, to line 1, which frees it.
         let v = self.pred().swap(Value::NIL, AcqRel);
-        let next = v.marked();
-        if *v == Value::TOKEN || next.is_some() && !v.is_kept() {
-            // SAFETY: Node. We found the token, or found it gone.
+        if v.is_live() {
+            return Ahead::Live(v.into_flag());
+        }
+        if !v.is_kept() {
+            // SAFETY: Node. We found the right to the lock, or found the node gone.
             unsafe { self.queue.free(self.place.pred) };
         }
-        self.place.pred = next.unwrap_or(self.place.pred);
-        v
+        let Some(next) = v.marked() else { return Ahead::Free };
+        self.place.pred = next;
+        Ahead::Aborted
     }
 
     /// Lines 10 and 11. With `keep`, the node stays its owner's, for line 1.

@@ -16,12 +16,12 @@ impl Queue {
     pub(crate) unsafe fn unlink(&self, mynode: Node, pred: Option<Node>) -> Option<Old> {
         // A flag means a successor, and spares `TAIL` a compare-and-swap that would fail.
         // SAFETY: Node. It is ours.
-        let is_last = !unsafe { self.word(mynode) }.load(Relaxed).is_flag()
+        let is_last = !unsafe { mynode.word() }.load(Relaxed).has_address()
             // Release: our writes and our use of `pred`, to the next Acquire on `TAIL`.
             // Acquire: a successor's use of our node, from its Release here.
             && self.tail.replace(Some(mynode), pred.map(|pred| pred.tagged_like(mynode)), AcqRel);
         // SAFETY: Node. We moved `TAIL` off our node.
-        if is_last { unsafe { mynode.free() } } else { None }
+        is_last.then(|| unsafe { mynode.free() })
     }
 
     /// Whether nobody has joined behind `place`. The answer may be out of date at once.
@@ -51,10 +51,10 @@ impl Drop for Queue {
     fn drop(&mut self) {
         // Relaxed: `&mut self` comes after every other use of the queue.
         let mut last = self.tail.load(Relaxed);
-        while let Some(node) = last {
+        while let Some(node) = last.filter(|node| !node.is_sentinel()) {
             // SAFETY: Node. Nothing borrows the queue, so each node in it was given up, or has an
             // owner that was forgotten and never runs again.
-            last = unsafe { node.free() }.and_then(|held| held.marked());
+            last = unsafe { node.free() }.marked();
         }
     }
 }

@@ -106,7 +106,7 @@ impl Value {
     /// Whether this is a slot with a hop to spare.
     #[inline]
     pub(crate) fn can_move(self) -> bool {
-        self.is_flag() && tag(self.0) < MAX_HOPS
+        self.has_address() && tag(self.0) < MAX_HOPS
     }
 
     /// Whether this is a flag that its own waiter put where it is.

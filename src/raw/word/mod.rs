@@ -24,6 +24,7 @@ pub(crate) use tail::Tail;
 use crate::sys::AtomicPtr;
 
 const TAG_BITS: usize = 0b1111;
+const TOKEN: usize = 2;
 const OPEN: usize = 3;
 const GONE: usize = 14;
 const KEPT: usize = 15;
@@ -49,7 +50,7 @@ pub(crate) struct Value(*mut ());
 impl Value {
     pub(crate) const NIL: Self = Self(ptr::null_mut());
     pub(crate) const TRYING: Self = Self(ptr::without_provenance_mut(1));
-    pub(crate) const TOKEN: Self = Self(ptr::without_provenance_mut(2));
+    pub(crate) const TOKEN: Self = Self(ptr::without_provenance_mut(TOKEN));
     /// An open gate that has counted no overtake.
     pub(crate) const OPEN: Self = Self(ptr::without_provenance_mut(OPEN));
 
@@ -84,7 +85,7 @@ impl Value {
     /// Whether this is the right to the lock.
     #[inline]
     pub(crate) fn is_free(self) -> bool {
-        self == Self::TOKEN || self.is_open()
+        self.0.addr().wrapping_sub(TOKEN) < GONE - TOKEN
     }
 
     /// Whether the node's owner still holds or awaits the lock. The gate's owner is the holder.
@@ -95,7 +96,13 @@ impl Value {
 
     #[inline]
     pub(crate) fn is_flag(self) -> bool {
-        self.0.addr() > TAG_BITS && self.marked().is_none()
+        self.has_address() && self.marked().is_none()
+    }
+
+    /// In a live node, this is the same as [`is_flag`](Self::is_flag).
+    #[inline]
+    pub(crate) fn has_address(self) -> bool {
+        self.0.addr() > TAG_BITS
     }
 }
 
@@ -103,9 +110,11 @@ impl Value {
 pub(crate) struct Old(Value);
 
 impl Old {
+    /// For a value that is not a mark. Only its owner marks a node, and nobody marks the gate.
     #[inline]
     pub(crate) fn into_flag(self) -> Option<Flag> {
-        NonNull::new(self.0.0).filter(|_| self.is_flag()).map(Flag)
+        debug_assert!(self.marked().is_none());
+        if self.has_address() { NonNull::new(self.0.0).map(Flag) } else { None }
     }
 }
 
@@ -155,7 +164,8 @@ impl Word {
     #[inline]
     pub(crate) fn replace(&self, seen: Value, new: Value, order: Ordering) -> Option<Old> {
         let old = self.0.compare_exchange(seen.0, new.0, order, Ordering::Relaxed);
-        old.ok().map(|old| Old(Value(old)))
+        // The addresses are equal. Saying so spares the caller the tests that it made of `seen`.
+        old.ok().map(|old| Old(Value(old.with_addr(seen.0.addr()))))
     }
 
     /// [`replace`](Self::replace) with a flag. Returns the flag that came out, or gives `new` back.

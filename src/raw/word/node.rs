@@ -70,18 +70,22 @@ impl Node {
         self.0.addr() <= TAG_BITS
     }
 
+    /// # Safety
+    /// This is not the sentinel, and is not freed before the last use of the reference.
     #[inline]
-    pub(crate) fn cell(self) -> Option<NonNull<Word>> {
-        NonNull::new(with_tag(self.0, 0).cast())
+    pub(crate) unsafe fn word<'a>(self) -> &'a Word {
+        // SAFETY: the caller's promise.
+        unsafe { &*with_tag(self.0, 0).cast() }
     }
 
-    /// Frees the node's cell, and returns what it held. The sentinel has none.
+    /// Frees the node, and returns what it held.
     ///
     /// # Safety
-    /// The Node invariant makes the node the caller's to free.
+    /// This is not the sentinel, and the Node invariant makes it the caller's to free.
     #[inline]
-    pub(crate) unsafe fn free(self) -> Option<Old> {
+    pub(crate) unsafe fn free(self) -> Old {
         // SAFETY: the caller's promise.
-        self.cell().map(|cell| Old(Value(unsafe { free_cell(cell) }.0.into_inner())))
+        let word: Word = unsafe { free_cell(NonNull::new_unchecked(with_tag(self.0, 0).cast())) };
+        Old(Value(word.0.into_inner()))
     }
 }
