@@ -73,6 +73,9 @@ pub struct Ghost {
     pub resetting: bool,
     /// The latest step was a load that saw the token.
     pub token_seen: bool,
+    /// The latest step was a load that saw that this process has gone. It was line 6 if its node is
+    /// then freed.
+    pub gone_seen: Option<usize>,
     /// Nodes that were made for line 2 and are not in `TAIL` yet.
     pub joining: usize,
     pub live_nodes: usize,
@@ -94,6 +97,10 @@ impl Ghost {
             if self.token_seen {
                 self.take_token();
             }
+            if let Some(index) = self.gone_seen.take() {
+                self.queue.remove(index);
+                self.seen.insert("line 6 splices");
+            }
         }
     }
 
@@ -110,7 +117,7 @@ impl Ghost {
     }
 
     pub fn step(&mut self, actor: Actor, step: Step) {
-        self.token_seen = false;
+        (self.token_seen, self.gone_seen) = (false, None);
         // SAFETY: the step has just used the word.
         let kind = match unsafe { &*step.word }.purpose {
             Purpose::Mailbox => return,
@@ -299,9 +306,13 @@ impl Ghost {
                 self.token_seen = true;
                 return "no news";
             }
-            Gone(_) => {
+            Gone(_) if withdraws => {
                 self.queue.remove(at - 1);
-                ["line 6 splices", "line 9 splices"]
+                return "line 9 splices";
+            }
+            Gone(_) => {
+                self.gone_seen = Some(at - 1);
+                return "no news";
             }
             Kept(_) => {
                 let spliced = self.queue.remove(at - 1);

@@ -60,6 +60,7 @@ fn pause() {
 
 impl Observer for World {
     fn before(&self) {
+        self.ghost.borrow_mut().gone_seen = None;
         pause();
         self.me().steps.set(self.me().steps.get() + 1);
     }
