@@ -136,3 +136,46 @@ async fn a_loop_of_bounded_waits_lets_other_tasks_run() {
         assert!(other.is_finished());
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn the_owned_forms_keep_the_same_rules_and_can_be_spawned() {
+    for mutex in crate::CONSTRUCTORS.map(|new| Arc::new(new(()))) {
+        let (start, owned) = (Instant::now(), || Arc::clone(&mutex));
+        let guard =
+            tokio::spawn(owned().lock_timeout_owned(Duration::ZERO)).await.unwrap().unwrap();
+        let mut kept = Box::pin(owned().lock_timeout_owned(ms(10)));
+        sleep(ms(4)).await;
+        assert!(kept.as_mut().await.is_err());
+        assert_eq!((start.elapsed(), Arc::strong_count(&mutex)), (ms(10), 2));
+        let until = tokio::spawn(owned().lock_timeout_at_owned(start + ms(25)));
+        assert!(until.await.unwrap().is_err());
+        assert_eq!(start.elapsed(), ms(25));
+
+        let mut tied = Box::pin(owned().lock_timeout_owned(ms(5)));
+        assert!(poll!(&mut tied).is_pending());
+        advance(ms(5)).await;
+        drop(guard);
+        assert!(tied.await.is_ok());
+        crate::types::finishes_once(owned().lock_timeout_owned(Duration::MAX), "OwnedLockTimeout");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_wait_that_has_yielded_past_its_deadline_does_not_yield_again() {
+    let mutex = Mutex::new(());
+    let (guard, mut wait) = (mutex.try_lock(), Box::pin(mutex.lock_timeout(Duration::ZERO)));
+    crate::budget::spend_the_budget().await;
+    assert!(poll!(&mut wait).is_pending());
+    drop(guard);
+    assert!(matches!(poll!(&mut wait), std::task::Poll::Ready(Ok(_))));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_wait_that_times_out_at_a_later_poll_needs_no_budget() {
+    let mutex = Mutex::new(());
+    let (_guard, mut wait) = (mutex.try_lock(), Box::pin(mutex.lock_timeout(ms(5))));
+    assert!(poll!(&mut wait).is_pending());
+    sleep(ms(5)).await;
+    crate::budget::spend_the_budget().await;
+    assert!(matches!(poll!(&mut wait), std::task::Poll::Ready(Err(_))));
+}

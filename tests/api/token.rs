@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use abortable_mutex::Mutex;
+use futures::future::BoxFuture;
 use futures::poll;
 use tokio::time::advance;
 use tokio_util::future::FutureExt;
@@ -19,18 +20,26 @@ enum When {
     Never,
 }
 
+#[derive(Clone, Copy)]
+enum Form {
+    Borrowed,
+    Owned,
+    TokioUtils,
+}
+
 /// Whether a wait gets the lock, if the release and the token come at the given times.
-fn outcome(ours: bool, release: When, cancel: When) -> Option<bool> {
-    let (mutex, token, task) = (Mutex::new(()), CancellationToken::new(), Task::new());
+fn outcome(form: Form, release: When, cancel: When) -> Option<bool> {
+    let (mutex, token, task) = (Arc::new(Mutex::new(())), CancellationToken::new(), Task::new());
     let mut guard = mutex.try_lock().ok();
     let mut now = |now: When| {
         guard.take_if(|_| release == now);
         (cancel == now).then(|| token.cancel());
     };
     now(When::BeforeTheCall);
-    let mut wait = match ours {
-        true => futures::FutureExt::boxed(mutex.lock_until_cancelled(&token)),
-        false => futures::FutureExt::boxed(token.run_until_cancelled(mutex.lock())),
+    let mut wait = match form {
+        Form::Borrowed => is_served(mutex.lock_until_cancelled(&token)),
+        Form::Owned => is_served(Arc::clone(&mutex).lock_until_cancelled_owned(token.clone())),
+        Form::TokioUtils => is_served(token.run_until_cancelled(mutex.lock())),
     };
     now(When::BeforeTheFirstPoll);
     let mut poll = task.poll(&mut wait);
@@ -42,7 +51,11 @@ fn outcome(ours: bool, release: When, cancel: When) -> Option<bool> {
         poll = task.poll(&mut wait);
     }
     let std::task::Poll::Ready(got) = poll else { panic!("woken for nothing") };
-    Some(got.is_some())
+    Some(got)
+}
+
+fn is_served<'a, G>(wait: impl Future<Output = Option<G>> + Send + 'a) -> BoxFuture<'a, bool> {
+    Box::pin(async { wait.await.is_some() })
 }
 
 #[test]
@@ -50,10 +63,12 @@ fn the_rules_are_tokio_utils() {
     use When::*;
     let times = [BeforeTheCall, BeforeTheFirstPoll, AfterTheFirstPoll, Never];
     for (release, cancel) in times.into_iter().flat_map(|release| times.map(|at| (release, at))) {
-        assert_eq!(outcome(true, release, cancel), outcome(false, release, cancel));
+        let expected = outcome(Form::TokioUtils, release, cancel);
+        assert_eq!(outcome(Form::Borrowed, release, cancel), expected);
+        assert_eq!(outcome(Form::Owned, release, cancel), expected);
     }
-    assert_eq!(outcome(true, BeforeTheCall, BeforeTheCall), Some(false));
-    assert_eq!(outcome(true, AfterTheFirstPoll, AfterTheFirstPoll), Some(true));
+    assert_eq!(outcome(Form::Borrowed, BeforeTheCall, BeforeTheCall), Some(false));
+    assert_eq!(outcome(Form::Borrowed, AfterTheFirstPoll, AfterTheFirstPoll), Some(true));
 }
 
 #[test]
@@ -130,5 +145,21 @@ async fn a_token_ends_the_wait_in_a_task_with_no_budget() {
         token.cancel();
         let ended = crate::budget::starved_of_budget(wait).await;
         assert_eq!(ended.map(|guard| guard.is_some()), Some(!held));
+    }
+}
+
+#[tokio::test]
+async fn the_owned_form_can_be_spawned_and_lets_its_mutex_go() {
+    for mutex in crate::CONSTRUCTORS.map(|new| Arc::new(new(()))) {
+        let token = CancellationToken::new();
+        let wait = || Arc::clone(&mutex).lock_until_cancelled_owned(token.clone());
+        let guard = tokio::spawn(wait()).await.unwrap().unwrap();
+        let (task, mut kept) = (Task::new(), Box::pin(wait()));
+        (0..2).for_each(|_| assert!(task.poll(&mut kept).is_pending()));
+        token.cancel();
+        assert!(task.take_wake() && task.finish(&mut kept).is_none());
+        drop(guard);
+        assert_eq!(Arc::strong_count(&mutex), 1);
+        crate::types::finishes_once(wait(), "OwnedLockUntilCancelled");
     }
 }

@@ -79,6 +79,10 @@ fn futures_and_seats_are_send_and_sync_for_data_that_is_send_and_always_unpin() 
             }
             #[cfg(feature = "tokio")]
             assert_eq!(auto_traits!(ours::LockTimeout<'static, $data>)[..2], $expected[..2]);
+            #[cfg(feature = "tokio")]
+            assert_eq!(auto_traits!(ours::OwnedLockTimeout<$data>)[..2], $expected[..2]);
+            #[cfg(feature = "tokio-util")]
+            assert_eq!(auto_traits!(ours::OwnedLockUntilCancelled<$data>)[..2], $expected[..2]);
             #[cfg(feature = "tokio-util")]
             assert_eq!(
                 auto_traits!(ours::LockUntilCancelled<'static, 'static, $data>)[..2],

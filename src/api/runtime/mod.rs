@@ -9,6 +9,6 @@ mod timeout;
 mod token;
 
 pub use condvar::{Condvar, WaitTimeoutResult};
-pub use timeout::LockTimeout;
+pub use timeout::{LockTimeout, OwnedLockTimeout};
 #[cfg(feature = "tokio-util")]
-pub use token::LockUntilCancelled;
+pub use token::{LockUntilCancelled, OwnedLockUntilCancelled};

@@ -1,5 +1,6 @@
 //! Waits that end at a deadline on tokio's clock.
 
+use alloc::sync::Arc;
 use core::fmt;
 use core::pin::{Pin, pin};
 use core::task::{Context, Poll, ready};
@@ -12,24 +13,32 @@ use tokio::time::{Instant, Sleep, sleep_until};
 
 use super::bounded::Bounded;
 use crate::api::error::LockTimeoutError;
-use crate::api::guard::MutexGuard;
+use crate::api::guard::{MutexGuard, OwnedMutexGuard};
 use crate::api::mutex::Mutex;
 use crate::observe::Caller;
 use crate::raw::{Handle, Held};
 
 impl<T: ?Sized> Mutex<T> {
-    /// Waits for the lock, for at most `timeout` from this call. Needs the `tokio` feature.
+    /// Waits for the lock, and gives up after `timeout`, counted from this call.
     ///
-    /// A free lock is taken even with a zero timeout, and arms no timer. If the lock and the
-    /// deadline have both come when the future is polled, the lock wins. A timeout too long for
-    /// the clock never ends. Only the first poll yields for the task's cooperative budget, so the
-    /// wait ends even in a task that never has any left.
+    /// # Examples
     ///
-    /// For an owned guard or a seat, wrap its future in [`tokio::time::timeout`].
+    /// ```
+    /// # use abortable_mutex::Mutex;
+    /// use std::time::Duration;
+    ///
+    /// # #[tokio::main] async fn main() {
+    /// let mutex = Mutex::new(());
+    /// let _guard = mutex.lock().await;
+    /// assert!(mutex.lock_timeout(Duration::from_millis(1)).await.is_err());
+    /// # }
+    /// ```
     ///
     /// # Errors
     ///
-    /// If the time runs out first.
+    /// If the time runs out first. A free lock is taken even with a zero timeout, and if the lock
+    /// and the deadline have both come when the future is polled, the lock wins. A timeout that is
+    /// too long for the clock means no limit.
     ///
     /// # Panics
     ///
@@ -37,39 +46,15 @@ impl<T: ?Sized> Mutex<T> {
     ///
     /// # Cancel safety
     ///
-    /// As for [`lock`](Self::lock). A wait that times out leaves the queue at once, even if the
-    /// future is kept.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// # use abortable_mutex::Mutex;
-    /// # use std::time::Duration;
-    /// # #[tokio::main] async fn main() {
-    /// let mutex = Mutex::new(());
-    /// let _guard = mutex.lock_timeout(Duration::ZERO).await.unwrap();
-    /// assert!(mutex.lock_timeout(Duration::from_millis(1)).await.is_err());
-    /// # }
-    /// ```
+    /// As for [`lock`](Self::lock). A wait that times out leaves the queue at once, even if you
+    /// keep the future.
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_timeout(&self, timeout: Duration) -> LockTimeout<'_, T> {
         LockTimeout { timed: Timed::new(self, deadline_after(timeout)) }
     }
 
-    /// Like [`lock_timeout`](Self::lock_timeout), but waits until `deadline`. Needs the `tokio`
-    /// feature.
-    ///
-    /// # Errors
-    ///
-    /// If the deadline comes first.
-    ///
-    /// # Panics
-    ///
-    /// As for [`lock_timeout`](Self::lock_timeout).
-    ///
-    /// # Cancel safety
-    ///
-    /// As for [`lock_timeout`](Self::lock_timeout).
+    /// Like [`lock_timeout`](Self::lock_timeout), but gives up at `deadline`. Use it when several
+    /// waits share one time limit.
     ///
     /// # Examples
     ///
@@ -85,9 +70,50 @@ impl<T: ?Sized> Mutex<T> {
     /// *to += std::mem::take(&mut *from);
     /// # Ok(()) }
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the deadline comes first.
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_timeout_at(&self, deadline: Instant) -> LockTimeout<'_, T> {
         LockTimeout { timed: Timed::new(self, reachable(deadline)) }
+    }
+
+    /// Like [`lock_timeout`](Self::lock_timeout), but the future and the guard own an `Arc` and
+    /// borrow nothing. Use it for a mutex that you have looked up, such as one key's in a map.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::Mutex;
+    /// use std::collections::HashMap;
+    /// use std::sync::Arc;
+    /// use std::time::Duration;
+    ///
+    /// # #[tokio::main] async fn main() -> std::io::Result<()> {
+    /// let visits = HashMap::from([("ada", Arc::new(Mutex::new(0)))]);
+    /// let ada = Arc::clone(&visits["ada"]);
+    /// let mut count = ada.lock_timeout_owned(Duration::from_secs(1)).await?;
+    /// tokio::spawn(async move { *count += 1 }).await?;
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the time runs out first.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn lock_timeout_owned(self: Arc<Self>, timeout: Duration) -> OwnedLockTimeout<T> {
+        OwnedLockTimeout { timed: Timed::new(self, deadline_after(timeout)) }
+    }
+
+    /// Like [`lock_timeout_owned`](Self::lock_timeout_owned), but gives up at `deadline`.
+    ///
+    /// # Errors
+    ///
+    /// If the deadline comes first.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn lock_timeout_at_owned(self: Arc<Self>, deadline: Instant) -> OwnedLockTimeout<T> {
+        OwnedLockTimeout { timed: Timed::new(self, reachable(deadline)) }
     }
 }
 
@@ -160,5 +186,35 @@ impl<T: ?Sized> FusedFuture for LockTimeout<'_, T> {
 impl<T: ?Sized> fmt::Debug for LockTimeout<'_, T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("LockTimeout").finish_non_exhaustive()
+    }
+}
+
+pin_project! {
+    /// The future of [`Mutex::lock_timeout_owned`] and [`Mutex::lock_timeout_at_owned`]. It panics
+    /// if polled after it has completed.
+    #[must_use = "futures do nothing unless polled"]
+    pub struct OwnedLockTimeout<T: ?Sized> {
+        #[pin]
+        timed: Timed<Arc<Mutex<T>>>,
+    }
+}
+
+impl<T: ?Sized> Future for OwnedLockTimeout<T> {
+    type Output = Result<OwnedMutexGuard<T>, LockTimeoutError>;
+
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        self.project().timed.poll(cx).map_ok(OwnedMutexGuard::new)
+    }
+}
+
+impl<T: ?Sized> FusedFuture for OwnedLockTimeout<T> {
+    fn is_terminated(&self) -> bool {
+        self.timed.wait.is_finished()
+    }
+}
+
+impl<T: ?Sized> fmt::Debug for OwnedLockTimeout<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("OwnedLockTimeout").finish_non_exhaustive()
     }
 }
