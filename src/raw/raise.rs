@@ -1,10 +1,11 @@
 //! Raising flags: the writes of lines 8 and 11. This is where the core runs foreign code.
 
+use core::ptr::NonNull;
 use core::task::Waker;
 
 use super::policy::{self, Wakes};
 use super::queue::Queue;
-use super::reservation::{Reservation, Signal};
+use super::reservation::{RUN, Reservation, signal};
 use super::word::{Flag, Go, Node};
 
 /// Releases the lock.
@@ -76,12 +77,10 @@ fn raise_several(queue: &Queue, ahead: Option<Flag>, in_hand: Option<Flag>, last
 /// # Safety
 /// `reservation` came out of a flag, and that out of `queue`.
 #[cold]
-unsafe fn run_in_turn(queue: &Queue, mut reservation: core::ptr::NonNull<()>) {
+unsafe fn run_in_turn(queue: &Queue, mut reservation: NonNull<()>) {
     loop {
         // SAFETY: Flag. A process has one flag out at a time, and none while it is parked.
-        let wakes = unsafe {
-            Reservation::signal(&Reservation::from_flag(reservation), queue, Signal::Run)
-        };
+        let wakes = unsafe { signal(&Reservation::from_flag(reservation), queue, RUN) };
         let Wakes { ahead: None, in_hand: None, successor: Some(next), .. } = wakes else {
             // This recurs only for a slot that a race left behind.
             return wakes.raise();

@@ -98,30 +98,49 @@ impl Attempt {
         Poll::Ready(barging::barge(queue, GATE, NO_LIMIT).ok())
     }
 
-    /// Lines 2 to 4. A new predecessor's node nearly always holds nil, so this does not look first.
+    /// Line 2, in a queue of that `order`. The error is the holder, if the lock was free after all.
+    #[inline(always)]
+    pub(super) fn enter(
+        &mut self,
+        queue: &Queue,
+        order: Order,
+        by: Joiner<'_>,
+    ) -> Result<&mut Waiting, Node> {
+        let place = by.join(&queue.observer, || queue.join(Node::new(order)))?;
+        Ok(self.queued(Waiting { place, listener: Listener::DEAF }))
+    }
+
+    #[inline(always)]
+    pub(super) fn queued(&mut self, waiting: Waiting) -> &mut Waiting {
+        *self = Self::Queued(waiting);
+        self.waiting()
+    }
+
+    #[inline(always)]
+    fn waiting(&mut self) -> &mut Waiting {
+        let Self::Queued(waiting) = self else { unreachable!("the attempt is queued") };
+        waiting
+    }
+
+    /// Lines 2 to 4. A new predecessor's node nearly always holds nil, so this does not read it.
     ///
     /// # Safety
-    /// See the type. The attempt has not begun, and `order` is the queue's. On `Ready`,
-    /// the caller calls [`finish`](Self::finish).
+    /// As for [`resume`](Self::resume). The attempt has not begun, and `order` is the queue's.
     #[inline(never)]
     unsafe fn join(
         &mut self,
         queue: &Queue,
         order: Order,
         waker: &Waker,
-        joiner: Joiner<'_>,
+        by: Joiner,
     ) -> Poll<Node> {
-        match joiner.join(&queue.observer, || queue.join(Node::new(order))) {
-            Ok(place) => *self = Self::Queued(Waiting::new(place)),
-            Err(holder) => return Poll::Ready(holder),
-        }
-        let Self::Queued(waiting) = self else { unreachable!() };
         // SAFETY: the caller's promise. The process has just joined.
         unsafe {
-            match waiting.listen(queue, Value::NIL, waker) {
+            match self.enter(queue, order, by).map(|me| me.listen(queue, Value::NIL, waker)) {
                 // It has not yielded, so it may not overtake from inside the queue.
-                Listened::Missed => self.wait(queue, waker, None, false),
-                _ => Poll::Pending,
+                Ok(Listened::Missed) => self.wait(queue, waker, None, false),
+                Ok(_) => Poll::Pending,
+                Err(holder) => Poll::Ready(holder),
             }
         }
     }
@@ -132,10 +151,9 @@ impl Attempt {
     /// See the type. On `Ready`, the caller calls [`finish`](Self::finish).
     #[inline(never)]
     unsafe fn resume(&mut self, queue: &Queue, waker: &Waker) -> Poll<Node> {
-        let Self::Queued(waiting) = self else { unreachable!() };
         // SAFETY: the caller's promise, and the read has found the token.
         unsafe {
-            let me = queue.process(&mut waiting.place);
+            let me = queue.process(&mut self.waiting().place);
             match me.read() {
                 Value::TOKEN => Poll::Ready(me.take_token()),
                 seen => self.wait(queue, waker, Some(seen).filter(|seen| seen.is_live()), true),
@@ -144,7 +162,7 @@ impl Attempt {
     }
 
     /// The whole loop of lines 4 to 6. `live` is what the node ahead holds, if that has just been
-    /// read and needs no splice.
+    /// read. With `jumps`, a waiter that is not the head may take an open gate.
     ///
     /// # Safety
     /// As for [`resume`](Self::resume).
@@ -154,37 +172,32 @@ impl Attempt {
         queue: &Queue,
         waker: &Waker,
         mut live: Option<Value>,
-        may_jump: bool,
+        jumps: bool,
     ) -> Poll<Node> {
-        let Self::Queued(waiting) = self else { unreachable!() };
-        loop {
-            // SAFETY: the caller's promise.
-            let seen = match live
-                .take()
-                .map_or_else(|| unsafe { waiting.take(queue) }, |v| Err(Some(v)))
-            {
-                Ok(holder) => return Poll::Ready(holder),
-                Err(Some(seen)) => seen,
-                Err(None) => {
-                    // No slot lies behind so many dead nodes.
-                    waiting.listener = Listener::DEAF;
-                    waker.wake_by_ref();
-                    return Poll::Pending;
+        let me = self.waiting();
+        // SAFETY: the caller's promise. A process that has jumped is replaced before it aborts.
+        unsafe {
+            loop {
+                let seen = match live.take().map_or_else(|| me.take(queue), |v| Err(Some(v))) {
+                    Ok(holder) => return Poll::Ready(holder),
+                    Err(Some(seen)) => seen,
+                    Err(None) => break,
+                };
+                if let Some(holder) =
+                    barging::jump(queue, me.place.mynode, jumps && !me.place.is_head())
+                {
+                    mem::replace(self, Self::Holding(holder)).cancel(queue);
+                    return Poll::Ready(holder);
                 }
-            };
-            let may_jump = may_jump && !waiting.place.is_head();
-            if let Some(holder) =
-                may_jump.then(|| barging::jump(queue, waiting.place.mynode)).flatten()
-            {
-                // SAFETY: the caller's promise.
-                unsafe { mem::replace(self, Self::Holding(holder)).cancel(queue) };
-                return Poll::Ready(holder);
-            }
-            // SAFETY: the caller's promise.
-            if unsafe { waiting.listen(queue, seen, waker) } != Listened::Missed {
-                return Poll::Pending; // Line 4.
+                if me.listen(queue, seen, waker) != Listened::Missed {
+                    return Poll::Pending; // Line 4.
+                }
             }
         }
+        // There is more to splice, after other tasks have run. No slot lies so far ahead.
+        me.listener = Listener::DEAF;
+        waker.wake_by_ref();
+        Poll::Pending
     }
 
     /// Hands the lock to the caller, or keeps it for one more poll.

@@ -3,9 +3,9 @@
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use core::task::{Poll, Waker};
 
-use crate::raw::policy;
+use crate::raw::policy::{self, Wakes};
 use crate::raw::queue::{Listener, Place, Queue};
-use crate::raw::reservation::{Reservation, Signal};
+use crate::raw::reservation::{LEFT, LOST, RUN, Reservation, signal};
 use crate::raw::word::{Flag, Node, Value};
 use crate::sys::Arc;
 
@@ -20,18 +20,22 @@ pub(super) struct Booking {
 }
 
 impl Booking {
-    /// Hands a process that has not listened to a reservation, with its owner present. The caller
-    /// stores the booking, and then [starts](Self::start) it.
-    pub(super) fn new(place: Place, waker: Waker) -> Self {
-        let (listener, slot) = Listener::with_slot(waker);
-        Self { reservation: Reservation::new(place, slot), mynode: place.mynode, listener }
-    }
-
+    /// Hands a process to a reservation, with its owner present. The caller stores the booking
+    /// before it raises the flags.
+    ///
     /// # Safety
-    /// See the type. This is the booking's first use.
-    pub(super) unsafe fn start(&self, queue: &Queue, has_lost: bool) {
-        // SAFETY: the process has no flag out yet.
-        unsafe { self.signal(queue, if has_lost { Signal::Lost } else { Signal::Run }) }
+    /// `place` is in `queue` and has not listened, and no copy of it is used again.
+    pub(super) unsafe fn new(
+        queue: &Queue,
+        place: Place,
+        lost: bool,
+        waker: Waker,
+    ) -> (Self, Wakes<'_>) {
+        let (listener, slot) = Listener::with_slot(waker);
+        let reservation = Reservation::new(place, slot);
+        // SAFETY: the caller's promise.
+        let wakes = unsafe { signal(&reservation, queue, if lost { RUN + LOST } else { RUN }) };
+        (Self { reservation, mynode: place.mynode, listener }, wakes)
     }
 
     /// Whether the owner is waiting, as opposed to away.
@@ -70,7 +74,7 @@ impl Booking {
             // Release: as above.
             mailbox.swap(slot, Release);
             // SAFETY: the process is parked, and we are its owner.
-            unsafe { self.signal(queue, Signal::Lost) };
+            unsafe { signal(&self.reservation, queue, RUN + LOST) }.raise();
         }
     }
 
@@ -82,7 +86,7 @@ impl Booking {
     pub(super) unsafe fn step_away(&mut self, queue: &Queue) {
         if self.take_waker().is_none() {
             // SAFETY: our slot was gone, so the process is parked, and we are its owner.
-            unsafe { self.signal(queue, Signal::Run) }
+            unsafe { signal(&self.reservation, queue, RUN) }.raise();
         }
     }
 
@@ -93,7 +97,7 @@ impl Booking {
     pub(super) unsafe fn leave(mut self, queue: &Queue) {
         let _dropped_last = self.is_present().then(|| self.take_waker());
         // SAFETY: the caller's promise.
-        unsafe { self.signal(queue, Signal::Left) }
+        unsafe { signal(&self.reservation, queue, RUN + LEFT) }.raise();
     }
 
     fn take_waker(&mut self) -> Option<Waker> {
@@ -101,12 +105,5 @@ impl Booking {
         // Relaxed: only our own slot can come out, and `signals` orders the next run.
         let old = self.reservation.mailbox.swap(Value::NIL, Relaxed);
         old.is_flag().then(|| old.into_flag()).flatten().map(Flag::into_waker)
-    }
-
-    /// # Safety
-    /// As for [`Reservation::signal`].
-    unsafe fn signal(&self, queue: &Queue, signal: Signal) {
-        // SAFETY: the caller's promise.
-        unsafe { Reservation::signal(&self.reservation, queue, signal) }.raise();
     }
 }

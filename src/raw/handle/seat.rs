@@ -1,15 +1,14 @@
 //! A waiter that outlives its attempts: the paper's process.
 
 use core::mem;
-use core::task::{Context, Poll, Waker, ready};
+use core::task::{Context, Poll, ready};
 
 use super::attempt::Attempt;
 use super::booking::Booking;
 use super::held::{Handle, HasQueue, Held};
 use super::waiting::{Listened, Waiting};
 use crate::observe::{Caller, Waiter};
-use crate::raw::policy::Kept;
-use crate::raw::policy::barging;
+use crate::raw::policy::{Kept, barging};
 use crate::raw::queue::Queue;
 use crate::raw::word::{Node, Order};
 
@@ -81,67 +80,56 @@ impl<H: Handle> Seat<H> {
     }
 
     fn poll_holder(&mut self, cx: &mut Context<'_>) -> Poll<Node> {
+        let (queue, stay) = (self.handle.queue(), &mut self.stay);
         // A seat that joins in this poll has not yielded, so it may not overtake from the queue.
-        let mut may_jump = true;
+        let mut jumps = true;
         loop {
-            let queue = self.handle.queue();
-            match &mut self.stay {
-                // SAFETY: Handle.
-                Stay::Away(..) => self.regained = unsafe { self.stay.come_back(queue, cx.waker()) },
-                Stay::Attempt(attempt) => {
-                    self.regained &= attempt.has_begun();
-                    if self.kind == Kind::Ordinary || attempt.has_begun() {
-                        // SAFETY: Handle.
-                        return unsafe { attempt.poll(queue, cx, self.waiter.joiner()) };
-                    }
-                    let taken = ready!(attempt.arrive(queue, cx));
-                    if let Some(holder) = taken.map_or_else(|order| self.book(order, cx), Some) {
-                        return self.stay.finish(holder, cx);
-                    }
-                    may_jump = false;
+            let attempt = match stay {
+                Stay::Attempt(attempt) => attempt,
+                &mut Stay::Away(waiting, kept) => {
+                    // SAFETY: Handle. An abort kept the place.
+                    self.regained = unsafe { stay.reset().come_back(queue, waiting, kept, cx) };
+                    continue;
                 }
                 Stay::Booked(booking) => {
                     self.regained |= !booking.is_present();
                     // SAFETY: Handle. A spent booking is replaced at once.
                     match unsafe { booking.poll(queue, cx.waker()) } {
-                        Poll::Ready(Ok(holder)) => return self.stay.finish(holder, cx),
-                        Poll::Ready(Err(has_lost)) => {
-                            (self.stay, self.has_lost) = (NOTHING, has_lost)
-                        }
+                        Poll::Ready(Ok(holder)) => return stay.reset().finish(holder, cx),
+                        Poll::Ready(Err(has_lost)) => self.has_lost = has_lost,
                         Poll::Pending => {
-                            let jumped = may_jump.then(|| barging::jump(queue, booking.mynode));
-                            let Some(holder) = jumped.flatten() else { return Poll::Pending };
-                            let holding = Stay::Attempt(Attempt::Holding(holder));
+                            let jumped = barging::jump(queue, booking.mynode, jumps);
+                            let Some(holder) = jumped else { return Poll::Pending };
                             // SAFETY: Handle.
-                            unsafe { mem::replace(&mut self.stay, holding).give_up(queue) };
+                            unsafe { stay.give_up(queue, Attempt::Holding(holder)) };
+                            continue;
                         }
                     }
+                    stay.reset()
                 }
+            };
+            self.regained &= attempt.has_begun();
+            if self.kind == Kind::Ordinary || attempt.has_begun() {
+                // SAFETY: Handle.
+                return unsafe { attempt.poll(queue, cx, self.waiter.joiner()) };
             }
+            // A reserved seat joins as any waiter does, but has a reservation listen for it.
+            let entered = match ready!(attempt.arrive(queue, cx)) {
+                Ok(holder) => Err(holder),
+                Err(order) => attempt.enter(queue, order, self.waiter.joiner()),
+            };
+            // SAFETY: the process has just joined.
+            let place = match entered.map(|me| (unsafe { me.take(queue) }, me.place)) {
+                Err(holder) | Ok((Ok(holder), _)) => return attempt.finish(holder, cx),
+                Ok((Err(_), place)) => place,
+            };
+            // Whole: if the clone panics, the attempt goes on as a plain wait's would.
+            let waker = cx.waker().clone();
+            // SAFETY: the process has not listened, and the next line drops its other copy.
+            let (booking, wakes) = unsafe { Booking::new(queue, place, self.has_lost, waker) };
+            (*stay, jumps) = (Stay::Booked(booking), false);
+            wakes.raise();
         }
-    }
-
-    /// Has a reserved seat join the queue, whose `order` that is. Returns the holder if that gave
-    /// it the lock.
-    fn book(&mut self, order: Order, cx: &mut Context<'_>) -> Option<Node> {
-        let queue = self.handle.queue();
-        let joined = self.waiter.joiner().join(&queue.observer, || queue.join(Node::new(order)));
-        let mut waiting = match joined {
-            Ok(place) => Waiting::new(place),
-            Err(holder) => return Some(holder),
-        };
-        // SAFETY: the process has just joined.
-        if let Ok(holder) = unsafe { waiting.take(queue) } {
-            return Some(holder);
-        }
-        // Whole: if the clone panics, the attempt goes on as a plain wait's would.
-        self.stay = Stay::Attempt(Attempt::Queued(waiting));
-        self.stay = Stay::Booked(Booking::new(waiting.place, cx.waker().clone()));
-        if let Stay::Booked(booking) = &self.stay {
-            // SAFETY: Handle. The booking is new.
-            unsafe { booking.start(queue, self.has_lost) };
-        }
-        None
     }
 
     /// Ends the current attempt, if there is one.
@@ -169,67 +157,60 @@ impl<H: Handle> Drop for Seat<H> {
         let queue = self.handle.queue();
         let _dropped_last = self.waiter.leave(&queue.observer);
         // SAFETY: Handle.
-        unsafe { mem::replace(&mut self.stay, NOTHING).give_up(queue) }
+        unsafe { self.stay.give_up(queue, Attempt::New) }
     }
 }
 
 impl Stay {
+    /// Forgets a stay that is over.
+    fn reset(&mut self) -> &mut Attempt {
+        *self = NOTHING;
+        let Self::Attempt(attempt) = self else { unreachable!() };
+        attempt
+    }
+
+    /// Leaves the queue for good, and goes on with `next`.
+    ///
+    /// # Safety
+    /// The stay is in `queue`.
+    unsafe fn give_up(&mut self, queue: &Queue, next: Attempt) {
+        // SAFETY: the caller's promise. An abort kept the place of a seat that is away.
+        unsafe {
+            match mem::replace(self, Self::Attempt(next)) {
+                Self::Attempt(mut attempt) => attempt.cancel(queue),
+                Self::Booked(booking) => booking.leave(queue),
+                Self::Away(me, _) if !queue.is_last(me.place) => queue.retire(me.place),
+                // No successor may ever come to free the node, so the seat returns to unlink it.
+                Self::Away(me, _) if queue.reenter(me.place) => Attempt::Queued(me).cancel(queue),
+                Self::Away(..) => {}
+            }
+        }
+    }
+}
+
+impl Attempt {
     /// Line 1, for a seat that is away. Says whether it regained its place.
     ///
     /// # Safety
-    /// The stay is in `queue`.
-    unsafe fn come_back(&mut self, queue: &Queue, waker: &Waker) -> bool {
-        let Self::Away(waiting, kept) = mem::replace(self, NOTHING) else { unreachable!() };
-        // SAFETY: an abort kept the place.
-        if !unsafe { queue.reenter(waiting.place) } {
-            return false;
-        }
-        *self = Self::Attempt(Attempt::Queued(waiting));
-        if waiting.place.mynode.order() == Order::Fifo || kept == Kept::Alone {
-            return true;
-        }
-        // A seat that was away at every unlock would keep its successor from being the head. So it
-        // stays only if it can listen in the place of the slot that it forwarded.
-        let Self::Attempt(attempt) = self else { unreachable!() };
-        let Attempt::Queued(waiting) = attempt else { unreachable!() };
-        // SAFETY: line 1 has the process queued again.
+    /// The attempt is new, and an abort from `queue` has kept the place of `me`.
+    unsafe fn come_back(&mut self, queue: &Queue, me: Waiting, kept: Kept, cx: &Context) -> bool {
+        // SAFETY: the caller's promise, and line 1 has the process queued again.
         unsafe {
-            let seen = queue.process(&mut waiting.place).look_for_slot();
-            let listened = seen.filter(|v| v.is_flag()).map(|v| waiting.listen(queue, v, waker));
-            let stays = listened == Some(Listened::TookOver);
+            if !queue.reenter(me.place) {
+                return false;
+            }
+            let me = self.queued(me);
+            if me.place.mynode.order() == Order::Fifo || kept == Kept::Alone {
+                return true;
+            }
+            // A seat that was away at every unlock would keep its successor from being the head. So
+            // it stays only if it can listen in the place of the slot that it forwarded.
+            let slot = queue.process(&mut me.place).look_for_slot().filter(|v| v.is_flag());
+            let stays = slot.is_some_and(|v| me.listen(queue, v, cx.waker()) == Listened::TookOver);
             if !stays {
-                attempt.cancel(queue);
+                self.cancel(queue);
             }
             stays
-        }
-    }
-
-    /// [`Attempt::finish`], for a reserved seat that has just got the lock.
-    fn finish(&mut self, holder: Node, cx: &mut Context<'_>) -> Poll<Node> {
-        *self = NOTHING;
-        let Self::Attempt(attempt) = self else { unreachable!() };
-        attempt.finish(holder, cx)
-    }
-
-    /// Leaves the queue for good.
-    ///
-    /// # Safety
-    /// The stay is in `queue`.
-    unsafe fn give_up(self, queue: &Queue) {
-        // SAFETY: the caller's promise. An abort kept the place of a seat that is away.
-        unsafe {
-            match self {
-                Self::Attempt(mut attempt) => attempt.cancel(queue),
-                Self::Booked(booking) => booking.leave(queue),
-                Self::Away(waiting, _) if !queue.is_last(waiting.place) => {
-                    queue.retire(waiting.place)
-                }
-                // No successor may ever come to free the node, so the seat returns to unlink it.
-                Self::Away(waiting, _) if queue.reenter(waiting.place) => {
-                    Attempt::Queued(waiting).cancel(queue);
-                }
-                Self::Away(..) => {}
-            }
         }
     }
 }

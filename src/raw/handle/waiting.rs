@@ -29,11 +29,6 @@ pub(super) enum Listened {
 }
 
 impl Waiting {
-    #[inline]
-    pub(super) fn new(place: Place) -> Self {
-        Self { place, listener: Listener::DEAF }
-    }
-
     /// [`policy::take`].
     ///
     /// # Safety

@@ -65,10 +65,10 @@ pub(crate) fn spin_at_gate(queue: &Queue, seen: Value, limit: usize) -> Result<N
     result
 }
 
-/// Has a waiter that is not the head take an open gate. It then has yet to abort.
+/// Has a waiter that is not the head take an open gate, if it `may`. It then has yet to abort.
 #[inline]
-pub(crate) fn jump(queue: &Queue, mynode: Node) -> Option<Node> {
-    (mynode.order() == Order::Barging).then(|| barge(queue, mynode, NO_LIMIT).ok()).flatten()
+pub(crate) fn jump(queue: &Queue, mynode: Node, may: bool) -> Option<Node> {
+    if may && mynode.order() == Order::Barging { barge(queue, mynode, NO_LIMIT).ok() } else { None }
 }
 
 pub(super) fn take_as_head(me: Process<'_, '_>, open: Value) -> Result<Node, Value> {

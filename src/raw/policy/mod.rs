@@ -106,7 +106,7 @@ pub(crate) fn abort<'q>(mut me: Process<'q, '_>, keep: bool) -> (Wakes<'q>, Kept
                 Ahead::Aborted => may_unlink = false,
                 Ahead::Free => {
                     // SAFETY: Token. Line 9 made us the holder.
-                    wakes.successor = unsafe { exit_unused(queue, mynode) };
+                    wakes.successor = unsafe { exit(queue, mynode) };
                     return (wakes, Kept::No);
                 }
             }
@@ -121,12 +121,4 @@ pub(crate) fn abort<'q>(mut me: Process<'q, '_>, keep: bool) -> (Wakes<'q>, Kept
     };
     let is_awaited = has_forwarded || wakes.in_hand.is_some() || wakes.successor.is_some();
     (wakes, if is_awaited { Kept::Awaited } else { Kept::Alone })
-}
-
-/// # Safety
-/// As for [`exit`].
-#[cold]
-unsafe fn exit_unused(queue: &Queue, holder: Node) -> Option<Flag> {
-    // SAFETY: the caller's promise.
-    unsafe { exit(queue, holder) }
 }
