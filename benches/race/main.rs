@@ -1,7 +1,8 @@
 //! Races this crate against its peers, and prints the tables of `docs/performance.md`.
 //!
-//! `cargo bench --bench race -- WORD...` runs only the rows whose name contains a `WORD`. `ROUNDS` sets
-//! the number of rounds. A full run also draws `target/tmp/performance.svg`.
+//! `cargo bench --bench race -- WORD...` runs only the rows whose name contains a `WORD`. `ROUNDS`
+//! sets the number of rounds. With the `diagnostics` feature, `PROFILE=1` records a profile
+//! meanwhile. A full run also draws `target/tmp/performance.svg`.
 
 use std::env;
 use std::error::Error;
@@ -131,6 +132,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     let words: Vec<String> = env::args().skip(1).filter(|arg| !arg.starts_with("--")).collect();
     let is_wanted = |name: &str| words.is_empty() || words.iter().any(|word| name.contains(word));
     let rounds = knob::knob("ROUNDS", 25);
+    #[cfg(feature = "diagnostics")]
+    let _profile = (knob::knob("PROFILE", 0) > 0).then(abortable_mutex::diagnostics::profile);
     println!("Median ns an operation over {rounds} rounds, ± half the interquartile range.");
 
     let mut rows = Vec::new();

@@ -14,7 +14,6 @@ pub(crate) struct Listener {
     slot: usize,
 }
 
-#[inline]
 fn addresses(waker: &Waker) -> [usize; 2] {
     [waker.data().addr(), ptr::from_ref(waker.vtable()).addr()]
 }
@@ -28,14 +27,12 @@ impl Listener {
     /// Makes a slot of `waker`, and the listener to keep if that slot goes into a word.
     ///
     /// The addresses are those of the slot's own waker, so no other can reuse them meanwhile.
-    #[inline]
     pub(crate) fn with_slot(waker: Waker) -> (Self, Flag) {
         let (waker, slot) = (addresses(&waker), Flag::slot(waker));
         (Self { waker, slot: slot.value().address() }, slot)
     }
 
     /// Whether a slot was put out. It may have been raised since.
-    #[inline]
     pub(crate) fn has_listened(&self) -> bool {
         self.slot != 0
     }
@@ -44,13 +41,11 @@ impl Listener {
     ///
     /// A later slot may have our old one's address, but nobody waits on it: by the Forward
     /// invariant, a successor's slot that lies ahead of us is older than ours.
-    #[inline]
     pub(crate) fn made(&self, flag: Value) -> bool {
         flag.address() == self.slot
     }
 
     /// Whether there has been news, given what the word ahead holds now.
-    #[inline]
     pub(crate) fn was_woken(&self, seen: Value) -> bool {
         self.has_listened() && !self.made(seen)
     }

@@ -42,14 +42,12 @@ impl Queue {
     /// # Safety
     /// `place` came from line 1 or 2 on this queue. No copy of it takes steps meanwhile, and it is
     /// not used again once a step has consumed its process.
-    #[inline]
     pub(super) unsafe fn process<'p>(&self, place: &'p mut Place) -> Process<'_, 'p> {
         Process { queue: self, place }
     }
 
     /// # Safety
     /// `node` belongs to this queue, and is not freed before the last use of the reference.
-    #[inline]
     pub(super) unsafe fn word(&self, node: Node) -> &Word {
         // SAFETY: the caller's promise.
         if node.is_sentinel() { &self.sentinel } else { unsafe { node.word() } }
@@ -57,7 +55,6 @@ impl Queue {
 
     /// # Safety
     /// `node` belongs to this queue, and the Node invariant makes it the caller's to free.
-    #[inline]
     unsafe fn free(&self, node: Node) {
         if node.is_sentinel() {
             // Relaxed: nobody writes there again before our own exit.
@@ -71,14 +68,12 @@ impl Queue {
 
 impl Process<'_, '_> {
     /// The paper's `*mynode`.
-    #[inline]
     pub(super) fn mynode(&self) -> &Word {
         // SAFETY: Node. It came from the heap, and is ours until a step consumes the process.
         unsafe { self.place.mynode.word() }
     }
 
     /// The paper's `*pred`.
-    #[inline]
     pub(super) fn pred(&self) -> &Word {
         // SAFETY: Node. Only we can free our predecessor's node, or give it back.
         unsafe { self.queue.word(self.place.pred) }

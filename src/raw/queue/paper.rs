@@ -28,7 +28,6 @@ impl Queue {
 
     /// Line 2, with a new node. If the queue was empty, the error is that node, which now holds the
     /// lock.
-    #[inline]
     pub(crate) fn join(&self, mynode: Node) -> Result<Place, Node> {
         // Release: our new node, to the next line 2. Acquire: likewise the predecessor's node, or
         // the last holder's writes, from the Release on `TAIL` of the last to leave.
@@ -41,7 +40,6 @@ impl Process<'_, '_> {
     ///
     /// The paper swaps `&go` in and then looks at what came out. Here a process reads first and
     /// [listens](Self::listen) after, so that a flag goes only into a live node.
-    #[inline]
     pub(crate) fn read(&self) -> Value {
         // Acquire: all that the predecessor did, from the Release in line 7 or 10.
         self.pred().load(Acquire)
@@ -71,7 +69,6 @@ impl Process<'_, '_> {
 
     /// The write of lines 3 and 6: puts `flag` in the predecessor's node, if that still holds the
     /// live value `seen`. Returns the flag that came out, or gives `flag` back.
-    #[inline]
     pub(crate) fn listen(&self, seen: Value, flag: Flag) -> Result<Option<Flag>, Flag> {
         // Release: the flag, to the Acquire of whoever takes it out. Acquire: the old slot's waker,
         // from the Release that put it there. It may be another than was seen, at the same address.
@@ -82,7 +79,6 @@ impl Process<'_, '_> {
     ///
     /// # Safety
     /// The latest [`read`](Self::read) found the token.
-    #[inline]
     pub(crate) unsafe fn take_token(self) -> Node {
         // SAFETY: Node. We found the token.
         unsafe { self.queue.free(self.place.pred) };
@@ -97,7 +93,6 @@ impl Queue {
     ///
     /// # Safety
     /// `mynode` holds this queue's lock, and is not used again.
-    #[inline]
     pub(crate) unsafe fn pass_token(&self, mynode: Node) -> Option<Flag> {
         // SAFETY: Node. It is ours until this swap.
         // Release: our writes, to line 6 or 9. Acquire: the flag, from whoever put it there.
@@ -136,7 +131,6 @@ impl Process<'_, '_> {
     }
 
     /// Lines 10 and 11. With `keep`, the node stays its owner's, for line 1.
-    #[inline]
     pub(crate) fn mark(self, keep: bool) -> Option<Flag> {
         // Release: our use of both nodes, to line 6 or 9. Acquire: the flag, as in line 7.
         self.mynode().swap(Value::mark(self.place.pred, keep), AcqRel).into_flag()

@@ -12,7 +12,6 @@ impl Queue {
     /// # Safety
     /// `mynode` is the caller's, and is on the heap. `pred` is just ahead of it and holds no flag,
     /// or is `None` for the first node.
-    #[inline]
     pub(crate) unsafe fn unlink(&self, mynode: Node, pred: Option<Node>) -> Option<Old> {
         // A flag means a successor, and spares `TAIL` a compare-and-swap that would fail.
         // SAFETY: Node. It is ours.

@@ -26,7 +26,6 @@ pub(crate) enum Go {
 }
 
 impl Flag {
-    #[inline]
     pub(crate) fn slot(waker: Waker) -> Self {
         Self(new_cell(Plain::new(waker)).cast())
     }
@@ -37,7 +36,6 @@ impl Flag {
     }
 
     /// Uses the flag up, which frees a slot.
-    #[inline]
     pub(crate) fn open(self) -> Go {
         let is_slot = tag(self.0.as_ptr()) < RESERVED;
         let cell = self.with_tag(0).0;
@@ -48,7 +46,6 @@ impl Flag {
         Go::Wake(unsafe { free_cell(cell.cast::<Plain<Waker>>()) }.into_inner())
     }
 
-    #[inline]
     pub(crate) fn into_waker(self) -> Waker {
         match self.open() {
             Go::Wake(waker) => waker,
@@ -57,13 +54,11 @@ impl Flag {
     }
 
     /// The flag as a word would show it.
-    #[inline]
     pub(crate) fn value(&self) -> Value {
         Value(self.0.as_ptr())
     }
 
     /// A slot that [can move](Value::can_move), one node further ahead.
-    #[inline]
     pub(crate) fn forwarded(self) -> Self {
         let hops = tag(self.0.as_ptr());
         self.with_tag(hops + 1)
@@ -81,7 +76,6 @@ impl Flag {
         self.with_tag(if is_slot { STARVING } else { RESERVED_STARVING })
     }
 
-    #[inline]
     fn with_tag(self, tag: usize) -> Self {
         // SAFETY: a flag has an address, and tags leave it as it is.
         Self(unsafe { NonNull::new_unchecked(with_tag(self.0.as_ptr(), tag)) })
@@ -89,7 +83,6 @@ impl Flag {
 }
 
 impl From<Flag> for Value {
-    #[inline]
     fn from(flag: Flag) -> Self {
         flag.value()
     }
@@ -98,24 +91,20 @@ impl From<Flag> for Value {
 /// What can be told of a flag without owning it.
 impl Value {
     /// The address of a flag's slot or reservation, wherever the flag has been.
-    #[inline]
     pub(crate) fn address(self) -> usize {
         with_tag(self.0, 0).addr()
     }
 
     /// Whether this is a slot with a hop to spare.
-    #[inline]
     pub(crate) fn can_move(self) -> bool {
         self.has_address() && tag(self.0) < MAX_HOPS
     }
 
     /// Whether this is a flag that its own waiter put where it is.
-    #[inline]
     pub(crate) fn is_unmoved(self) -> bool {
         self.is_flag() && !matches!(tag(self.0), 1..=MAX_HOPS)
     }
 
-    #[inline]
     pub(crate) fn is_starving(self) -> bool {
         self.is_flag() && matches!(tag(self.0), STARVING | RESERVED_STARVING)
     }

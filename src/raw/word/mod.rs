@@ -32,12 +32,10 @@ const KEPT: usize = 15;
 /// The most overtakes that an open gate can count.
 pub(crate) const MAX_OVERTAKES: usize = GONE - 1 - OPEN;
 
-#[inline]
 fn tag(packed: *mut ()) -> usize {
     packed.addr() & TAG_BITS
 }
 
-#[inline]
 fn with_tag(packed: *mut (), tag: usize) -> *mut () {
     packed.map_addr(|addr| (addr & !TAG_BITS) + tag)
 }
@@ -55,52 +53,43 @@ impl Value {
     pub(crate) const OPEN: Self = Self(ptr::without_provenance_mut(OPEN));
 
     /// What an aborter leaves in its node.
-    #[inline]
     pub(crate) fn mark(pred: Node, is_kept: bool) -> Self {
         Self(with_tag(pred.0, if is_kept { KEPT } else { GONE }))
     }
 
     /// The node that a mark names.
-    #[inline]
     pub(crate) fn marked(self) -> Option<Node> {
         (tag(self.0) >= GONE).then(|| Node(with_tag(self.0, 0)))
     }
 
-    #[inline]
     pub(crate) fn is_kept(self) -> bool {
         tag(self.0) == KEPT
     }
 
     /// The count in an open gate. Any other value gives more than [`MAX_OVERTAKES`].
-    #[inline]
     pub(crate) fn overtakes(self) -> usize {
         self.0.addr().wrapping_sub(OPEN)
     }
 
-    #[inline]
     pub(crate) fn is_open(self) -> bool {
         self.overtakes() <= MAX_OVERTAKES
     }
 
     /// Whether this is the right to the lock.
-    #[inline]
     pub(crate) fn is_free(self) -> bool {
         self.0.addr().wrapping_sub(TOKEN) < GONE - TOKEN
     }
 
     /// Whether the node's owner still holds or awaits the lock. The gate's owner is the holder.
-    #[inline]
     pub(crate) fn is_live(self) -> bool {
         self.marked().is_none() && !self.is_free()
     }
 
-    #[inline]
     pub(crate) fn is_flag(self) -> bool {
         self.has_address() && self.marked().is_none()
     }
 
     /// In a live node, this is the same as [`is_flag`](Self::is_flag).
-    #[inline]
     pub(crate) fn has_address(self) -> bool {
         self.0.addr() > TAG_BITS
     }
@@ -111,7 +100,6 @@ pub(crate) struct Old(Value);
 
 impl Old {
     /// For a value that is not a mark. Only its owner marks a node, and nobody marks the gate.
-    #[inline]
     pub(crate) fn into_flag(self) -> Option<Flag> {
         debug_assert!(self.marked().is_none());
         if self.has_address() { NonNull::new(self.0.0).map(Flag) } else { None }
@@ -121,7 +109,6 @@ impl Old {
 impl Deref for Old {
     type Target = Value;
 
-    #[inline]
     fn deref(&self) -> &Value {
         &self.0
     }

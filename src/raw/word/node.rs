@@ -36,14 +36,12 @@ impl Node {
     }
 
     /// Makes a node that holds nil.
-    #[inline]
     pub(crate) fn new(order: Order) -> Self {
         let cell = new_cell(Word::new(Value::NIL)).cast::<()>();
         Self(cell.as_ptr().map_addr(|addr| addr + order as usize))
     }
 
     /// What a barger keeps, to leave this count in the gate.
-    #[inline]
     pub(crate) fn barger(overtakes: usize) -> Self {
         Self(ptr::without_provenance_mut(OPEN + overtakes))
     }
@@ -54,25 +52,21 @@ impl Node {
         Some(Value(self.0)).filter(|value| value.is_open())
     }
 
-    #[inline]
     pub(crate) fn order(self) -> Order {
         if tag(self.0) == 0 { Order::Fifo } else { Order::Barging }
     }
 
     /// This name with the tag of `other`.
-    #[inline]
     pub(crate) fn tagged_like(self, other: Self) -> Self {
         Self(with_tag(self.0, tag(other.0)))
     }
 
-    #[inline]
     pub(crate) fn is_sentinel(self) -> bool {
         self.0.addr() <= TAG_BITS
     }
 
     /// # Safety
     /// This is not the sentinel, and is not freed before the last use of the reference.
-    #[inline]
     pub(crate) unsafe fn word<'a>(self) -> &'a Word {
         // SAFETY: the caller's promise.
         unsafe { &*with_tag(self.0, 0).cast() }
@@ -82,7 +76,6 @@ impl Node {
     ///
     /// # Safety
     /// This is not the sentinel, and the Node invariant makes it the caller's to free.
-    #[inline]
     pub(crate) unsafe fn free(self) -> Old {
         // SAFETY: the caller's promise.
         let word: Word = unsafe { free_cell(NonNull::new_unchecked(with_tag(self.0, 0).cast())) };
