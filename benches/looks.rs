@@ -59,7 +59,7 @@ fn print_row(name: &str, count: usize) {
 }
 
 fn main() {
-    println!("| One look | stuck mutexes | median time | memory | lines of text |");
+    println!("| One look | stuck mutexes | median time | size of the result | lines of text |");
     println!("|---|---|---|---|---|");
     for (name, shape) in SHAPES {
         for count in [1_000, 10_000] {

@@ -8,7 +8,12 @@ pub(crate) struct Stamp(u64);
 
 impl Stamp {
     pub(super) fn age(self, now: Self) -> Duration {
-        Duration::from_nanos(now.0.saturating_sub(self.0))
+        Duration::from_nanos(self.nanos_until(now))
+    }
+
+    #[inline]
+    pub(super) fn nanos_until(self, now: Self) -> u64 {
+        now.0.saturating_sub(self.0)
     }
 }
 

@@ -5,7 +5,7 @@
 use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 use core::panic::Location;
-use core::time::Duration;
+use core::ptr;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use hdrhistogram::Histogram;
@@ -25,50 +25,60 @@ pub(crate) enum Ending {
 pub(super) enum Sample {
     /// A wait has ended.
     Wait { location: &'static Location<'static>, since: Stamp, until: Stamp, ending: Ending },
-    /// A line has kept others waiting for a while.
-    Delay { location: &'static Location<'static>, held: Duration, caused: Duration },
+    /// A line has kept others waiting for a while. The times are in nanoseconds.
+    Delay { location: &'static Location<'static>, held: u64, caused: u64 },
 }
 
-/// What one profile knows of one line.
+impl Sample {
+    fn location(&self) -> &'static Location<'static> {
+        let (Self::Wait { location, .. } | Self::Delay { location, .. }) = self;
+        location
+    }
+}
+
+/// What one profile knows of one line. The times are in nanoseconds. Their sums need the width,
+/// since ten thousand waiters would fill 64 bits in three weeks.
 pub(super) struct Totals {
     pub(super) location: &'static Location<'static>,
     pub(super) served: u64,
     pub(super) given_up: u64,
-    pub(super) waited: Duration,
-    pub(super) longest: Duration,
-    /// In nanoseconds. It grows with the logarithm of the longest.
+    pub(super) waited: u128,
+    pub(super) longest: u64,
+    /// It grows with the logarithm of the longest.
     waits: Histogram<u64>,
-    pub(super) held: Duration,
-    pub(super) caused: Duration,
+    pub(super) held: u128,
+    pub(super) caused: u128,
 }
 
 impl Totals {
     fn new(location: &'static Location<'static>) -> Self {
-        Self {
-            location,
-            served: 0,
-            given_up: 0,
-            waited: Duration::ZERO,
-            longest: Duration::ZERO,
-            waits: Histogram::new(SIGNIFICANT_DIGITS).expect("a histogram can be that precise"),
-            held: Duration::ZERO,
-            caused: Duration::ZERO,
+        let waits = Histogram::new(SIGNIFICANT_DIGITS).expect("a histogram can be that precise");
+        Self { location, served: 0, given_up: 0, waited: 0, longest: 0, waits, held: 0, caused: 0 }
+    }
+
+    /// Adds a sample, leaving out any part of a wait that came before `started`.
+    fn add(&mut self, sample: &Sample, started: Stamp) {
+        match *sample {
+            Sample::Wait { since, until, ending, .. } => {
+                match ending {
+                    Ending::Served => self.served += 1,
+                    Ending::GivenUp => self.given_up += 1,
+                }
+                let time = since.max(started).nanos_until(until);
+                self.waited += u128::from(time);
+                self.longest = self.longest.max(time);
+                // It resizes itself, which fails only where `usize` has 16 bits.
+                _ = self.waits.record(time);
+            }
+            Sample::Delay { held, caused, .. } => {
+                self.held += u128::from(held);
+                self.caused += u128::from(caused);
+            }
         }
     }
 
-    fn add_wait(&mut self, time: Duration, ending: Ending) {
-        match ending {
-            Ending::Served => self.served += 1,
-            Ending::GivenUp => self.given_up += 1,
-        }
-        self.waited = self.waited.saturating_add(time);
-        self.longest = self.longest.max(time);
-        // It resizes itself, which fails only where `usize` has 16 bits.
-        _ = self.waits.record(time.as_nanos() as u64);
-    }
-
-    pub(super) fn wait_at_quantile(&self, quantile: f64) -> Duration {
-        Duration::from_nanos(self.waits.value_at_quantile(quantile)).min(self.longest)
+    pub(super) fn wait_at_quantile(&self, quantile: f64) -> u64 {
+        self.waits.value_at_quantile(quantile).min(self.longest)
     }
 }
 
@@ -89,18 +99,12 @@ impl Recording {
         self.lines.values()
     }
 
-    fn add(&mut self, sample: Sample) {
-        let (Sample::Wait { location, .. } | Sample::Delay { location, .. }) = sample;
-        let key = (location.line(), location.column(), location.file());
-        let totals = self.lines.entry(key).or_insert_with(|| Totals::new(location));
-        match sample {
-            Sample::Wait { since, until, ending, .. } => {
-                totals.add_wait(since.max(self.started).age(until), ending);
-            }
-            Sample::Delay { held, caused, .. } => {
-                totals.held = totals.held.saturating_add(held);
-                totals.caused = totals.caused.saturating_add(caused);
-            }
+    fn add(&mut self, batch: &[Sample]) {
+        for run in batch.chunk_by(|one, next| ptr::eq(one.location(), next.location())) {
+            let location = run[0].location();
+            let key = (location.line(), location.column(), location.file());
+            let totals = self.lines.entry(key).or_insert_with(|| Totals::new(location));
+            run.iter().for_each(|sample| totals.add(sample, self.started));
         }
     }
 }
@@ -112,8 +116,6 @@ pub(super) fn recordings() -> MutexGuard<'static, Vec<Recording>> {
 
 /// Empties `batch` into every running profile.
 pub(super) fn deliver(batch: &mut Vec<Sample>) {
-    for recording in recordings().iter_mut() {
-        batch.iter().for_each(|sample| recording.add(*sample));
-    }
+    recordings().iter_mut().for_each(|recording| recording.add(batch));
     batch.clear();
 }

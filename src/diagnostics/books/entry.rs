@@ -1,6 +1,7 @@
 //! One call that holds a lock or waits for it.
 
 use core::panic::Location;
+use core::ptr;
 use std::thread::{self, ThreadId};
 
 use crate::diagnostics::clock::Stamp;
@@ -8,6 +9,12 @@ use crate::sys::executor::{self, TaskId};
 
 /// A line of the user's source.
 pub(crate) type Place = &'static Location<'static>;
+
+/// One line may have several addresses, but comparing them nearly always spares comparing the file.
+#[inline]
+pub(super) fn is_same(one: Place, other: Place) -> bool {
+    ptr::eq(one, other) || one == other
+}
 
 /// Who is held up when a call waits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -1,6 +1,6 @@
 //! A count of the waits that gave up, by line. Its size is fixed, since an abort may not allocate.
 
-use super::entry::{Entry, Place};
+use super::entry::{Entry, Place, is_same};
 use crate::diagnostics::clock::Stamp;
 
 /// How many lines are counted apart. Waits from any further line add only to the total.
@@ -16,15 +16,17 @@ pub(crate) struct GiveUps {
 }
 
 impl GiveUps {
-    #[inline]
-    pub(super) fn count(known: &mut Option<Self>, wait: Entry, now: Stamp) {
-        let this =
-            known.get_or_insert(Self { total: 0, lines: [None; LINES], latest: (wait, now) });
+    #[inline(always)]
+    pub(super) fn count(known: &mut Option<Self>, wait: &Entry, now: Stamp) {
+        let latest = (*wait, now);
+        let this = known.get_or_insert_with(|| Self { total: 0, lines: [None; LINES], latest });
         this.total += 1;
-        this.latest = (wait, now);
-        let mut lines = this.lines.iter_mut().map(|line| line.get_or_insert((wait.location, 0)));
-        if let Some((_, count)) = lines.find(|(location, _)| *location == wait.location) {
-            *count += 1;
+        this.latest = latest;
+        for line in &mut this.lines {
+            let (location, count) = line.get_or_insert((wait.location, 0));
+            if is_same(location, wait.location) {
+                return *count += 1;
+            }
         }
     }
 

@@ -90,6 +90,7 @@ impl Ledger {
     }
 
     /// Whether a holder or an earlier waiter is in the way of a listed ticket.
+    #[inline]
     pub(crate) fn blocks(&self, ticket: u64) -> bool {
         self.holder.is_some() || !self.is_head(ticket)
     }
@@ -157,31 +158,32 @@ impl Ledger {
         }
     }
 
-    /// Removes a waiter that has the lock now.
-    #[inline]
-    pub(crate) fn served(&mut self, ticket: u64, now: Stamp) -> Option<Entry> {
+    /// Removes a waiter that has the lock now, after showing it to `last_use`.
+    #[inline(always)]
+    pub(crate) fn served(&mut self, ticket: u64, now: Stamp, last_use: impl FnOnce(&Entry)) {
         self.answer(ticket);
         if let Some(offer) = &mut self.offer {
             offer.overtaken = Some(now);
         }
-        self.waiters.remove(ticket).map(|wait| wait.call)
+        self.waiters.remove(ticket, |wait| last_use(&wait.call));
     }
 
-    /// Removes a waiter that leaves without the lock.
-    #[inline]
-    pub(crate) fn gave_up(&mut self, ticket: u64, now: Stamp) -> Option<Entry> {
-        let passes_the_lock_on = !self.blocks(ticket);
+    /// Removes a waiter that leaves without the lock, after showing it to `last_use`.
+    #[inline(always)]
+    pub(crate) fn gave_up(&mut self, ticket: u64, now: Stamp, last_use: impl FnOnce(&Entry)) {
+        if !self.blocks(ticket) {
+            // It was this waiter's turn, and now it is the next one's.
+            self.served(ticket, now, last_use);
+            return self.released(now);
+        }
         self.answer(ticket);
-        let wait = self.waiters.remove(ticket)?;
-        if passes_the_lock_on {
-            self.released(now);
-        } else {
-            GiveUps::count(&mut self.still.give_ups, wait.call, now);
+        self.waiters.remove(ticket, |wait| {
+            GiveUps::count(&mut self.still.give_ups, &wait.call, now);
             self.retries.gave_up(wait, now);
             if let Some(offer) = &mut self.offer {
-                GiveUps::count(&mut offer.give_ups, wait.call, now);
+                GiveUps::count(&mut offer.give_ups, &wait.call, now);
             }
-        }
-        Some(wait.call)
+            last_use(&wait.call);
+        });
     }
 }

@@ -49,18 +49,23 @@ impl<T> Line<T> {
         self.places[index].1.as_mut()
     }
 
-    #[inline]
-    pub(super) fn remove(&mut self, ticket: u64) -> Option<T> {
-        let value = if self.first_ticket() == Some(ticket) {
-            self.places.pop_front()?.1
+    /// Removes a ticket, after showing its value to `last_use`.
+    #[inline(always)]
+    pub(super) fn remove(&mut self, ticket: u64, last_use: impl FnOnce(&T)) {
+        let index = if self.first_ticket() == Some(ticket) { Ok(0) } else { self.find(ticket) };
+        let Ok(index) = index else { return };
+        let place = &mut self.places[index].1;
+        let Some(value) = place else { return };
+        last_use(value);
+        if index == 0 {
+            self.places.pop_front();
         } else {
-            let index = self.find(ticket).ok()?;
-            self.places[index].1.take().inspect(|_| self.gaps += 1)
-        };
+            *place = None;
+            self.gaps += 1;
+        }
         if self.gaps > 0 || self.is_roomy() {
             self.tidy();
         }
-        value
     }
 
     fn is_roomy(&self) -> bool {
@@ -82,6 +87,7 @@ impl<T> Line<T> {
         }
     }
 
+    #[inline(never)]
     fn find(&self, ticket: u64) -> Result<usize, usize> {
         self.places.binary_search_by_key(&ticket, |&(ticket, _)| ticket)
     }

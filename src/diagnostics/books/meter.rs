@@ -1,7 +1,7 @@
 //! Turns what happens in one shard into samples, while a profile runs.
 
 use alloc::vec::Vec;
-use core::time::Duration;
+use core::mem;
 
 use super::entry::Entry;
 use super::ledger::Ledger;
@@ -36,26 +36,27 @@ impl Meter {
     /// Every waiter's time is the holder's doing. With no holder, the rest wait for the head.
     #[inline(never)]
     fn charge(&mut self, ledger: &mut Ledger, now: Stamp) {
-        let elapsed = core::mem::replace(&mut ledger.metered, now).age(now);
-        let (location, held, kept_waiting) = match (&ledger.holder, ledger.head()) {
-            (_, None) => return,
-            (Some(holder), _) => (holder.location, elapsed, ledger.queued()),
-            (None, Some(head)) => (head.location, Duration::ZERO, ledger.queued() - 1),
+        let elapsed = mem::replace(&mut ledger.metered, now).nanos_until(now);
+        let (location, held, kept_waiting) = match (&ledger.holder, ledger.queued()) {
+            (_, 0) | (None, 1) => return,
+            (Some(holder), queued) => (holder.location, elapsed, queued),
+            (None, queued) => {
+                let Some(head) = ledger.head() else { return };
+                (head.location, 0, queued - 1)
+            }
         };
-        if kept_waiting > 0 {
-            let caused = elapsed.saturating_mul(kept_waiting.try_into().unwrap_or(u32::MAX));
-            self.push(Sample::Delay { location, held, caused });
-        }
+        let caused = elapsed.saturating_mul(kept_waiting as u64);
+        self.push(Sample::Delay { location, held, caused });
     }
 
     #[inline]
-    pub(crate) fn waited(&mut self, wait: Entry, until: Stamp, ending: Ending) {
+    pub(crate) fn waited(&mut self, wait: &Entry, until: Stamp, ending: Ending) {
         if self.batch.is_some() {
             self.push(Sample::Wait { location: wait.location, since: wait.since, until, ending });
         }
     }
 
-    #[inline(never)]
+    #[inline]
     fn push(&mut self, sample: Sample) {
         let Some(batch) = &mut self.batch else { return };
         batch.push(sample);

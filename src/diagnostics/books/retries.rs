@@ -26,11 +26,11 @@ impl Retries {
     }
 
     #[inline]
-    pub(super) fn gave_up(&mut self, wait: Wait, now: Stamp) {
+    pub(super) fn gave_up(&mut self, wait: &Wait, now: Stamp) {
         if wait.call.party.is_none() {
             return;
         }
-        let Some(before) = self.latest.replace((wait, now)) else { return };
+        let Some(before) = self.latest.replace((*wait, now)) else { return };
         let room = self.earlier.capacity().min(REMEMBERED);
         if room > 0 {
             self.earlier.truncate(room - 1);

@@ -68,12 +68,12 @@ impl ProfileLine {
             location: totals.location,
             served: totals.served,
             given_up: totals.given_up,
-            total_wait: totals.waited,
-            median_wait: totals.wait_at_quantile(0.5),
-            p99_wait: totals.wait_at_quantile(0.99),
-            longest_wait: totals.longest,
-            held: totals.held,
-            caused: totals.caused,
+            total_wait: duration(totals.waited),
+            median_wait: Duration::from_nanos(totals.wait_at_quantile(0.5)),
+            p99_wait: Duration::from_nanos(totals.wait_at_quantile(0.99)),
+            longest_wait: Duration::from_nanos(totals.longest),
+            held: duration(totals.held),
+            caused: duration(totals.caused),
         }
     }
 
@@ -129,4 +129,9 @@ impl ProfileLine {
     pub fn caused(&self) -> Duration {
         self.caused
     }
+}
+
+fn duration(nanos: u128) -> Duration {
+    const SECOND: u128 = 1_000_000_000;
+    Duration::new((nanos / SECOND) as u64, (nanos % SECOND) as u32)
 }

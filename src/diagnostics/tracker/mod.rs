@@ -96,10 +96,11 @@ impl Tracker {
         let listing = mem::replace(&mut record.listing, Listing::Unlisted);
         self.books().amend(|ledger, meter, now| {
             if listing != Listing::Unlisted {
-                let wait = ledger.served(record.ticket, now);
-                if let Some(wait) = wait.filter(|_| listing != Listing::Yielding) {
-                    meter.waited(wait, now, Ending::Served);
-                }
+                ledger.served(record.ticket, now, |wait| {
+                    if listing != Listing::Yielding {
+                        meter.waited(wait, now, Ending::Served);
+                    }
+                });
             }
             ledger.acquired(Entry {
                 location: record.site.location,
@@ -172,10 +173,11 @@ impl Tracker {
     fn remove_waiter(&self, record: &mut Record) {
         let listing = mem::replace(&mut record.listing, Listing::Unlisted);
         self.books().amend(|ledger, meter, now| {
-            let wait = ledger.gave_up(record.ticket, now);
-            if let Some(wait) = wait.filter(|_| listing != Listing::Yielding) {
-                meter.waited(wait, now, Ending::GivenUp);
-            }
+            ledger.gave_up(record.ticket, now, |wait| {
+                if listing != Listing::Yielding {
+                    meter.waited(wait, now, Ending::GivenUp);
+                }
+            });
         });
     }
 
