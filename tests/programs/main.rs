@@ -1,0 +1,54 @@
+//! Whole programs on real executors, and the exact rules that their bounds come from.
+//!
+//! Every bound is a count of sections or polls. A program that starves a wait runs out of rounds
+//! and fails.
+
+#[cfg(feature = "tokio")]
+mod budget;
+#[path = "../common/cancelled.rs"]
+mod cancelled;
+mod fan_out;
+mod giving_way;
+mod limits;
+mod neighbours;
+mod polls;
+mod seats;
+mod table;
+#[path = "../common/task.rs"]
+mod task;
+mod ways;
+mod world;
+
+use std::time::Duration;
+
+use abortable_mutex::{Mutex, RobustMutex};
+
+/// How often a barging mutex is taken past a waiter before new waits give way.
+const OVERTAKES: usize = 10;
+
+/// A timeout that no test reaches.
+const HOUR: Duration = Duration::from_secs(3_600);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Kind {
+    Fifo,
+    Barging,
+}
+
+const KINDS: [Kind; 2] = [Kind::Fifo, Kind::Barging];
+
+impl Kind {
+    fn mutex<T>(self, data: T) -> Mutex<T> {
+        match self {
+            Self::Fifo => Mutex::new(data),
+            Self::Barging => Mutex::barging(data),
+        }
+    }
+
+    fn robust<T>(self, data: T) -> RobustMutex<T> {
+        match self {
+            Self::Fifo => RobustMutex::new(data),
+            Self::Barging => RobustMutex::barging(data),
+        }
+    }
+}

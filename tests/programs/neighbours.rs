@@ -1,0 +1,56 @@
+//! Those who want the same lock as the subject, for as long as it waits.
+
+use std::sync::Arc;
+
+use crate::polls::{counted, yield_once};
+use crate::world::{Guard, World};
+
+/// How many neighbours there are. One of them starts with the lock.
+pub const NEIGHBOURS: usize = 3;
+
+/// A neighbour stops after so many waits, which is beyond every bound. So a starved subject is
+/// served in the end, and fails by its count.
+const ROUNDS: usize = 200;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Neighbours {
+    /// They lock again at once, with no other await.
+    Relock,
+    /// They yield while they have the lock, so a waiter that is woken can lose a race.
+    Hold,
+    /// They hold, and a branch ahead of the subject in its own task spends the whole budget.
+    Greedy,
+    /// One holds, and the others give each wait up at its second poll.
+    Cancel,
+    /// They lock again at once, each on a thread of its own.
+    Block,
+}
+
+impl Neighbours {
+    pub const ALL: [Self; 5] = [Self::Relock, Self::Hold, Self::Greedy, Self::Cancel, Self::Block];
+
+    /// One neighbour's life, which begins by dropping `guard`.
+    pub async fn live(self, world: Arc<World>, guard: Option<Guard>) {
+        let cancels = self == Self::Cancel && guard.is_none();
+        drop(guard);
+        for _ in (0..ROUNDS).take_while(|_| !world.is_served()) {
+            if self == Self::Block {
+                world.pass_blocking();
+                continue;
+            }
+            let patience = async {
+                world.start.cancelled().await;
+                yield_once().await;
+            };
+            let (_guard, polls) = tokio::select! {
+                biased;
+                locked = counted(world.lock()) => locked,
+                () = patience, if cancels => continue,
+            };
+            world.pass(polls == 1);
+            if self != Self::Relock {
+                yield_once().await;
+            }
+        }
+    }
+}
