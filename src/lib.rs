@@ -1,5 +1,5 @@
-//! An async mutex that drops in for `tokio::sync::Mutex`, and whose waits cancel without an internal
-//! lock.
+//! An async mutex with the API of `tokio::sync::Mutex`. It is faster, lets a wait have a deadline or
+//! keep its place across retries, and can say why it is stuck or slow.
 //!
 //! ```
 //! use abortable_mutex::Mutex;
@@ -21,31 +21,42 @@
 //! |---|---|
 //! | wait your turn | [`Mutex::lock`], [`Mutex::lock_owned`] |
 //! | go faster, in no strict order | [`Mutex::barging`] |
-//! | give up after a while | `Mutex::lock_timeout`, `Mutex::lock_until_cancelled`, or drop any lock future |
-//! | retry without losing your place | [`Mutex::seat`], [`Mutex::reserved_seat`] |
+//! | give up after a while, or at shutdown | [`Mutex::lock_timeout`], [`Mutex::lock_until_cancelled`] |
+//! | retry without losing your place | [`Mutex::reserved_seat`], [`Mutex::seat`] |
+//! | learn that a change was cancelled midway | [`RobustMutex`] |
+//! | keep a change from being cancelled | [`Mutex::run_to_completion`] |
+//! | learn why a lock is stuck or slow | [`diagnostics::watch`], [`diagnostics::profile`] |
+//! | wait for the data to change | [`Condvar`] |
 //! | lock from a `poll` method | [`OwnedSeat::poll_lock`] |
-//! | learn that a holder was cancelled midway | [`RobustMutex`] |
-//! | keep a holder from being cancelled | `Mutex::run_to_completion` |
-//! | wait on a plain thread | `Mutex::blocking_lock`, `Mutex::blocking_lock_timeout` |
-//! | wait for the data to change | `Condvar` |
-//! | learn why a lock is stuck | `diagnostics` |
+//! | lock on a plain thread | [`Mutex::blocking_lock`], [`Mutex::blocking_lock_timeout`] |
 //!
-//! Waiters stand in the queue of P. Jayanti and S. Jayanti, *Constant Amortized RMR Complexity
-//! Deterministic Abortable Mutual Exclusion Algorithm for CC and DSM Models*.
+//! # Guides
+//!
+//! - [Migrating](guides::migrating) lists what changes when you come from tokio's mutex.
+//! - [Cancellation](guides::cancellation) covers deadlines, retry loops, and changes that are cut
+//!   short.
+//! - [Debugging](guides::debugging) shows how to find a deadlock or a slow holder.
+//! - [Performance](guides::performance), [Guarantees](guides::guarantees) and
+//!   [Design](guides::design) have the figures, the fine print and the insides.
 //!
 //! # Features
 //!
 //! | Feature | Default | Adds |
 //! |---|---|---|
-//! | `std` | yes | the blocking calls, and a small cache of queue cells for each thread. Without it the crate is `no_std` and needs `alloc`. |
-//! | `tokio` | yes | tokio's cooperative budget, its check against blocking in a task, deadlines, `run_to_completion` and `Condvar`. Implies `std`. |
-//! | `tokio-util` | no | `lock_until_cancelled`. Implies `tokio`. |
-//! | `diagnostics` | no | reports on stuck mutexes. Its bookkeeping takes a short internal lock. Implies `std`. |
-//! | `tracing` | no | the mutexes in tokio-console. Implies `std`. |
+//! | `std` | yes | The blocking calls, and reuse of the memory that waiting needs. Without it the crate is `no_std`, and needs `alloc`. |
+//! | `tokio` | yes | Deadlines, [`run_to_completion`](Mutex::run_to_completion) and [`Condvar`]. Locks also take part in tokio's cooperative scheduling, and blocking in a task panics. |
+//! | `tokio-util` | no | [`lock_until_cancelled`](Mutex::lock_until_cancelled) |
+//! | `diagnostics` | no | The [`diagnostics`] module |
+//! | `tracing` | no | The mutexes appear in tokio-console. |
 //!
 //! Only the deadlines and `run_to_completion` need a tokio runtime. The rest works on any executor.
 
 #![no_std]
+#![cfg_attr(docsrs, feature(doc_cfg))]
+#![cfg_attr(
+    not(all(feature = "tokio-util", feature = "diagnostics")),
+    allow(rustdoc::broken_intra_doc_links, reason = "the docs link to what every feature adds")
+)]
 
 // The modules that would add errors of their own to this one are left out below.
 #[cfg(not(target_has_atomic = "ptr"))]
@@ -59,22 +70,25 @@ extern crate std;
 #[doc = include_str!("../tests/compile_fail.md")]
 mod compile_fail {}
 
-#[cfg(all(doctest, feature = "tokio"))]
+#[cfg(all(doctest, feature = "tokio", feature = "diagnostics"))]
 #[doc = include_str!("../README.md")]
 mod readme {}
 
-// The public names.
-#[cfg(target_has_atomic = "ptr")]
+// The public names. Hiding the condition from rustdoc keeps a badge off each of them.
+#[cfg_attr(not(doc), cfg(target_has_atomic = "ptr"))]
 mod api;
 #[cfg(feature = "diagnostics")]
 pub mod diagnostics;
+#[cfg(doc)]
+#[cfg_attr(doctest, cfg(all(feature = "tokio", feature = "diagnostics")))]
+pub mod guides;
 
-// The plumbing: the lock itself, the hooks that watch it, and what it asks of the platform.
+// The plumbing: the hooks that watch the lock, the lock itself, and what it asks of the platform.
 mod observe;
 #[cfg(target_has_atomic = "ptr")]
 mod raw;
 #[cfg(target_has_atomic = "ptr")]
 mod sys;
 
-#[cfg(target_has_atomic = "ptr")]
+#[cfg_attr(not(doc), cfg(target_has_atomic = "ptr"))]
 pub use api::*;

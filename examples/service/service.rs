@@ -29,13 +29,13 @@ pub struct Report {
     pub served: u64,
     pub timed_out: u64,
     pub hung_up: u64,
-    /// Microseconds that each served request waited for its first entry.
-    pub waits: Histogram<u64>,
+    /// Microseconds that each served request took, from its arrival to its last entry.
+    pub times: Histogram<u64>,
     pub elapsed: Duration,
 }
 
 enum Outcome {
-    Served { waited: Duration },
+    Served { took: Duration },
     TimedOut,
     HungUp,
 }
@@ -57,14 +57,14 @@ pub async fn run(ledger: impl Ledger, duration: Duration) -> io::Result<Report> 
     drop::<oneshot::Sender<()>>(stop);
     server.await??;
 
-    let waits = Histogram::new(3).map_err(io::Error::other)?;
+    let times = Histogram::new(3).map_err(io::Error::other)?;
     let ledger = *ledger.lock().await;
-    let mut report = Report { served: 0, timed_out: 0, hung_up: 0, waits, elapsed };
+    let mut report = Report { served: 0, timed_out: 0, hung_up: 0, times, elapsed };
     while let Some(outcome) = outcomes.recv().await {
         match outcome {
-            Outcome::Served { waited } => {
+            Outcome::Served { took } => {
                 report.served += 1;
-                report.waits += waited.as_micros() as u64;
+                report.times += took.as_micros() as u64;
             }
             Outcome::TimedOut => report.timed_out += 1,
             Outcome::HungUp => report.hung_up += 1,
@@ -103,26 +103,26 @@ async fn handle(
     while let Ok(deadline) = socket.read_u8().await {
         let asked = Instant::now();
         // Either of the last two branches drops the lock future, which cancels the wait.
-        let outcome = tokio::select! {
+        let refusal = tokio::select! {
             biased;
             mut entries = ledger.lock() => {
-                let waited = asked.elapsed();
                 let before = *entries;
                 if fastrand::u8(..16) == 0 {
                     yield_now().await; // Without the lock, another handler would get in here.
                 }
                 *entries = before + 1;
-                Outcome::Served { waited }
+                None
             }
-            () = sleep(Duration::from_millis(deadline.into())), if deadline > 0 => Outcome::TimedOut,
-            _ = socket.read_u8() => Outcome::HungUp,
+            () = sleep(Duration::from_millis(deadline.into())), if deadline > 0 => Some(Outcome::TimedOut),
+            _ = socket.read_u8() => Some(Outcome::HungUp),
         };
-        let reply = if matches!(outcome, Outcome::Served { .. }) { SERVED } else { TIMED_OUT };
+        let reply = if refusal.is_none() { SERVED } else { TIMED_OUT };
         if reply == SERVED {
             for _ in 1..ENTRIES {
                 *ledger.lock().await += 1;
             }
         }
+        let outcome = refusal.unwrap_or_else(|| Outcome::Served { took: asked.elapsed() });
         if log.send(outcome).is_err() || socket.write_u8(reply).await.is_err() {
             return;
         }

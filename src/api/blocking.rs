@@ -15,19 +15,8 @@ use crate::raw::{Handle, Held, Wait};
 use crate::sys::executor::assert_may_block;
 
 impl<T: ?Sized> Mutex<T> {
-    /// Blocks the thread until it has the lock. Needs the `std` feature.
-    ///
-    /// After a call that had to wait, the thread's next [`park`](thread::park) may return at once.
-    ///
-    /// # Panics
-    ///
-    /// With the `tokio` feature, if called from async code that tokio is running. Call it inside
-    /// `spawn_blocking` or `block_in_place` instead.
-    ///
-    /// # Cancel safety
-    ///
-    /// The wait cannot be cancelled. [`blocking_lock_timeout`](Self::blocking_lock_timeout) can
-    /// give up.
+    /// Blocks the thread until it has the lock. Use it to share a mutex between tasks and plain
+    /// threads, which wait in the same queue.
     ///
     /// # Examples
     ///
@@ -40,21 +29,20 @@ impl<T: ?Sized> Mutex<T> {
     /// });
     /// assert_eq!(mutex.into_inner(), 2);
     /// ```
+    ///
+    /// After a call that had to wait, the thread's next [`park`](thread::park) may return at once.
+    ///
+    /// # Panics
+    ///
+    /// With the `tokio` feature, if called from async code that tokio is running. Call it inside
+    /// `spawn_blocking` or `block_in_place` instead.
     #[track_caller]
     pub fn blocking_lock(&self) -> MutexGuard<'_, T> {
         MutexGuard::new(block(self, None).expect("there is no deadline"))
     }
 
     /// Like [`blocking_lock`](Self::blocking_lock), but the guard owns an `Arc` and borrows
-    /// nothing. Needs the `std` feature.
-    ///
-    /// # Panics
-    ///
-    /// As for [`blocking_lock`](Self::blocking_lock).
-    ///
-    /// # Cancel safety
-    ///
-    /// The wait cannot be cancelled.
+    /// nothing.
     ///
     /// # Examples
     ///
@@ -69,22 +57,8 @@ impl<T: ?Sized> Mutex<T> {
         OwnedMutexGuard::new(block(self, None).expect("there is no deadline"))
     }
 
-    /// Blocks the thread until it has the lock, for at most `timeout` on the system's clock.
-    /// Needs the `std` feature.
-    ///
-    /// A zero timeout still takes a free lock, and one too long for the clock never ends.
-    ///
-    /// # Errors
-    ///
-    /// If the time runs out first.
-    ///
-    /// # Panics
-    ///
-    /// As for [`blocking_lock`](Self::blocking_lock).
-    ///
-    /// # Cancel safety
-    ///
-    /// A wait that times out leaves the queue, as a dropped [`lock`](Self::lock) future does.
+    /// Like [`blocking_lock`](Self::blocking_lock), but gives up after `timeout` on the system's
+    /// clock.
     ///
     /// # Examples
     ///
@@ -95,6 +69,11 @@ impl<T: ?Sized> Mutex<T> {
     /// let _guard = mutex.blocking_lock_timeout(Duration::ZERO).unwrap();
     /// assert!(mutex.blocking_lock_timeout(Duration::from_millis(1)).is_err());
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the time runs out first. A free lock is taken even with a zero timeout, and a timeout that
+    /// is too long for the clock means no limit.
     #[track_caller]
     pub fn blocking_lock_timeout(
         &self,

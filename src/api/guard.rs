@@ -109,6 +109,13 @@ impl<'a, T: ?Sized> MutexGuard<'a, T> {
     }
 
     /// The mutex that this guard holds.
+    ///
+    /// ```
+    /// # use abortable_mutex::{Mutex, MutexGuard};
+    /// let mutex = Mutex::new(1);
+    /// let guard = mutex.try_lock().unwrap();
+    /// assert!(std::ptr::eq(MutexGuard::mutex(&guard), &mutex));
+    /// ```
     #[inline]
     pub fn mutex(this: &Self) -> &'a Mutex<T> {
         this.held.handle()
@@ -126,7 +133,7 @@ impl<T: ?Sized> OwnedMutexGuard<T> {
         self.held.handle().data()
     }
 
-    /// Narrows the guard to the part of the data that `f` picks. The lock stays held.
+    /// Narrows the guard to a part of the data, as [`MutexGuard::map`] does.
     #[inline]
     pub fn map<U, F>(mut this: Self, f: F) -> OwnedMappedMutexGuard<T, U>
     where
@@ -153,7 +160,7 @@ impl<T: ?Sized> OwnedMutexGuard<T> {
         }
     }
 
-    /// The mutex that this guard holds.
+    /// The mutex that this guard holds, as with [`MutexGuard::mutex`].
     #[inline]
     pub fn mutex(this: &Self) -> &Arc<Mutex<T>> {
         this.held.handle()

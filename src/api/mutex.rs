@@ -12,14 +12,10 @@ use crate::raw::{HasQueue, Held, Order, Queue};
 
 /// An async mutex, with the API of `tokio::sync::Mutex`.
 ///
-/// Waiters get the lock in the order in which they were first polled, unless the mutex was made by
-/// [`barging`](Self::barging). A guard may be held across an `.await`. Unlocking and cancelling a
-/// wait take a constant number of steps, whatever other threads are doing, unless a
-/// [`reserved_seat`](Self::reserved_seat) is queued behind. Only the `diagnostics` feature adds an
-/// internal lock, for its bookkeeping.
-///
-/// A holder that panics or is cancelled releases the lock and leaves no mark. If that could leave
-/// the data half updated, use a [`RobustMutex`](crate::RobustMutex).
+/// A task that has to wait for this lock yields, and does not block its thread. You can also hold
+/// the guard across an `.await`, which you should not do with `std::sync::Mutex`. That makes it the
+/// right mutex for something like a shared connection, or for a wait that needs a deadline. If the
+/// data is plain and you never await while you hold it, prefer `std::sync::Mutex`, which is faster.
 ///
 /// # Examples
 ///
@@ -35,6 +31,16 @@ use crate::raw::{HasQueue, Held, Order, Queue};
 /// log.push("after");
 /// # }
 /// ```
+///
+/// # Which constructor
+///
+/// [`Mutex::new`] serves tasks in the order in which they asked. [`Mutex::barging`] gives up that
+/// order for speed. Both make the same type, so you can change your mind in one place.
+///
+/// # If a holder stops midway
+///
+/// When a task panics or is cancelled while it holds the lock, the lock is released and nobody is
+/// told. If that could leave the data half changed, use a [`RobustMutex`](crate::RobustMutex).
 pub struct Mutex<T: ?Sized> {
     queue: Queue,
     data: UnsafeCell<T>,
@@ -52,7 +58,14 @@ unsafe impl<T: ?Sized> HasQueue for Mutex<T> {
 }
 
 impl<T> Mutex<T> {
-    /// Makes an unlocked mutex that serves its waiters strictly in order.
+    /// Makes an unlocked mutex that serves tasks strictly in the order in which they asked.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::Mutex;
+    /// let names = Mutex::new(vec!["ada"]);
+    /// ```
     #[cfg_attr(feature = "tracing", track_caller)]
     pub const fn new(value: T) -> Self {
         Self { queue: Queue::new(Order::Fifo), data: UnsafeCell::new(value) }
@@ -60,19 +73,9 @@ impl<T> Mutex<T> {
 
     /// Makes an unlocked mutex that a running task may take ahead of the waiters.
     ///
-    /// A FIFO unlock gives the lock to a task that has yet to be scheduled, and everyone who asks
-    /// meanwhile has to queue. Here an unlock only wakes the first waiter, the *head*, and whoever
-    /// comes first takes the lock: a newcomer, [`try_lock`](Self::try_lock), or any waiter that is
-    /// polled. That is several times faster when most sections are short.
-    ///
-    /// Nobody starves. Waiters are woken in order, and once the head has been woken and lost one
-    /// race, the next unlock saves the lock for it. (An unlock that coincides with a change of the
-    /// head's waker may cost it one race more.)
-    ///
-    /// A future spends its cooperative budget before it takes the lock, and may spin briefly before
-    /// it queues. A future that is kept but not polled does not block those who find the lock free,
-    /// unless the lock is saved for it. Once it is the head and has been woken, though, those who
-    /// queue behind it are not woken until it is polled or dropped.
+    /// With [`new`](Self::new), an unlock hands the lock to the next waiter, and it lies unused
+    /// until that task is scheduled. Here an unlock only wakes the next waiter, and whoever comes
+    /// first takes the lock. That is several times faster when many tasks each hold it briefly.
     ///
     /// # Examples
     ///
@@ -84,6 +87,16 @@ impl<T> Mutex<T> {
     /// *HITS.lock().await += 1;
     /// # }
     /// ```
+    ///
+    /// # Fairness
+    ///
+    /// Waiters are still woken in order. Once a woken waiter has been passed ten times, `lock()`
+    /// yields to let it run. If it then finds the lock taken again, it is guaranteed the next turn.
+    /// The [guarantees](crate::guides::guarantees#order) have the details.
+    ///
+    /// Those who do have to wait can wait longer than with `new`, so keep to `new` if waits have
+    /// tight deadlines. And take two barging locks one after the other: two tasks that each
+    /// `join!(a.lock(), b.lock())` can get one lock each, and deadlock.
     #[cfg_attr(feature = "tracing", track_caller)]
     pub const fn barging(value: T) -> Self {
         Self { queue: Queue::new(Order::Barging), data: UnsafeCell::new(value) }
@@ -96,26 +109,22 @@ impl<T> Mutex<T> {
     }
 
     /// Consumes the mutex and returns the data.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::Mutex;
+    /// assert_eq!(Mutex::new(7).into_inner(), 7);
+    /// ```
     pub fn into_inner(self) -> T {
         self.data.into_inner()
     }
 }
 
 impl<T: ?Sized> Mutex<T> {
-    /// Waits for the lock. The future joins the queue when it is first polled.
+    /// Waits for the lock, and returns a guard that releases it when dropped.
     ///
-    /// With the `tokio` feature, each acquisition spends one unit of the task's cooperative
-    /// budget: after the lock is taken, or before if the mutex is [barging](Self::barging). A poll
-    /// also yields after clearing away 1,024 cancelled waits, so use
-    /// [`try_lock`](Self::try_lock), not a single poll, to ask if the lock is free.
-    ///
-    /// # Cancel safety
-    ///
-    /// Dropping the future leaves the queue, and passes the lock on if it had just arrived. The
-    /// next call starts from the back; a [`seat`](Self::seat) can keep its place.
-    ///
-    /// A future that is kept alive but no longer polled blocks everyone behind it once its turn
-    /// comes, as with any FIFO lock.
+    /// The future takes its place in the queue when it is first polled.
     ///
     /// # Examples
     ///
@@ -127,6 +136,16 @@ impl<T: ?Sized> Mutex<T> {
     /// assert_eq!(*mutex.lock().await, 2);
     /// # }
     /// ```
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future leaves the queue, and passes the lock on if it had just arrived. The
+    /// next call starts from the back, unless you use a [`reserved_seat`](Self::reserved_seat).
+    ///
+    /// Do not keep the future without polling it: when its turn comes, it
+    /// [blocks those behind it](crate::guides::cancellation#futurelock). It may also yield when the
+    /// lock is free, to let other tasks run, so use [`try_lock`](Self::try_lock) and not a single
+    /// poll to find out whether it is.
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock(&self) -> Lock<'_, T> {
@@ -134,10 +153,6 @@ impl<T: ?Sized> Mutex<T> {
     }
 
     /// Like [`lock`](Self::lock), but the future and the guard own an `Arc` and borrow nothing.
-    ///
-    /// # Cancel safety
-    ///
-    /// As for [`lock`](Self::lock).
     ///
     /// # Examples
     ///
@@ -157,19 +172,7 @@ impl<T: ?Sized> Mutex<T> {
         OwnedLock::new(self, Caller::here())
     }
 
-    /// Takes the lock without waiting.
-    ///
-    /// If a FIFO mutex has a queue, this joins it, clears away the cancelled waits at its end, and
-    /// leaves if it meets a live one. So it may allocate, and may cost an absent
-    /// [`seat`](Self::seat) its place.
-    ///
-    /// # Errors
-    ///
-    /// If somebody holds or awaits the lock, or another `try_lock` takes it. So callers never all
-    /// fail on a free lock. Cancelled waits and absent seats do not count, but an unlock or a
-    /// cancellation that another thread is in the middle of may.
-    ///
-    /// On a [barging](Self::barging) mutex, waiters count only if the lock is saved for one.
+    /// Takes the lock if it is free, without waiting.
     ///
     /// # Examples
     ///
@@ -181,6 +184,14 @@ impl<T: ?Sized> Mutex<T> {
     /// drop(guard);
     /// assert!(mutex.try_lock().is_ok());
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// If somebody holds the lock or is waiting for it. On a [barging](Self::barging) mutex, a
+    /// waiter counts only once it has been guaranteed the next turn.
+    ///
+    /// Cancelled waits do not count, and nor does a [`seat`](Self::seat) whose owner is away, though
+    /// this call may cost that seat its place.
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_lock(&self) -> Result<MutexGuard<'_, T>, TryLockError> {
@@ -199,6 +210,14 @@ impl<T: ?Sized> Mutex<T> {
     }
 
     /// Returns the data without locking, since `&mut self` shows that nobody else has it.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::Mutex;
+    /// let mut mutex = Mutex::new(1);
+    /// *mutex.get_mut() += 1;
+    /// ```
     pub fn get_mut(&mut self) -> &mut T {
         self.data.get_mut()
     }

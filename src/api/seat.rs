@@ -13,13 +13,7 @@ use crate::observe::Caller;
 use crate::raw::{self, Handle, Held, Kind};
 
 impl<T: ?Sized> Mutex<T> {
-    /// Makes a [`Seat`] that keeps its place while its owner is away, until its turn comes or the
-    /// waiter behind it is polled or cancelled.
-    ///
-    /// Stepping away does not wake that waiter, so the place usually lasts across other awaits. But
-    /// its task may be polled for reasons of its own, a waiter that joins just behind is polled at
-    /// once, and a reserved seat just behind needs no poll. The seat then starts from the back. A
-    /// [`reserved_seat`](Self::reserved_seat) has none of these limits.
+    /// Makes a [`Seat`], which lets a retry loop keep its place in the queue between tries.
     ///
     /// # Examples
     ///
@@ -29,9 +23,9 @@ impl<T: ?Sized> Mutex<T> {
     ///
     /// # #[tokio::main] async fn main() {
     /// let mutex = Mutex::new(0);
-    /// let mut seat = mutex.seat();
+    /// let mut seat = mutex.reserved_seat();
     /// let mut guard = loop {
-    ///     match timeout(Duration::from_millis(3), seat.lock()).await {
+    ///     match timeout(Duration::from_secs(1), seat.lock()).await {
     ///         Ok(guard) => break guard,
     ///         Err(_) => println!("still waiting"),
     ///     }
@@ -39,44 +33,40 @@ impl<T: ?Sized> Mutex<T> {
     /// *guard += 1;
     /// # }
     /// ```
+    ///
+    /// The place is kept until its turn comes. If that happens between two tries, the lock passes
+    /// on at once, and the next try starts from the back. So keep the work between tries short, and
+    /// do not let it wait for the same lock.
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    pub fn seat(&self) -> Seat<'_, T> {
-        Seat(raw::Seat::new(self, Kind::Ordinary, Caller::here()))
+    pub fn reserved_seat(&self) -> Seat<'_, T> {
+        Seat(raw::Seat::new(self, Kind::Reserved, Caller::here()))
     }
 
-    /// Makes a [`Seat`] that keeps its place while its owner is away, whatever its neighbours do,
-    /// until its turn comes.
+    /// Like [`reserved_seat`](Self::reserved_seat), but cheaper, and less sure to keep the place.
     ///
-    /// If the owner is away at that moment, the lock passes on at once, without the owner's task
-    /// having to run, and the next attempt starts from the back.
-    ///
-    /// An unlock or a cancellation just ahead of a reserved seat takes the seat's steps for it. It
-    /// clears away cancelled waits and passes absent seats, including any that join meanwhile. Its
-    /// cost is then constant amortized, not constant in the worst case. It still takes no lock and
-    /// waits for nobody.
+    /// A reserved seat allocates each time that it joins the queue, and this one does not. In
+    /// return, it loses its place if the waiter just behind it is polled or cancelled between two
+    /// tries. That includes a waiter that joins at that moment, and a reserved seat just behind takes
+    /// the place without being polled.
     ///
     /// # Examples
     ///
     /// ```
     /// # use abortable_mutex::Mutex;
-    /// use tokio::time::{Duration, sleep};
+    /// use tokio::time::{Duration, timeout};
     ///
-    /// # async fn send_heartbeat() {}
     /// # #[tokio::main] async fn main() {
     /// let mutex = Mutex::new(0);
-    /// let mut seat = mutex.reserved_seat();
-    /// let mut guard = loop {
-    ///     tokio::select! {
-    ///         guard = seat.lock() => break guard,
-    ///         () = sleep(Duration::from_secs(1)) => send_heartbeat().await,
-    ///     }
-    /// };
-    /// *guard += 1;
+    /// let guard = mutex.lock().await;
+    /// let mut seat = mutex.seat();
+    /// assert!(timeout(Duration::from_millis(1), seat.lock()).await.is_err());
+    /// drop(guard);
+    /// *seat.lock().await += 1;
     /// # }
     /// ```
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    pub fn reserved_seat(&self) -> Seat<'_, T> {
-        Seat(raw::Seat::new(self, Kind::Reserved, Caller::here()))
+    pub fn seat(&self) -> Seat<'_, T> {
+        Seat(raw::Seat::new(self, Kind::Ordinary, Caller::here()))
     }
 
     /// Like [`seat`](Self::seat), but the seat and its guards own an `Arc` and borrow nothing.
@@ -93,24 +83,20 @@ impl<T: ?Sized> Mutex<T> {
     }
 }
 
-/// A reusable waiter that can cancel a wait and come back to its place in the queue.
+/// A place in a mutex's queue that lasts from one try to the next.
 ///
-/// Made by [`Mutex::seat`] or [`Mutex::reserved_seat`], which differ in how long the place is
-/// kept. An *attempt* lasts from its first poll until it gives a guard or is aborted. Between
-/// attempts the owner is *away*, and the seat blocks nobody. It may be dropped at any moment.
+/// Make a seat with [`Mutex::reserved_seat`] or [`Mutex::seat`], outside your retry loop, and call
+/// [`lock`](Self::lock) on it inside. Each try, or *attempt*, lasts until it gives a guard or is
+/// cancelled. Between attempts the seat holds nobody up, and you can drop it at any moment. The
+/// [cancellation guide](crate::guides::cancellation#retry-without-losing-your-place) has a whole
+/// program.
 ///
-/// On a [barging](Mutex::barging) mutex the place is one in the order of waking, and running tasks
-/// may still go first. An ordinary seat that regains its place also keeps the race that it has
-/// lost, and one whose successor was woken meanwhile does not regain it.
+/// On a [barging](Mutex::barging) mutex, the place is one in the order of waking, and running tasks
+/// may still go first.
 pub struct Seat<'a, T: ?Sized>(raw::Seat<&'a Mutex<T>>);
 
 impl<'a, T: ?Sized> Seat<'a, T> {
-    /// Waits for the lock, in the place of the last aborted attempt if that is still there.
-    ///
-    /// # Cancel safety
-    ///
-    /// Dropping the future calls [`abort`](Self::abort). So give `select!` a new future each
-    /// time round, not a `&mut` to one that lives on: that would still be waiting.
+    /// Waits for the lock, in the place of the last cancelled attempt if that is still there.
     ///
     /// # Examples
     ///
@@ -123,17 +109,18 @@ impl<'a, T: ?Sized> Seat<'a, T> {
     /// assert_eq!(*seat.lock().await, 1);
     /// # }
     /// ```
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future ends the attempt and keeps the place. So give `select!` a new future each
+    /// time round. A `&mut` to one that lives on would still be waiting.
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock(&mut self) -> SeatLock<'_, 'a, T> {
         SeatLock(Borrowed(Some(self.0.called_by(Caller::here()))))
     }
 
-    /// Starts an attempt, or continues the current one. Only the latest waker is woken.
-    ///
-    /// # Cancel safety
-    ///
-    /// After `Pending` the attempt goes on waiting, and blocks the queue when its turn comes. If
-    /// you stop polling, call [`abort`](Self::abort) or drop the seat.
+    /// Starts an attempt, or continues the current one, from a hand-written `poll` method. Only the
+    /// latest waker is woken.
     ///
     /// # Examples
     ///
@@ -151,19 +138,24 @@ impl<'a, T: ?Sized> Seat<'a, T> {
     /// assert!(seat.poll_lock(&mut cx).is_ready());
     /// assert!(seat.regained_place());
     /// ```
+    ///
+    /// # Cancel safety
+    ///
+    /// After `Pending` the attempt goes on waiting, and blocks the queue when its turn comes. If
+    /// you stop polling, call [`abort`](Self::abort) or drop the seat.
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn poll_lock(&mut self, cx: &mut Context<'_>) -> Poll<MutexGuard<'a, T>> {
         self.0.called_by(Caller::here()).poll(cx).map(MutexGuard::new)
     }
 
-    /// Ends the current attempt, if there is one. If its turn has already come, the lock passes
-    /// on and the place is lost.
+    /// Ends an attempt that [`poll_lock`](Self::poll_lock) started, and keeps the place. If its turn
+    /// has already come, the lock passes on and the place is lost.
     pub fn abort(&mut self) {
         self.0.abort();
     }
 
     /// Whether the latest attempt took up the place of an earlier one. An attempt's first poll
-    /// settles this, or on a barging mutex its first poll with cooperative budget to spend.
+    /// settles this. [`poll_lock`](Self::poll_lock) has an example.
     pub fn regained_place(&self) -> bool {
         self.0.regained()
     }
@@ -197,10 +189,6 @@ pub struct OwnedSeat<T: ?Sized>(raw::Seat<Arc<Mutex<T>>>);
 impl<T: ?Sized> OwnedSeat<T> {
     /// Like [`Seat::lock`], but gives an owned guard.
     ///
-    /// # Cancel safety
-    ///
-    /// As for [`Seat::lock`].
-    ///
     /// # Examples
     ///
     /// ```
@@ -218,10 +206,6 @@ impl<T: ?Sized> OwnedSeat<T> {
     }
 
     /// Like [`Seat::poll_lock`], but gives an owned guard.
-    ///
-    /// # Cancel safety
-    ///
-    /// As for [`Seat::poll_lock`].
     ///
     /// # Examples
     ///

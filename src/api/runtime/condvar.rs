@@ -21,22 +21,11 @@ use crate::api::guard::{MutexGuard, OwnedMutexGuard};
 use crate::api::lock::{Lock, OwnedLock};
 use crate::observe::Caller;
 
-/// A condition variable that loses no notification to a cancelled wait. Needs the `tokio` feature.
+/// Lets a task wait until the data in a [`Mutex`](crate::Mutex) has changed.
 ///
-/// It has the methods of `std::sync::Condvar`, without poisoning, and works with any
-/// [`Mutex`](crate::Mutex). A wait joins the waiters and unlocks in one step, when it is first
-/// polled. So whoever changes the data under the lock and then notifies, with or without the guard,
-/// reaches it. Another task may still get the lock first, so check the condition again, or use
-/// [`wait_while`](Self::wait_while).
-///
-/// # Cancel safety
-///
-/// Dropping a wait at any point leaves the mutex unlocked. If [`notify_one`](Self::notify_one) had
-/// chosen that wait, the notification passes to the next waiter, unless
-/// [`notify_all`](Self::notify_all) has woken everyone since.
-///
-/// The waiters are in a `tokio::sync::Notify`, so joining, notifying and cancelling take its
-/// internal lock. Only the waits with a timeout need a tokio runtime.
+/// It has the methods of `std::sync::Condvar`, without poisoning. A wait releases the lock, sleeps
+/// until another task notifies it, and takes the lock again. A task that changes the data under the
+/// lock and then notifies is sure to reach those that were waiting.
 ///
 /// # Examples
 ///
@@ -83,6 +72,20 @@ use crate::observe::Caller;
 /// assert_eq!(tokio::join!(queue.push(4, patience), queue.pop()), (Ok(()), 1));
 /// # }
 /// ```
+///
+/// # Check the condition again
+///
+/// A wait can end without a notification that was meant for it. And a waiter that was notified has
+/// no claim on the data: another task may get the lock first and use up what it was waiting for,
+/// again and again. So wait in a loop, or use [`wait_while`](Self::wait_while), which does.
+///
+/// # Cancel safety
+///
+/// Dropping a wait at any point leaves the mutex unlocked. If [`notify_one`](Self::notify_one) had
+/// chosen that wait, the notification is not lost, but passes to the next waiter.
+///
+/// The waiters are kept in a `tokio::sync::Notify`, which has an internal lock. Only the waits with
+/// a timeout need a tokio runtime.
 pub struct Condvar {
     waiters: Notify,
     /// Counts `notify_all`, since `Notify` does not tell a waiter which call woke it. Relaxed: a
@@ -95,24 +98,26 @@ pub struct Condvar {
 pub struct WaitTimeoutResult(bool);
 
 impl WaitTimeoutResult {
-    /// Whether the time ran out. If so, the wait used up no notification as it ended.
+    /// Whether the time ran out. If so, the wait used up no notification as it ended. The page of
+    /// [`Condvar`](Condvar#examples) has an example.
     pub fn timed_out(&self) -> bool {
         self.0
     }
 }
 
 impl Condvar {
-    /// Makes a condition variable with no waiters.
+    /// Makes a condition variable with no waiters. The [type's page](Self#examples) has an example.
     pub const fn new() -> Self {
         Self { waiters: Notify::const_new(), broadcasts: AtomicUsize::new(0) }
     }
 
     /// Wakes the longest waiter. If there is none, the notification is forgotten.
+    /// [`wait`](Self::wait) has an example.
     pub fn notify_one(&self) {
         self.waiters.notify_one();
     }
 
-    /// Wakes every waiter. Each asks for the lock only when it is polled.
+    /// Like [`notify_one`](Self::notify_one), but wakes every waiter.
     pub fn notify_all(&self) {
         self.broadcasts.fetch_add(1, Relaxed);
         self.waiters.notify_waiters();
@@ -147,7 +152,8 @@ impl Condvar {
         async move { self.once(guard, lock, None).await.0 }
     }
 
-    /// Waits for as long as `condition` is true, which may be not at all.
+    /// Waits for as long as `condition` is true, which may be not at all. The
+    /// [type's page](Self#examples) has an example.
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn wait_while<'a, T: ?Sized, F: FnMut(&mut T) -> bool>(
         &self,

@@ -71,8 +71,8 @@ impl Booking {
             }
             let (listener, slot) = Listener::with_slot(waker.clone());
             self.listener = listener;
-            // Release: as above.
-            mailbox.swap(slot, Release);
+            // Relaxed: no runner looks before the signal, whose Release publishes the slot.
+            mailbox.swap(slot, Relaxed);
             // SAFETY: the process is parked, and we are its owner.
             unsafe { signal(&self.reservation, queue, RUN + LOST) }.raise();
         }
