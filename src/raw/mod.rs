@@ -1,6 +1,6 @@
 //! The lock itself: Jayanti and Jayanti's abortable queue lock, with wakers for go flags.
 //!
-//! This module knows nothing of the protected data or of any runtime. It exports [`Queue`] and
+//! This module knows nothing of the protected data, and of a runtime only its budget. It exports [`Queue`] and
 //! three safe handles on it: [`Held`] (the lock), [`Wait`] (one attempt) and [`Seat`] (many).
 //! With the paper open, start at `queue/paper.rs`. `docs/design.md` has a glossary.
 //!
@@ -26,7 +26,8 @@
 //! # Invariants
 //!
 //! In the paper nodes and flags live for ever. Here they are heap cells, and these invariants say
-//! who frees them. The `SAFETY` comments cite them by name.
+//! who frees them. The `SAFETY` comments cite them by name. They bind all the code in this
+//! module, whose only safe boundary is the three handles.
 //!
 //! - **Neighbours.** A queued node is touched only by its owner and by its one successor: the
 //!   process whose `pred` it is. A flag there that has not moved is that successor's own, since a
@@ -49,7 +50,7 @@
 //! - **Whole.** Cloning, waking and dropping a `Waker` run foreign code, which may panic or use
 //!   this same lock. Every state is written back before any of the three.
 
-// From the bottom up. Each imports only those above it in this list.
+// Each module imports only those that come before it here.
 
 // Cells, and the cache that they come from.
 mod memory;

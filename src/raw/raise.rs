@@ -6,7 +6,7 @@ use core::task::Waker;
 use super::policy::{self, Wakes};
 use super::queue::Queue;
 use super::reservation::{RUN, Reservation, signal};
-use super::word::{Flag, Go, Node};
+use super::word::{Flag, Go, Node, Value};
 
 /// Releases the lock.
 ///
@@ -29,7 +29,7 @@ pub(crate) unsafe fn unlock(queue: &Queue, holder: Node) {
 #[inline(never)]
 unsafe fn hand_over(queue: &Queue, holder: Node) {
     // SAFETY: the caller's promise.
-    if let Some(flag) = unsafe { policy::exit(queue, holder) } {
+    if let Some(flag) = unsafe { policy::exit(queue, holder, Value::TOKEN) } {
         raise(queue, flag);
     }
 }
@@ -47,7 +47,7 @@ impl Wakes<'_> {
 /// `flag` came out of `queue`.
 #[inline(always)]
 fn raise(queue: &Queue, flag: Flag) {
-    match flag.open() {
+    match flag.into_go() {
         Go::Wake(waker) => waker.wake(),
         // SAFETY: Flag. It came out of `queue` just now.
         Go::Run(reservation) => unsafe { run_in_turn(queue, reservation) },
@@ -85,7 +85,7 @@ unsafe fn run_in_turn(queue: &Queue, mut reservation: NonNull<()>) {
             // This recurs only for a slot that a race left behind.
             return wakes.raise();
         };
-        match next.open() {
+        match next.into_go() {
             Go::Wake(waker) => return waker.wake(),
             Go::Run(next) => reservation = next,
         }

@@ -66,7 +66,7 @@ fn unless_own(this: &Reservation, flag: Flag) -> Option<Flag> {
     if flag.value().address() != ptr::from_ref(this).addr() {
         return Some(flag);
     }
-    if let Go::Run(ptr) = flag.open() {
+    if let Go::Run(ptr) = flag.into_go() {
         // SAFETY: it came out of a flag.
         drop(unsafe { Reservation::from_flag(ptr) });
     }

@@ -21,6 +21,11 @@ mod answers {
         has_budget() && poll_proceed(cx).map(spend).is_ready()
     }
 
+    /// Whether this is one of tokio's tasks, which have a budget unless they opt out.
+    pub(crate) fn is_budgeted() -> bool {
+        tokio::task::try_id().is_some()
+    }
+
     /// Wakes a task that has no budget left, once it has returned to the runtime.
     #[cold]
     pub(crate) fn wake_with_budget(cx: &mut Context<'_>) {
@@ -57,6 +62,10 @@ mod answers {
     #[inline]
     pub(crate) fn spend_budget(_: &mut Context<'_>) -> bool {
         true
+    }
+
+    pub(crate) fn is_budgeted() -> bool {
+        false
     }
 
     pub(crate) fn wake_with_budget(_: &mut Context<'_>) {}

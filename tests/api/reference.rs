@@ -155,6 +155,7 @@ proptest! {
     #![proptest_config(ProptestConfig {
         rng_seed: RngSeed::Fixed(1),
         failure_persistence: None,
+        cases: if cfg!(miri) { 2 } else { ProptestConfig::default().cases },
         ..ProptestConfig::default()
     })]
 
@@ -190,7 +191,10 @@ proptest! {
             }
             let holds = list.call(caller, call);
             for real in &mut reals {
-                prop_assert_eq!(real.call(caller, call), holds);
+                // One who gives way has woken itself, and gets the lock at its next poll.
+                let got = real.call(caller, call);
+                let gave_way = holds && !got && real.callers[caller].0.wakes() > 0;
+                prop_assert_eq!(if gave_way { real.call(caller, Call::Poll) } else { got }, holds);
                 for (index, &waiter) in list.queue.iter().enumerate() {
                     prop_assert_eq!(real.callers[waiter].0.wakes() > 0, index == 0 && list.woken);
                 }

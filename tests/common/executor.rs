@@ -1,6 +1,16 @@
-//! `src/sys/executor.rs` for an executor that has no budget, whatever the features.
+//! `src/sys/executor.rs` for an executor whose budget never runs out, whatever the features.
 
+use std::cell::Cell;
 use std::task::Context;
+
+thread_local! {
+    /// Decides in which of its two ways a wait gives way.
+    pub static IS_BUDGETED: Cell<bool> = const { Cell::new(false) };
+}
+
+pub fn is_budgeted() -> bool {
+    IS_BUDGETED.get()
+}
 
 pub fn has_budget() -> bool {
     true

@@ -49,11 +49,16 @@ async fn each_way_to_wait_records_its_line() {
         named!(mutex.lock();
             at!(mutex.lock_timeout(ms(100_000))),
             at!(mutex.lock_timeout_at(tokio::time::Instant::now() + ms(100_000))),
+            at!(mutex.clone().lock_timeout_owned(ms(100_000))),
+            at!(mutex.clone().lock_timeout_at_owned(tokio::time::Instant::now() + ms(100_000))),
         );
         #[cfg(feature = "tokio-util")]
         {
             let token = tokio_util::sync::CancellationToken::new();
-            named!(mutex.lock(); at!(mutex.lock_until_cancelled(&token)));
+            named!(mutex.lock();
+                at!(mutex.lock_until_cancelled(&token)),
+                at!(mutex.clone().lock_until_cancelled_owned(token.clone())),
+            );
         }
     }
 }
@@ -143,8 +148,10 @@ fn a_timeout_names_the_holder_and_is_equal_to_any_other() {
 #[tokio::test(start_paused = true)]
 async fn so_a_task_that_waits_for_itself_learns_where_it_locked() {
     let _turn = turn();
-    for mutex in CONSTRUCTORS.map(|new| new(())) {
+    for mutex in CONSTRUCTORS.map(|new| Arc::new(new(()))) {
         let (_guard, held) = at!(mutex.lock().await);
+        let owned = mutex.clone().lock_timeout_owned(ms(5)).await.unwrap_err();
+        assert!(owned.to_string().contains(&format!("{}:{held}:", file!())));
         let error = std::io::Error::from(mutex.lock_timeout(ms(5)).await.unwrap_err());
         assert!(error.to_string().contains(&format!("{}:{held}:", file!())));
     }

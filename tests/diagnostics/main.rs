@@ -10,6 +10,7 @@ mod heap;
 #[path = "../common/hook.rs"]
 mod hook;
 mod profile;
+mod robust;
 #[cfg(feature = "tokio")]
 mod services;
 #[path = "../common/task.rs"]

@@ -112,11 +112,12 @@ fn each_pair_against_the_unlock_with_a_waiter_behind() {
     }
 }
 
-/// A newcomer probes for the waiter that it would overtake, while that waiter moves.
+/// A newcomer probes for the waiter that it would overtake, or joins behind it, while that waiter moves.
 #[test]
 fn each_role_against_one_who_gives_way() {
     for role in Role::ACTIVE {
-        for newcomer in [Locks, ReservedLocks] {
+        for (newcomer, probes) in [(Locks, true), (Locks, false), (ReservedLocks, false)] {
+            executor::IS_BUDGETED.set(probes);
             explore(Overtaken, HasUnlocked, &[role, newcomer], Some(3));
             explore(Overtaken, HasUnlocked, &[role, SeatStaysAway, newcomer], Some(3));
             explore(Overtaken, HasUnlocked, &[Waits, role, newcomer], Some(3));

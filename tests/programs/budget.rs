@@ -99,7 +99,7 @@ async fn beside_greed_a_free_lock_comes_at_the_second_poll() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn with_no_budget_a_wait_queues_and_then_only_a_fifo_one_yields() {
+async fn with_no_budget_a_wait_queues_and_then_yields_once() {
     for (way, kind) in single_waits() {
         yield_now().await;
         let (Scene { wait, guard, .. }, task) = (way.scene(kind).await, Task::new());
@@ -108,9 +108,8 @@ async fn with_no_budget_a_wait_queues_and_then_only_a_fifo_one_yields() {
         assert_eq!(task.wakes(), 0, "{kind:?}: {}", way.code);
         drop(guard);
         assert_eq!(task.wakes(), 1, "{kind:?}: {}", way.code);
-        if kind == Kind::Fifo {
-            assert!(task.poll(&mut wait).is_pending(), "{}", way.code);
-        }
+        assert!(task.poll(&mut wait).is_pending(), "{kind:?}: {}", way.code);
+        assert_eq!(task.wakes(), 1, "its wake is deferred");
         assert!(task.poll(&mut wait).is_ready(), "{kind:?}: {}", way.code);
     }
 }
@@ -207,4 +206,22 @@ async fn a_stream_of_fifo_jobs_returns_to_the_runtime_once_for_each_budget() {
         poll
     })
     .await;
+}
+
+/// Each wait is pending once, and yet the task goes on running.
+#[tokio::test]
+async fn a_task_that_asks_again_before_it_unlocks_still_lets_others_run() {
+    let units = whole_budget().await;
+    for kind in KINDS {
+        yield_now().await;
+        let (mutex, other) = (kind.mutex(()), tokio::spawn(async {}));
+        let mut guard = mutex.lock().await;
+        for _ in 0..units {
+            let mut next = mutex.lock();
+            assert!(futures::poll!(&mut next).is_pending());
+            drop(guard);
+            guard = next.await;
+        }
+        assert!(other.is_finished(), "{kind:?}");
+    }
 }

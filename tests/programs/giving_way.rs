@@ -1,4 +1,4 @@
-//! When a new wait on a barging mutex yields to a waiter that has not run.
+//! When a wait on a barging mutex yields to a waiter that has not run.
 
 use std::sync::Arc;
 
@@ -72,7 +72,14 @@ async fn a_relocker_lets_a_timed_waiter_run_among_idle_workers() {
 }
 
 #[tokio::test]
-async fn each_way_yields_once_after_exactly_ten_overtakes_and_holds_nothing() {
+async fn each_way_yields_once_after_exactly_ten_overtakes() {
+    each_way_gives_way(true).await;
+    let tasks = tokio::task::LocalSet::new();
+    tasks.run_until(tasks.spawn_local(each_way_gives_way(!cfg!(feature = "tokio")))).await.unwrap();
+}
+
+/// In a task with a budget, a wait that gives way stays outside the queue. Elsewhere it `joins`.
+async fn each_way_gives_way(joins: bool) {
     for way in ways::of(&[Manner::Awaits, Manner::Notified, Manner::Expires]) {
         for overtakes in [OVERTAKES - 1, OVERTAKES] {
             tokio::task::yield_now().await;
@@ -84,9 +91,8 @@ async fn each_way_yields_once_after_exactly_ten_overtakes_and_holds_nothing() {
             if overtakes == OVERTAKES {
                 assert!(task.poll(&mut wait).is_pending(), "{}", way.code);
                 assert_eq!(task.wakes(), 1, "{}", way.code);
-                // It has neither the lock nor a place, so the head's unlock has nobody to wake.
                 drop(Task::new().finish(head));
-                assert_eq!(task.wakes(), 1, "{}", way.code);
+                assert_eq!(task.wakes(), 1 + usize::from(joins), "{}", way.code);
             }
             assert!(task.poll(&mut wait).is_ready(), "{}", way.code);
         }
@@ -204,4 +210,63 @@ async fn a_zero_timeout_gives_way_and_still_takes_a_free_lock() {
     assert_eq!(rush(&mutex), OVERTAKES);
     let (result, polls) = counted(mutex.lock_timeout(std::time::Duration::ZERO)).await;
     assert_eq!((result.is_ok(), polls), (true, 2));
+}
+
+#[test]
+fn a_wait_that_gave_way_is_given_way_to_in_turn_on_an_executor_with_no_budget() {
+    let (mutex, mut pool) = (Arc::new(Mutex::barging(false)), LocalPool::new());
+    let guard = mutex.try_lock().unwrap();
+    let head = pool.spawner().spawn_with_handle(relock_until_set(mutex.clone())).unwrap();
+    pool.run_until_stalled();
+    drop(guard);
+    let all_polls = pool.run_until(async {
+        for _ in 0..OVERTAKES {
+            drop(mutex.lock().await);
+        }
+        *mutex.lock().await = true;
+        head.await
+    });
+    assert_eq!(all_polls.len(), 1 + OVERTAKES);
+}
+
+#[test]
+fn a_wait_that_has_queued_gives_way_too() {
+    for kind in SEATS {
+        let (mutex, task) = (Mutex::barging(()), Task::new());
+        let mut guard = mutex.try_lock().unwrap();
+        let _head = Task::new().queue(mutex.lock());
+        let mut seat = kind(&mutex);
+        for overtakes in 0..3 * OVERTAKES {
+            let mut next = task.queue(seat.lock());
+            drop(guard);
+            if overtakes >= OVERTAKES {
+                assert!(task.poll(&mut next).is_pending() && task.take_wake());
+            }
+            guard = task.finish(next);
+        }
+    }
+}
+
+#[test]
+fn waits_that_leave_an_open_gate_do_not_start_the_count_again() {
+    let (mutex, task) = (Mutex::barging(()), Task::new());
+    let (guard, mut seat) = (mutex.try_lock().unwrap(), mutex.seat());
+    let (head, attempt) = (task.queue(mutex.lock()), task.queue(seat.lock()));
+    let _waiter = task.queue(mutex.lock());
+    drop((attempt, guard));
+    assert_eq!(rush(&mutex), OVERTAKES);
+    drop(head);
+    assert!(task.poll(&mut seat.lock()).is_pending());
+    assert_eq!(rush(&mutex), 0);
+}
+
+#[test]
+fn in_a_task_with_a_budget_nothing_yields_to_dead_nodes_or_absent_seats_either() {
+    let tests = async {
+        nothing_yields_to_cancelled_waits();
+        tokio::task::yield_now().await;
+        nothing_yields_to_absent_seats();
+    };
+    let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+    runtime.block_on(runtime.spawn(tests)).unwrap();
 }

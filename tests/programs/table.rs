@@ -68,11 +68,12 @@ impl Cell {
         let may_lose_place = is_parallel || is_greedy && kind == Kind::Fifo;
         let returns = if manner == Manner::Retries && may_lose_place { RETRIES } else { 0 };
 
-        // One poll to join and one to take the lock. A FIFO wait may then yield for budget, and a
-        // barging one may lose one race. A cancel ahead wakes it only in a race: at worst once
-        // with the slot that was being forwarded, and once with the next.
+        // One poll to join and one to take the lock. A wait may yield once, and a barging one may
+        // also lose one race. A cancel ahead wakes it only in a race: at worst once with the slot
+        // that was being forwarded, and once with the next.
         let stay = |ahead: usize| {
-            2 + usize::from(is_greedy || kind == Kind::Barging)
+            2 + usize::from(is_greedy || is_parallel && kind == Kind::Barging)
+                + usize::from(kind == Kind::Barging)
                 + if is_parallel { 2 * ahead } else { 0 }
         };
         // A barging wait that starts anew may yield first. The table wakes a retry loop once, and
@@ -203,10 +204,6 @@ fn cells(executor: Executor) -> Vec<Cell> {
     let mut cells = Vec::new();
     for way in ways::all() {
         for (kind, neighbours) in KINDS.into_iter().flat_map(|k| Neighbours::ALL.map(|n| (k, n))) {
-            // `run_to_completion` awaits a `JoinHandle`, which is never ready with no budget.
-            if way.manner == Manner::Spawns && neighbours == Neighbours::Greedy {
-                continue;
-            }
             let cell = |ahead| Cell { way, kind, executor, neighbours, ahead };
             cells.extend([0, NEIGHBOURS - 1].map(cell));
         }

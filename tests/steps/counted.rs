@@ -27,8 +27,9 @@ const PER_ATTEMPT: usize = 4 + FORWARDING_ABORT + 4 + 2;
 /// As above, and the runner is signalled in and out for the join and the turn.
 /// The owner looks at its mailbox and steps away, and the runner writes there.
 const PER_RESERVED_ATTEMPT: usize = PER_ATTEMPT + 4 + 3;
-/// What barging adds: the fast path, a spin of one look, and a look in each of two polls.
-const LOOKS_AT_THE_GATE: usize = 4;
+/// What barging adds: the fast path, a spin of one look, and a look in each of two polls. The
+/// spin also reads `TAIL`, and a waiter looks once more when it has joined.
+const LOOKS_AT_THE_GATE: usize = 6;
 
 /// A barging unlock tries the fast way, looks at the gate, tries to save it, opens it and wakes.
 /// The head opens it, looks at its node, tries to unlink, and takes lines 10 and 11.

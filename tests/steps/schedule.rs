@@ -209,6 +209,7 @@ fn run(seed: u64, order: Order, choices: &[Option<Kind>]) -> BTreeSet<&'static s
         clock: Cell::new(0),
         held: Cell::new(false),
     });
+    crate::executor::IS_BUDGETED.set(seed % 2 == 0);
     OBSERVER.set(Some(world.clone()));
     let coroutine = |&kind| {
         let (world, random) = (OnThisThread(Rc::clone(&world)), random.fork());

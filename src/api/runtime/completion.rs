@@ -4,6 +4,8 @@ use alloc::sync::Arc;
 use core::panic::Location;
 use std::panic::resume_unwind;
 
+use tokio::task::coop::unconstrained;
+
 use crate::api::error::{Ending, Interrupted};
 use crate::api::guard::OwnedMutexGuard;
 use crate::api::mutex::Mutex;
@@ -13,6 +15,25 @@ use crate::{diagnostics::tracker::Followed, raw::HasQueue};
 impl<T: ?Sized + Send + 'static> Mutex<T> {
     /// Waits for the lock, then runs `section` to its end in a task of its own, even if the
     /// caller is dropped meanwhile.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::Mutex;
+    /// # use std::sync::Arc;
+    /// use tokio::time::{Duration, sleep, timeout};
+    ///
+    /// # #[tokio::main(flavor = "current_thread", start_paused = true)] async fn main() {
+    /// let accounts = Arc::new(Mutex::new([10, 0]));
+    /// let transfer = Arc::clone(&accounts).run_to_completion(async |mut accounts| {
+    ///     accounts[0] -= 3;
+    ///     sleep(Duration::from_millis(20)).await;
+    ///     accounts[1] += 3;
+    /// });
+    /// assert!(timeout(Duration::from_millis(5), transfer).await.is_err());
+    /// assert_eq!(*accounts.lock().await, [7, 3]);
+    /// # }
+    /// ```
     ///
     /// The closure is called with the guard in the caller's task, so it can capture the current
     /// span or a task-local. The future that it returns is spawned, and holds the lock until it
@@ -36,25 +57,6 @@ impl<T: ?Sized + Send + 'static> Mutex<T> {
     ///
     /// Dropping the future while it waits is as for [`lock`](Self::lock), and the section never
     /// starts. Dropping it later only discards the section's result.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// # use abortable_mutex::Mutex;
-    /// # use std::sync::Arc;
-    /// use tokio::time::{Duration, sleep, timeout};
-    ///
-    /// # #[tokio::main(flavor = "current_thread", start_paused = true)] async fn main() {
-    /// let accounts = Arc::new(Mutex::new([10, 0]));
-    /// let transfer = Arc::clone(&accounts).run_to_completion(async |mut accounts| {
-    ///     accounts[0] -= 3;
-    ///     sleep(Duration::from_millis(20)).await;
-    ///     accounts[1] += 3;
-    /// });
-    /// assert!(timeout(Duration::from_millis(5), transfer).await.is_err());
-    /// assert_eq!(*accounts.lock().await, [7, 3]);
-    /// # }
-    /// ```
     #[track_caller]
     pub fn run_to_completion<F, Fut>(
         self: Arc<Self>,
@@ -67,7 +69,8 @@ impl<T: ?Sized + Send + 'static> Mutex<T> {
         let (location, lock) = (Location::caller(), self.lock_owned());
         async move {
             let task = spawn(lock.await, section, location);
-            task.await.map_err(|error| match error.try_into_panic() {
+            // The lock has spent the budget, and a second wait for it might never end.
+            unconstrained(task).await.map_err(|error| match error.try_into_panic() {
                 Ok(panic) => resume_unwind(panic),
                 Err(_) => Interrupted::new(Ending::Cancelled, location),
             })

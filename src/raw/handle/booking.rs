@@ -1,9 +1,9 @@
 //! The owner's side of a [reservation](crate::raw::reservation).
 
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use core::task::{Poll, Waker};
+use core::task::Waker;
 
-use crate::raw::policy::{self, Wakes};
+use crate::raw::policy::{self, Stopped, Wakes, barging};
 use crate::raw::queue::{Listener, Place, Queue};
 use crate::raw::reservation::{LEFT, LOST, RUN, Reservation, signal};
 use crate::raw::word::{Flag, Node, Value};
@@ -13,10 +13,25 @@ use crate::sys::Arc;
 /// `queue`, and is not spent.
 pub(super) struct Booking {
     reservation: Arc<Reservation>,
-    pub(super) mynode: Node,
+    mynode: Node,
     /// Has listened if, and only if, the owner is present. That tells what a mark in the mailbox
     /// means: the runner found our slot, or it found none and aborted.
     listener: Listener,
+}
+
+/// How a poll of a booking ended.
+pub(super) enum Turn {
+    NotYet,
+    /// The gate is open, but the limit on overtakes forbids taking it.
+    AtLimit,
+    /// The owner has taken the gate from further back, and has yet to leave the queue.
+    Jumped(Node),
+    /// The owner is the holder, and the booking is spent.
+    Taken(Node),
+    /// The turn came while the owner was away, and the booking is spent.
+    Missed {
+        has_lost: bool,
+    },
 }
 
 impl Booking {
@@ -43,12 +58,11 @@ impl Booking {
         self.listener.has_listened()
     }
 
-    /// Has the owner wait, coming back first if it was away. `Ready` spends the booking, and is the
-    /// new holder. If the turn came while the owner was away, it says whether a race had been lost.
+    /// Has the owner wait, coming back first if it was away.
     ///
     /// # Safety
     /// See the type.
-    pub(super) unsafe fn poll(&mut self, queue: &Queue, waker: &Waker) -> Poll<Result<Node, bool>> {
+    pub(super) unsafe fn poll(&mut self, queue: &Queue, waker: &Waker, limit: usize) -> Turn {
         loop {
             let mailbox = &self.reservation.mailbox;
             // Acquire: the runner's use of `pred`, from its Release on the mailbox.
@@ -56,18 +70,24 @@ impl Booking {
             let Some(pred) = seen.marked() else {
                 // Release: our slot, to the runner's Acquire. Only our own can come out.
                 let put = |slot: Flag| mailbox.put(seen, slot, Release);
-                match self.listener.listen(seen, waker, put) {
-                    Some(_) => return Poll::Pending,
-                    None => continue,
+                if self.listener.listen(seen, waker, put).is_none() {
+                    continue;
                 }
+                return match barging::jump(queue, self.mynode, limit) {
+                    Ok(holder) => Turn::Jumped(holder),
+                    Err(gate) if gate.is_open() => Turn::AtLimit,
+                    Err(_) => Turn::NotYet,
+                };
             };
             if !self.is_present() {
-                return Poll::Ready(Err(seen.is_kept()));
+                return Turn::Missed { has_lost: seen.is_kept() };
             }
             let place = &mut Place { mynode: self.mynode, pred };
             // SAFETY: Runner. The process is parked, and stays so for good if it takes the lock.
-            if let Ok(holder) = policy::take(unsafe { queue.process(place) }, 1) {
-                return Poll::Ready(Ok(holder));
+            match policy::take(unsafe { queue.process(place) }, 1, limit) {
+                Ok(holder) => return Turn::Taken(holder),
+                Err(Stopped::AtLimit) => return Turn::AtLimit,
+                Err(_) => {}
             }
             let (listener, slot) = Listener::with_slot(waker.clone());
             self.listener = listener;

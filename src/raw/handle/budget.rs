@@ -1,62 +1,81 @@
 //! When a wait lets other tasks run though it could have the lock. The whole rule is here.
 //!
-//! A wait spends one unit of its task's cooperative budget when it gets the lock, and yields at
-//! most once, so it ends even in a task whose other futures always spend the budget first.
+//! A wait spends one unit of its task's cooperative budget when it gets the lock. It yields at most
+//! once, so it ends even in a task whose other futures always spend the budget first.
 //!
 //! - A FIFO wait yields *after* it has got the lock, or later waiters could pass it.
-//! - A barging wait yields *before*, and only if it has not been pending yet. It does so for want of
-//!   budget, and also *gives way* to a waiter that has been overtaken too often.
+//! - A barging wait yields *before* it takes an open gate. It does so for want of budget, and also
+//!   *gives way* to a head that has been overtaken too often. Having queued is no excuse, since a
+//!   task may go on running after one of its futures was pending.
+//!
+//! A wait that gives way stays outside the queue if its task has a budget, since that will make the
+//! next holder yield in turn. Elsewhere nothing would, so it joins first, and counts as a waiter.
 //!
 //! Timers are polled outside the budget, as they would yield without end.
+//!
+//! A wake for want of budget is deferred until the task is back in the runtime, as with tokio's
+//! mutex. A combinator could answer an earlier one by itself, and so never yield.
 
-use core::task::Context;
+use core::task::{Context, Poll};
 
 use super::probe;
+use crate::raw::policy::barging::NO_LIMIT;
 use crate::raw::queue::Queue;
 use crate::raw::word::{MAX_OVERTAKES, Order};
-use crate::sys::executor::{has_budget, wake_with_budget};
+use crate::sys::executor::{has_budget, is_budgeted, wake_with_budget};
 
-/// Says whether a wait that has got the lock, and found no unit to spend, has to yield. If so it
-/// wakes its task.
-///
-/// That wake comes once the task is back in the runtime, as with tokio's mutex. A combinator could
-/// answer an earlier one by itself, and pass the lock along its futures for ever.
-pub(super) fn yields_after(order: Order, cx: &mut Context<'_>) -> bool {
-    let yields = order == Order::Fifo;
-    if yields {
-        wake_with_budget(cx);
+/// Whether a barging wait has had its one yield.
+#[derive(Clone, Copy, PartialEq)]
+#[cfg_attr(target_pointer_width = "64", repr(u32))]
+#[cfg_attr(not(target_pointer_width = "64"), repr(u16))]
+pub(super) enum Yielded {
+    No,
+    Yes,
+}
+
+impl Yielded {
+    /// The count of overtakes at which the wait has to leave an open gate alone.
+    #[inline]
+    pub(super) fn limit(self) -> usize {
+        match self {
+            Self::No if has_budget() => MAX_OVERTAKES,
+            Self::No => 0,
+            Self::Yes => NO_LIMIT,
+        }
     }
-    yields
-}
 
-/// The count of overtakes at which a barging wait that is new leaves an open gate alone.
-#[inline]
-pub(super) fn limit() -> usize {
-    if has_budget() { MAX_OVERTAKES } else { 0 }
-}
-
-/// Says whether a wait that has met its [`limit`] has to yield, and if so wakes its task. It need
-/// not if only dead nodes and absent seats were overtaken.
-///
-/// This wake comes at once. Without it a `FuturesUnordered` would not notice the yield, and would
-/// poll each of its other futures in vain.
-pub(super) fn yields_before(queue: &Queue, cx: &mut Context<'_>) -> bool {
-    if !has_budget() {
-        wake_with_budget(cx);
-    } else if !probe::has_waiter(queue) {
-        return false;
+    /// Has a wait in the queue, which has met its limit, yield.
+    pub(super) fn yield_in_queue(&mut self, cx: &mut Context<'_>) {
+        *self = Self::Yes;
+        if has_budget() { cx.waker().wake_by_ref() } else { wake_with_budget(cx) }
     }
-    cx.waker().wake_by_ref();
-    true
+
+    /// The same for a wait that has not joined. `Ready` means that it is to join after all, which
+    /// is also the way on if only dead nodes and absent seats were overtaken.
+    ///
+    /// It is always woken at once. Otherwise a `FuturesUnordered` would not notice the yield, and
+    /// would poll each of its other new futures in vain.
+    pub(super) fn yield_outside(&mut self, queue: &Queue, cx: &mut Context<'_>) -> Poll<()> {
+        if !has_budget() {
+            wake_with_budget(cx);
+        } else if !(is_budgeted() && probe::has_waiter(queue)) {
+            return Poll::Ready(());
+        }
+        *self = Self::Yes;
+        cx.waker().wake_by_ref();
+        Poll::Pending
+    }
 }
 
-/// Says whether a wait whose deadline had passed at its first poll has to yield, and if so wakes its
-/// task. It spends a unit too, or a loop of such waits would never yield.
+/// Says whether a wait that has just got the lock, and found no unit to spend, has to yield. If so
+/// it wakes its task.
+pub(super) fn yields_holding(order: Order, cx: &mut Context<'_>) -> bool {
+    (order == Order::Fifo).then(|| wake_with_budget(cx)).is_some()
+}
+
+/// The same for a wait whose deadline had passed at its first poll. This is the one wait that spends
+/// a unit without the lock, or a loop of them would never yield.
 #[cfg(feature = "tokio")]
 pub(crate) fn yields_at_deadline(cx: &mut Context<'_>) -> bool {
-    let yields = !crate::sys::executor::spend_budget(cx);
-    if yields {
-        wake_with_budget(cx);
-    }
-    yields
+    (!crate::sys::executor::spend_budget(cx)).then(|| wake_with_budget(cx)).is_some()
 }

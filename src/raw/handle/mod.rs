@@ -1,5 +1,6 @@
 //! The safe handles on a queue, and the one state machine behind them.
 
+mod arrive;
 mod attempt;
 mod booking;
 mod budget;

@@ -10,9 +10,7 @@ use crate::raw::word::{Flag, Node, Order, Value};
 
 /// Whether anyone waits in a barging queue, which may hold nothing but aborted nodes.
 pub(super) fn has_waiter(queue: &Queue) -> bool {
-    let Ok(mut place) = queue.join(Node::new(Order::Barging)) else {
-        unreachable!("it has a gate")
-    };
+    let Ok(mut place) = queue.join(Order::Barging) else { unreachable!("it has a gate") };
     // SAFETY: the process has just joined.
     let mut me = unsafe { queue.process(&mut place) };
     me.look(ROUNDS_PER_POLL);
@@ -25,12 +23,12 @@ pub(super) fn has_waiter(queue: &Queue) -> bool {
 /// Takes the lock unless somebody holds or awaits it, or another probe takes it.
 pub(super) fn try_lock(queue: &Queue) -> Option<Node> {
     while !fifo::has_lone_holder(queue) {
-        let mut place = match queue.join(Node::new(Order::Fifo)) {
+        let mut place = match queue.join(Order::Fifo) {
             Ok(place) => place,
             Err(holder) => return Some(holder),
         };
         // SAFETY: the process has just joined.
-        match look(unsafe { queue.process(&mut place) }) {
+        match stay(unsafe { queue.process(&mut place) }) {
             Found::Free(holder) => return Some(holder),
             Found::Busy => break,
             Found::Unsure => {}
@@ -50,7 +48,7 @@ enum Found {
 /// A live node ahead may be another probe's, which is about to leave for a reason that no longer
 /// holds. So a probe writes "trying" in its node before it looks, and fails only if that is still
 /// there as it leaves. Whoever looks at the node from behind overwrites it.
-fn look(mut me: Process<'_, '_>) -> Found {
+fn stay(mut me: Process<'_, '_>) -> Found {
     let (queue, mynode) = (me.queue, me.place.mynode);
     // This goes round when a probe behind has emptied our node, and ends early if a flag is in
     // either node.
@@ -59,11 +57,12 @@ fn look(mut me: Process<'_, '_>) -> Found {
         if me.mynode().replace(Value::NIL, Value::TRYING, Acquire).is_none() {
             break None;
         }
-        let ahead = loop {
+        let ahead;
+        (me, ahead) = loop {
             match me.withdraw() {
-                Ahead::Live(flag) => break flag,
-                Ahead::Aborted => {}
-                Ahead::Free => return Found::Free(mynode),
+                Ahead::Live(still, flag) => break (still, flag),
+                Ahead::Aborted(still) => me = still,
+                Ahead::Lock(_) => return Found::Free(mynode),
             }
         };
         if ahead.is_some() {

@@ -3,13 +3,15 @@
 use core::mem;
 use core::task::{Context, Poll, ready};
 
+use super::arrive::arrive;
 use super::attempt::Attempt;
-use super::booking::Booking;
+use super::booking::{Booking, Turn};
+use super::budget::Yielded;
 use super::held::{Handle, HasQueue, Held};
 use super::waiting::{Listened, Waiting};
 use crate::observe::{Caller, Waiter};
-use crate::raw::policy::{Kept, barging};
-use crate::raw::queue::Queue;
+use crate::raw::policy::Left;
+use crate::raw::queue::{Listener, Queue};
 use crate::raw::word::{Node, Order};
 
 /// What a seat does about its place when an attempt ends early.
@@ -26,17 +28,17 @@ enum Stay {
     /// What a plain wait would have, which may be nothing.
     Attempt(Attempt),
     /// A node that an abort has kept, for line 1.
-    Away(Waiting, Kept),
-    Booked(Booking),
+    Away(Waiting, Left),
+    Booked(Yielded, Booking),
 }
 
-const NOTHING: Stay = Stay::Attempt(Attempt::New);
+const NOTHING: Stay = Stay::Attempt(Attempt::NEW);
 
 /// The Handle invariant covers each unsafe call here: `stay` only ever sees `handle`'s queue.
 pub(crate) struct Seat<H: Handle> {
     handle: H,
     stay: Stay,
-    /// A lost race that outlives a reservation, as it would stay with an ordinary seat's node.
+    /// Whether it has lost a race at the gate. That counts even once it has lost its place.
     has_lost: bool,
     kind: Kind,
     regained: bool,
@@ -81,53 +83,62 @@ impl<H: Handle> Seat<H> {
 
     fn poll_holder(&mut self, cx: &mut Context<'_>) -> Poll<Node> {
         let (queue, stay) = (self.handle.queue(), &mut self.stay);
-        // A seat that joins in this poll has not yielded, so it may not overtake from the queue.
-        let mut jumps = true;
         loop {
             let attempt = match stay {
                 Stay::Attempt(attempt) => attempt,
-                &mut Stay::Away(waiting, kept) => {
+                &mut Stay::Away(me, left) => {
+                    self.has_lost = me.place.is_head() && me.listener.has_listened();
                     // SAFETY: Handle. An abort kept the place.
-                    self.regained = unsafe { stay.reset().come_back(queue, waiting, kept, cx) };
+                    self.regained = unsafe { stay.reset().come_back(queue, me, left, cx) };
                     continue;
                 }
-                Stay::Booked(booking) => {
+                Stay::Booked(yielded, booking) => {
                     self.regained |= !booking.is_present();
                     // SAFETY: Handle. A spent booking is replaced at once.
-                    match unsafe { booking.poll(queue, cx.waker()) } {
-                        Poll::Ready(Ok(holder)) => return stay.reset().finish(holder, cx),
-                        Poll::Ready(Err(has_lost)) => self.has_lost = has_lost,
-                        Poll::Pending => {
-                            let jumped = barging::jump(queue, booking.mynode, jumps);
-                            let Some(holder) = jumped else { return Poll::Pending };
+                    match unsafe { booking.poll(queue, cx.waker(), yielded.limit()) } {
+                        Turn::NotYet => {}
+                        Turn::AtLimit => yielded.yield_in_queue(cx),
+                        Turn::Taken(holder) => return stay.reset().finish(holder, cx),
+                        Turn::Jumped(holder) => {
                             // SAFETY: Handle.
                             unsafe { stay.give_up(queue, Attempt::Holding(holder)) };
                             continue;
                         }
+                        Turn::Missed { has_lost } => {
+                            (*stay, self.has_lost) = (NOTHING, has_lost);
+                            continue;
+                        }
                     }
-                    stay.reset()
+                    return Poll::Pending;
                 }
             };
             self.regained &= attempt.has_begun();
-            if self.kind == Kind::Ordinary || attempt.has_begun() {
+            let is_plain = self.kind == Kind::Ordinary && !self.has_lost;
+            let (Attempt::Outside(yielded), false) = (&mut *attempt, is_plain) else {
                 // SAFETY: Handle.
                 return unsafe { attempt.poll(queue, cx, self.waiter.joiner()) };
+            };
+            // This seat joins as any waiter does, but has its own way to listen.
+            let (arrived, yielded) = (ready!(arrive(queue, yielded, cx)), *yielded);
+            let entered =
+                arrived.map_or_else(|order| attempt.enter(queue, order, self.waiter.joiner()), Err);
+            let me = match entered {
+                Ok(me) => me,
+                Err(holder) => return attempt.finish(holder, cx),
+            };
+            if self.kind == Kind::Ordinary {
+                me.listener = Listener::WOKEN;
+                continue;
             }
-            // A reserved seat joins as any waiter does, but has a reservation listen for it.
-            let entered = match ready!(attempt.arrive(queue, cx)) {
-                Ok(holder) => Err(holder),
-                Err(order) => attempt.enter(queue, order, self.waiter.joiner()),
-            };
-            // SAFETY: the process has just joined.
-            let place = match entered.map(|me| (unsafe { me.take(queue) }, me.place)) {
-                Err(holder) | Ok((Ok(holder), _)) => return attempt.finish(holder, cx),
-                Ok((Err(_), place)) => place,
-            };
+            // SAFETY: the process has just joined, and with no limit to spare it does not jump.
+            if let Ok(holder) = unsafe { me.take(queue, 0) } {
+                return attempt.finish(holder, cx);
+            }
             // Whole: if the clone panics, the attempt goes on as a plain wait's would.
             let waker = cx.waker().clone();
             // SAFETY: the process has not listened, and the next line drops its other copy.
-            let (booking, wakes) = unsafe { Booking::new(queue, place, self.has_lost, waker) };
-            (*stay, jumps) = (Stay::Booked(booking), false);
+            let (booking, wakes) = unsafe { Booking::new(queue, me.place, self.has_lost, waker) };
+            *stay = Stay::Booked(yielded, booking);
             wakes.raise();
         }
     }
@@ -139,14 +150,17 @@ impl<H: Handle> Seat<H> {
         // SAFETY: Handle. A process that aborts is replaced before any foreign code runs.
         unsafe {
             match &mut self.stay {
-                Stay::Attempt(Attempt::Queued(waiting)) if self.kind == Kind::Ordinary => {
-                    let (_dropped_last, wakes, kept) = waiting.abort(queue, true);
-                    self.stay = if kept == Kept::No { NOTHING } else { Stay::Away(*waiting, kept) };
+                Stay::Attempt(Attempt::Queued(_, me)) if self.kind == Kind::Ordinary => {
+                    let (_dropped_last, wakes, left) = me.abort(queue, true);
+                    self.stay = if left == Left::Nothing { NOTHING } else { Stay::Away(*me, left) };
                     wakes.raise();
                 }
                 Stay::Attempt(attempt) => attempt.cancel(queue),
-                Stay::Booked(booking) if booking.is_present() => booking.step_away(queue),
-                Stay::Booked(_) | Stay::Away(..) => {}
+                Stay::Booked(yielded, booking) if booking.is_present() => {
+                    *yielded = Yielded::No;
+                    booking.step_away(queue);
+                }
+                Stay::Booked(..) | Stay::Away(..) => {}
             }
         }
     }
@@ -157,7 +171,7 @@ impl<H: Handle> Drop for Seat<H> {
         let queue = self.handle.queue();
         let _dropped_last = self.waiter.leave(&queue.observer);
         // SAFETY: Handle.
-        unsafe { self.stay.give_up(queue, Attempt::New) }
+        unsafe { self.stay.give_up(queue, Attempt::NEW) }
     }
 }
 
@@ -178,10 +192,12 @@ impl Stay {
         unsafe {
             match mem::replace(self, Self::Attempt(next)) {
                 Self::Attempt(mut attempt) => attempt.cancel(queue),
-                Self::Booked(booking) => booking.leave(queue),
+                Self::Booked(_, booking) => booking.leave(queue),
                 Self::Away(me, _) if !queue.is_last(me.place) => queue.retire(me.place),
                 // No successor may ever come to free the node, so the seat returns to unlink it.
-                Self::Away(me, _) if queue.reenter(me.place) => Attempt::Queued(me).cancel(queue),
+                Self::Away(me, _) if queue.reenter(me.place) => {
+                    Attempt::Queued(Yielded::No, me).cancel(queue)
+                }
                 Self::Away(..) => {}
             }
         }
@@ -193,14 +209,14 @@ impl Attempt {
     ///
     /// # Safety
     /// The attempt is new, and an abort from `queue` has kept the place of `me`.
-    unsafe fn come_back(&mut self, queue: &Queue, me: Waiting, kept: Kept, cx: &Context) -> bool {
+    unsafe fn come_back(&mut self, queue: &Queue, me: Waiting, left: Left, cx: &Context) -> bool {
         // SAFETY: the caller's promise, and line 1 has the process queued again.
         unsafe {
             if !queue.reenter(me.place) {
                 return false;
             }
-            let me = self.queued(me);
-            if me.place.mynode.order() == Order::Fifo || kept == Kept::Alone {
+            let me = self.queue_as(me);
+            if me.place.mynode.order() == Order::Fifo || left == Left::Node {
                 return true;
             }
             // A seat that was away at every unlock would keep its successor from being the head. So

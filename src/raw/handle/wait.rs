@@ -3,6 +3,8 @@
 use core::task::{Context, Poll};
 
 use super::attempt::Attempt;
+#[cfg(feature = "std")]
+use super::budget::Yielded;
 use super::held::{Handle, HasQueue, Held};
 use crate::observe::{Caller, Waiter};
 
@@ -16,14 +18,14 @@ pub(crate) struct Wait<H: Handle> {
 impl<H: Handle> Wait<H> {
     #[inline]
     pub(crate) fn new(handle: H, caller: Caller) -> Self {
-        Self { handle: Some(handle), attempt: Attempt::New, waiter: Waiter::new(caller) }
+        Self { handle: Some(handle), attempt: Attempt::NEW, waiter: Waiter::new(caller) }
     }
 
     /// A wait on a thread of its own, which has no other task to give way to.
     #[cfg(feature = "std")]
     pub(crate) fn blocking(handle: H, caller: Caller) -> Self {
         let waiter = Waiter::new(caller.blocking());
-        Self { handle: Some(handle), attempt: Attempt::Yielded, waiter }
+        Self { handle: Some(handle), attempt: Attempt::Outside(Yielded::Yes), waiter }
     }
 
     /// Waits for the lock.
@@ -56,7 +58,7 @@ impl<H: Handle> Wait<H> {
     /// the task has been woken already, and the lock may be free, so no deadline applies yet.
     #[cfg(feature = "std")]
     pub(crate) fn is_blocked(&self) -> bool {
-        matches!(self.attempt, Attempt::Queued(waiting) if waiting.listener.has_listened())
+        matches!(self.attempt, Attempt::Queued(_, waiting) if waiting.listener.is_asleep())
     }
 
     /// `None` once the wait has finished.

@@ -3,7 +3,7 @@
 use core::task::Waker;
 
 use crate::raw::policy::barging;
-use crate::raw::policy::{self, Kept, Wakes};
+use crate::raw::policy::{self, Left, Stopped, Wakes};
 use crate::raw::queue::{Listener, Place, Queue};
 use crate::raw::word::{Flag, Node, Value};
 
@@ -33,10 +33,9 @@ impl Waiting {
     ///
     /// # Safety
     /// See the type.
-    #[inline(always)]
-    pub(super) unsafe fn take(&mut self, queue: &Queue) -> Result<Node, Option<Value>> {
+    pub(super) unsafe fn take(&mut self, queue: &Queue, limit: usize) -> Result<Node, Stopped> {
         // SAFETY: the caller's promise.
-        policy::take(unsafe { queue.process(&mut self.place) }, ROUNDS_PER_POLL)
+        policy::take(unsafe { queue.process(&mut self.place) }, ROUNDS_PER_POLL, limit)
     }
 
     /// Puts a slot of `waker` in the predecessor's node, if that holds the live value `seen`.
@@ -75,9 +74,9 @@ impl Waiting {
         &mut self,
         queue: &'q Queue,
         keep: bool,
-    ) -> (Option<Waker>, Wakes<'q>, Kept) {
+    ) -> (Option<Waker>, Wakes<'q>, Left) {
         // SAFETY: the caller's promise.
-        let (mut wakes, kept) = policy::abort(unsafe { queue.process(&mut self.place) }, keep);
+        let (mut wakes, left) = policy::abort(unsafe { queue.process(&mut self.place) }, keep);
         let own = wakes.ahead.take_if(|flag| self.listener.made(flag.value()));
         if keep {
             // A seat that comes back still has its news, and with that any race that it has lost.
@@ -85,6 +84,6 @@ impl Waiting {
             let was_woken = own.map_or(self.listener.has_listened(), Value::is_starving);
             self.listener = if was_woken { Listener::WOKEN } else { Listener::DEAF };
         }
-        (own.map(Flag::into_waker), wakes, kept)
+        (own.map(Flag::into_waker), wakes, left)
     }
 }

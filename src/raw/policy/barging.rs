@@ -19,12 +19,10 @@
 
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
+use super::Stopped;
 use crate::raw::queue::{Place, Process, Queue};
 use crate::raw::word::{Flag, MAX_OVERTAKES, Node, Order, Value};
 use crate::sys::{Spin, spin};
-
-/// What `TAIL` holds while the queue is empty.
-pub(crate) const GATE: Node = Node::sentinel(Order::Barging);
 
 /// A limit on overtakes that no open gate reaches.
 pub(crate) const NO_LIMIT: usize = MAX_OVERTAKES + 1;
@@ -34,6 +32,10 @@ impl Place {
     pub(crate) fn is_head(self) -> bool {
         self.mynode.order() == Order::Barging && self.pred.is_sentinel()
     }
+}
+
+pub(crate) fn is_open(queue: &Queue) -> bool {
+    queue.sentinel.load(Relaxed).is_open()
 }
 
 /// Takes an open gate that has counted fewer overtakes than `limit`. `last` is the queue's last
@@ -54,7 +56,7 @@ pub(crate) fn barge(queue: &Queue, last: Node, limit: usize) -> Result<Node, Val
 pub(crate) fn spin_at_gate(queue: &Queue, seen: Value, limit: usize) -> Result<Node, Value> {
     let mut result = Err(seen);
     spin(|| {
-        let last = queue.tail.load(Relaxed).unwrap_or(GATE);
+        let last = queue.tail.load(Relaxed).unwrap_or(Node::SENTINEL);
         result = barge(queue, last, limit);
         match result {
             Ok(_) => Spin::Won,
@@ -65,14 +67,31 @@ pub(crate) fn spin_at_gate(queue: &Queue, seen: Value, limit: usize) -> Result<N
     result
 }
 
-/// Has a waiter that is not the head take an open gate, if it `may`. It then has yet to abort.
-#[inline]
-pub(crate) fn jump(queue: &Queue, mynode: Node, may: bool) -> Option<Node> {
-    if may && mynode.order() == Order::Barging { barge(queue, mynode, NO_LIMIT).ok() } else { None }
+/// Has a waiter at `place`, which has just seen `seen` ahead, try the gate if its queue has one.
+/// The head overtakes nobody, so only a `limit` of zero stops it.
+pub(crate) fn race(
+    queue: &Queue,
+    place: Place,
+    seen: Value,
+    limit: usize,
+) -> Result<Node, Stopped> {
+    if place.is_head() && seen.is_open() {
+        let taken = if limit > 0 { take_open_gate(queue, seen) } else { Err(seen) };
+        taken.map(|()| place.mynode).map_err(|gate| stopped(gate, Value::NIL))
+    } else if place.is_head() {
+        Err(Stopped::Behind(seen))
+    } else {
+        jump(queue, place.mynode, limit).map_err(|gate| stopped(gate, seen))
+    }
 }
 
-pub(super) fn take_as_head(me: Process<'_, '_>, open: Value) -> Result<Node, Value> {
-    take_open_gate(me.queue, open).map(|()| me.place.mynode)
+/// [`barge`], for a waiter that is not the head.
+pub(crate) fn jump(queue: &Queue, mynode: Node, limit: usize) -> Result<Node, Value> {
+    if mynode.order() == Order::Barging { barge(queue, mynode, limit) } else { Err(Value::NIL) }
+}
+
+fn stopped(gate: Value, ahead: Value) -> Stopped {
+    if gate.is_open() { Stopped::AtLimit } else { Stopped::Behind(ahead) }
 }
 
 #[inline]
@@ -100,13 +119,13 @@ pub(crate) fn listen(
 /// ever. If that takes a free gate, it saves the gate for itself, and gets its flag back.
 #[cold]
 fn insist(queue: &Queue, flag: Flag) -> Result<Option<Flag>, Flag> {
-    // Release: as in line 3. Acquire: the last holder's writes, as in `take_open_gate`.
-    let old = queue.sentinel.swap(flag.starving(), AcqRel);
+    // Release: as in line 3. Any slot there is ours, or came before a mark that we have spliced.
+    let old = queue.sentinel.swap(flag.starving(), Release);
     if old.is_live() {
         return Ok(old.into_flag());
     }
-    // Relaxed: only the head takes it.
-    queue.sentinel.swap(Value::TOKEN, Relaxed).into_flag().map_or(Ok(None), Err)
+    // Relaxed: swaps carry the last holder's Release on, to the Acquire that finds the token.
+    queue.sentinel.swap(Value::TOKEN, Relaxed).into_flag().map(Err).expect("only we write there")
 }
 
 /// A barger's exit, unless the head is listening.
@@ -119,12 +138,13 @@ pub(super) fn unlock_if_unheard(queue: &Queue, open: Value) -> bool {
 /// # Safety
 /// As for [`super::exit`].
 #[inline]
-pub(super) unsafe fn exit(queue: &Queue, holder: Node) -> Option<Flag> {
+pub(super) unsafe fn exit(queue: &Queue, holder: Node, right: Value) -> Option<Flag> {
     if holder.is_sentinel() {
         return offer_to_head(queue);
     }
-    // We are the head, so no flag is there. Release: as in `unlock_if_unheard`.
-    queue.sentinel.store(Value::OPEN, Release);
+    // We are the head, so no flag is there. One that only aborts leaves the count as it was.
+    // Release: as in `unlock_if_unheard`.
+    queue.sentinel.store(if right.is_open() { right } else { Value::OPEN }, Release);
     let place = &mut Place { mynode: holder, pred: Node::SENTINEL };
     // SAFETY: Node. The head's node is ours, and the gate is just ahead of it.
     unsafe {

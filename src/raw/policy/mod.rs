@@ -39,25 +39,33 @@ impl<'q> Wakes<'q> {
     }
 }
 
-/// How an abort left a node that its owner asked to keep.
+/// What an abort left in the queue, for an owner that asked to keep its node.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Kept {
+pub(crate) enum Left {
     /// The lock had reached it, and the place is lost.
-    No,
-    Alone,
-    /// A successor was listening.
-    Awaited,
+    Nothing,
+    Node,
+    /// A successor was listening to the node.
+    AwaitedNode,
 }
 
-/// Try, as far as it goes without listening: returns the new holder, or what the node ahead holds.
-/// That is a live value, or `None` if `rounds` splices were not enough.
-#[inline(always)]
-pub(crate) fn take(mut me: Process<'_, '_>, rounds: usize) -> Result<Node, Option<Value>> {
-    match me.look(rounds).ok_or(None)? {
+/// Why [`take`] did not get the lock.
+pub(crate) enum Stopped {
+    /// The node ahead holds this live value.
+    Behind(Value),
+    /// The gate is open, but the limit on overtakes forbids taking it.
+    AtLimit,
+    /// There are more aborted nodes to splice.
+    OutOfRounds,
+}
+
+/// Try, as far as it goes without listening: returns the new holder. If that is a sentinel, the
+/// process has jumped to an open gate, and has yet to abort.
+pub(crate) fn take(mut me: Process<'_, '_>, rounds: usize, limit: usize) -> Result<Node, Stopped> {
+    match me.look(rounds).ok_or(Stopped::OutOfRounds)? {
         // SAFETY: the look found the token.
         Value::TOKEN => Ok(unsafe { me.take_token() }),
-        seen if seen.is_open() => barging::take_as_head(me, seen).map_err(Some),
-        seen => Err(Some(seen)),
+        seen => barging::race(me.queue, *me.place, seen, limit),
     }
 }
 
@@ -74,24 +82,25 @@ pub(crate) unsafe fn exit_if_alone(queue: &Queue, holder: Node) -> bool {
     }
 }
 
-/// Exit: releases the lock, and returns the flag for line 8.
+/// Exit: releases the lock, and returns the flag for line 8. `right` is what gave the holder the
+/// lock, if it is passing it on unused, and otherwise the token.
 ///
 /// # Safety
 /// `holder` holds `queue`'s lock, and is not used again.
 #[inline]
-pub(crate) unsafe fn exit(queue: &Queue, holder: Node) -> Option<Flag> {
+pub(crate) unsafe fn exit(queue: &Queue, holder: Node, right: Value) -> Option<Flag> {
     // SAFETY: the caller's promise.
     unsafe {
         match holder.order() {
             Order::Fifo => fifo::exit(queue, holder),
-            Order::Barging => barging::exit(queue, holder),
+            Order::Barging => barging::exit(queue, holder, right),
         }
     }
 }
 
 /// Abort: leaves the queue. With `keep`, the node stays its owner's, unless the lock had reached it.
 #[inline(always)]
-pub(crate) fn abort<'q>(mut me: Process<'q, '_>, keep: bool) -> (Wakes<'q>, Kept) {
+pub(crate) fn abort<'q>(mut me: Process<'q, '_>, keep: bool) -> (Wakes<'q>, Left) {
     let (queue, mynode) = (me.queue, me.place.mynode);
     let mut wakes = Wakes::none(queue);
     let mut may_unlink = !keep;
@@ -102,12 +111,12 @@ pub(crate) fn abort<'q>(mut me: Process<'q, '_>, keep: bool) -> (Wakes<'q>, Kept
         Err(in_hand) => {
             wakes.in_hand = in_hand;
             match me.withdraw() {
-                Ahead::Live(ahead) => wakes.ahead = ahead,
-                Ahead::Aborted => may_unlink = false,
-                Ahead::Free => {
+                Ahead::Live(still, ahead) => (me, wakes.ahead) = (still, ahead),
+                Ahead::Aborted(still) => (me, may_unlink) = (still, false),
+                Ahead::Lock(right) => {
                     // SAFETY: Token. Line 9 made us the holder.
-                    wakes.successor = unsafe { exit(queue, mynode) };
-                    return (wakes, Kept::No);
+                    wakes.successor = unsafe { exit(queue, mynode, right) };
+                    return (wakes, Left::Nothing);
                 }
             }
         }
@@ -120,5 +129,5 @@ pub(crate) fn abort<'q>(mut me: Process<'q, '_>, keep: bool) -> (Wakes<'q>, Kept
         None => me.mark(keep),
     };
     let is_awaited = has_forwarded || wakes.in_hand.is_some() || wakes.successor.is_some();
-    (wakes, if is_awaited { Kept::Awaited } else { Kept::Alone })
+    (wakes, if is_awaited { Left::AwaitedNode } else { Left::Node })
 }

@@ -37,6 +37,17 @@ impl Listener {
         self.slot != 0
     }
 
+    /// Whether the waiter's last poll ended by listening.
+    #[cfg(feature = "std")]
+    pub(crate) fn is_asleep(&self) -> bool {
+        self.waker != Self::DEAF.waker
+    }
+
+    /// Notes that the waiter has woken itself. Its next listen makes a new slot.
+    pub(crate) fn stay_awake(&mut self) {
+        self.waker = Self::DEAF.waker;
+    }
+
     /// Whether `flag`, found ahead of this listener, is its own, and may be dropped unraised.
     ///
     /// A later slot may have our old one's address, but nobody waits on it: by the Forward

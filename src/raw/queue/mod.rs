@@ -32,7 +32,7 @@ pub(crate) struct Place {
 }
 
 /// A process between lines 2 and 10. Having one proves that its place is in its queue, so its steps
-/// are safe to take. Those that end it consume it.
+/// are safe to take. Those that may end it consume it.
 pub(crate) struct Process<'q, 'p> {
     pub(super) queue: &'q Queue,
     pub(super) place: &'p mut Place,
@@ -41,7 +41,7 @@ pub(crate) struct Process<'q, 'p> {
 impl Queue {
     /// # Safety
     /// `place` came from line 1 or 2 on this queue. No copy of it takes steps meanwhile, and it is
-    /// not used again once a step has consumed its process.
+    /// not used again once it has taken the lock or aborted, except by line 1.
     pub(super) unsafe fn process<'p>(&self, place: &'p mut Place) -> Process<'_, 'p> {
         Process { queue: self, place }
     }

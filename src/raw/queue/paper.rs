@@ -6,7 +6,7 @@
 use core::sync::atomic::Ordering::{AcqRel, Acquire};
 
 use super::{Place, Process, Queue};
-use crate::raw::word::{Flag, Node, Value};
+use crate::raw::word::{Flag, Node, Order, Value};
 
 // Try
 
@@ -26,9 +26,10 @@ impl Queue {
         is_regained
     }
 
-    /// Line 2, with a new node. If the queue was empty, the error is that node, which now holds the
-    /// lock.
-    pub(crate) fn join(&self, mynode: Node) -> Result<Place, Node> {
+    /// Line 2, with a new node that has the queue's `tag`. If the queue was empty, the error is that
+    /// node, which now holds the lock.
+    pub(crate) fn join(&self, tag: Order) -> Result<Place, Node> {
+        let mynode = Node::new(tag);
         // Release: our new node, to the next line 2. Acquire: likewise the predecessor's node, or
         // the last holder's writes, from the Release on `TAIL` of the last to leave.
         self.tail.swap(mynode, AcqRel).map(|pred| Place { mynode, pred }).ok_or(mynode)
@@ -103,31 +104,31 @@ impl Queue {
 // Abort
 
 /// What line 9 found.
-pub(crate) enum Ahead {
-    /// A live process, whose node held this.
-    Live(Option<Flag>),
+pub(crate) enum Ahead<'q, 'p> {
+    /// A live process, whose node held this flag.
+    Live(Process<'q, 'p>, Option<Flag>),
     /// An aborted one, which is now spliced out.
-    Aborted,
-    /// The right to the lock. The process has become the holder, and must take no other step.
-    Free,
+    Aborted(Process<'q, 'p>),
+    /// This right to the lock, so the process has become the holder.
+    Lock(Value),
 }
 
-impl Process<'_, '_> {
+impl<'q, 'p> Process<'q, 'p> {
     /// Line 9.
     #[inline(always)]
-    pub(crate) fn withdraw(&mut self) -> Ahead {
+    pub(crate) fn withdraw(self) -> Ahead<'q, 'p> {
         // Acquire: as in line 6. Release: our use of a kept node, to line 1, which frees it.
         let v = self.pred().swap(Value::NIL, AcqRel);
         if v.is_live() {
-            return Ahead::Live(v.into_flag());
+            return Ahead::Live(self, v.into_flag());
         }
         if !v.is_kept() {
             // SAFETY: Node. We found the right to the lock, or found the node gone.
             unsafe { self.queue.free(self.place.pred) };
         }
-        let Some(next) = v.marked() else { return Ahead::Free };
+        let Some(next) = v.marked() else { return Ahead::Lock(*v) };
         self.place.pred = next;
-        Ahead::Aborted
+        Ahead::Aborted(self)
     }
 
     /// Lines 10 and 11. With `keep`, the node stays its owner's, for line 1.

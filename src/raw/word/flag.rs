@@ -36,7 +36,7 @@ impl Flag {
     }
 
     /// Uses the flag up, which frees a slot.
-    pub(crate) fn open(self) -> Go {
+    pub(crate) fn into_go(self) -> Go {
         let is_slot = tag(self.0.as_ptr()) < RESERVED;
         let cell = self.with_tag(0).0;
         if !is_slot {
@@ -47,7 +47,7 @@ impl Flag {
     }
 
     pub(crate) fn into_waker(self) -> Waker {
-        match self.open() {
+        match self.into_go() {
             Go::Wake(waker) => waker,
             Go::Run(_) => unreachable!("a reserved seat's flag never moves"),
         }
@@ -61,12 +61,14 @@ impl Flag {
     /// A slot that [can move](Value::can_move), one node further ahead.
     pub(crate) fn forwarded(self) -> Self {
         let hops = tag(self.0.as_ptr());
+        debug_assert!(hops < MAX_HOPS);
         self.with_tag(hops + 1)
     }
 
     /// A slot that has moved, one node further back. It still counts as moved.
     pub(crate) fn handed_back(self) -> Self {
         let hops = tag(self.0.as_ptr());
+        debug_assert!(hops <= MAX_HOPS);
         self.with_tag(hops.max(2) - 1)
     }
 

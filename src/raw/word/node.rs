@@ -31,7 +31,7 @@ unsafe impl Sync for Node {}
 impl Node {
     pub(crate) const SENTINEL: Self = Self::sentinel(Order::Fifo);
 
-    pub(crate) const fn sentinel(order: Order) -> Self {
+    pub(super) const fn sentinel(order: Order) -> Self {
         Self(ptr::without_provenance_mut(order as usize))
     }
 

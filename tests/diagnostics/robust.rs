@@ -1,43 +1,26 @@
-//! Diagnostics name the caller's line for each way to lock a `RobustMutex`.
-
-#![cfg(feature = "diagnostics")]
-
-#[path = "common/task.rs"]
-mod task;
+//! Each way to lock a `RobustMutex` records its caller's line.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use abortable_mutex::diagnostics::{Call, stalls};
+use abortable_mutex::diagnostics::stalls;
 use abortable_mutex::{InspectGuard, RobustGuard, RobustMutex};
-use task::Task;
 
-/// The value, and the line of this macro call.
-macro_rules! at {
-    ($value:expr) => {
-        ($value, line!())
-    };
-}
+use crate::task::Task;
+use crate::{at, lines, turn, until};
 
 /// The lines of the holder and of the only waiter, once there is one.
 fn holder_and_waiter() -> (u32, u32) {
-    let line = |call: &Call| {
-        assert_eq!(call.location().file(), file!());
-        call.location().line()
+    let stall = until(|| stalls(Duration::ZERO).pop());
+    let [holder, waiter] = [lines(stall.holder()), lines(stall.waiters())].concat()[..] else {
+        panic!("{stall}")
     };
-    for _ in 0..30_000 {
-        if let [stall] = &stalls(Duration::ZERO)[..] {
-            let [waiter] = stall.waiters() else { panic!("{stall}") };
-            return (line(stall.holder().unwrap()), line(waiter));
-        }
-        std::thread::sleep(Duration::from_millis(1));
-    }
-    panic!("nobody waited");
+    (holder, waiter)
 }
 
-// One test, because a report covers the whole process.
 #[test]
 fn each_call_is_named_as_a_waiter_and_as_the_holder() {
+    let _turn = turn();
     for mutex in [RobustMutex::new(()), RobustMutex::barging(())].map(Arc::new) {
         let task = Task::new();
         let (guard, tried) = at!(mutex.try_lock().unwrap().unwrap());
