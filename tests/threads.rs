@@ -1,0 +1,236 @@
+//! Small scenes on real threads with no runtime, for Miri and ThreadSanitizer.
+//!
+//! Each holder writes its name to a log that only the mutex guards, so a missing ordering is a data
+//! race. A lost wake is a hang, which Miri reports as a deadlock.
+
+#[path = "common/task.rs"]
+mod task;
+
+use std::ops::DerefMut;
+use std::pin::pin;
+use std::sync::{Arc, Barrier};
+use std::task::{Context, Poll, Waker};
+use std::thread;
+
+use abortable_mutex::{Mutex, Seat};
+use task::Task;
+
+const ROUNDS: usize = if cfg!(miri) { 2 } else { 50 };
+
+/// How often a barging mutex is taken past a waiter before new waits give way.
+const OVERTAKES: usize = 10;
+
+type Log = Mutex<String>;
+
+const SEATS: [fn(&Log) -> Seat<'_, String>; 2] = [Mutex::seat, Mutex::reserved_seat];
+
+#[derive(Clone, Copy, Debug)]
+struct Case {
+    is_fifo: bool,
+    /// A wake orders memory too, and so hides what the lock fails to. A thread that spins needs none.
+    spins: bool,
+}
+
+impl Case {
+    fn all() -> impl Iterator<Item = Self> {
+        (0..4 * ROUNDS).map(|n| Self { is_fifo: n % 2 == 0, spins: n % 4 < 2 })
+    }
+
+    fn log(self) -> Log {
+        if self.is_fifo { Mutex::new(String::new()) } else { Mutex::barging(String::new()) }
+    }
+
+    fn wait<F: Future>(self, future: F) -> F::Output {
+        if !self.spins {
+            return futures::executor::block_on(future);
+        }
+        let mut future = pin!(future);
+        retry(|| match future.as_mut().poll(&mut Context::from_waker(Waker::noop())) {
+            Poll::Ready(output) => Some(output),
+            Poll::Pending => None,
+        })
+    }
+
+    /// The lock has to be free, and to have served `names`: in that order, if it is FIFO.
+    #[track_caller]
+    fn check(self, log: &Log, names: &str) {
+        if self.is_fifo {
+            assert_eq!(read(log), names, "{self:?}");
+        } else {
+            assert_eq!(sorted(&read(log)), sorted(names), "{self:?}");
+        }
+    }
+}
+
+fn retry<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
+    loop {
+        match attempt() {
+            Some(output) => return output,
+            None => thread::yield_now(),
+        }
+    }
+}
+
+fn sign(mut guard: impl DerefMut<Target = String>, name: char) {
+    guard.push(name);
+}
+
+#[track_caller]
+fn read(log: &Log) -> String {
+    log.try_lock().expect("the lock is stranded").clone()
+}
+
+fn sorted(names: &str) -> String {
+    let mut names: Vec<_> = names.chars().collect();
+    names.sort_unstable();
+    names.into_iter().collect()
+}
+
+fn queue<F: Future + Unpin>(future: F) -> F {
+    Task::new().queue(future)
+}
+
+/// Runs each expression on a thread of its own, all at once.
+macro_rules! race {
+    ($($part:expr),+ $(,)?) => {
+        race(vec![$(Box::new(|| $part)),+])
+    };
+}
+
+fn race(parts: Vec<Box<dyn FnOnce() + Send + '_>>) {
+    let start = &Barrier::new(parts.len());
+    thread::scope(|scope| {
+        let mut threads = Vec::new();
+        for part in parts {
+            threads.push(scope.spawn(move || {
+                start.wait();
+                part();
+            }));
+        }
+        // The scope alone would not wait for the threads' caches of cells to be freed.
+        threads.into_iter().for_each(|thread| thread.join().unwrap());
+    });
+}
+
+#[test]
+fn the_lock_passes_along_a_queue() {
+    for case in Case::all() {
+        let log = case.log();
+        let guard = log.try_lock().unwrap();
+        let [b, c, d] = [(); 3].map(|()| queue(log.lock()));
+        race!(
+            sign(guard, 'a'),
+            sign(case.wait(b), 'b'),
+            sign(case.wait(c), 'c'),
+            sign(case.wait(d), 'd'),
+        );
+        case.check(&log, "abcd");
+    }
+}
+
+#[test]
+fn threads_join_while_others_unlock() {
+    for case in Case::all() {
+        let log = case.log();
+        let thrice = |name| (0..3).for_each(|_| sign(case.wait(log.lock()), name));
+        race!(thrice('a'), thrice('b'), thrice('c'));
+        assert_eq!(sorted(&read(&log)), "aaabbbccc", "{case:?}");
+    }
+}
+
+#[test]
+fn two_neighbours_cancel_against_the_unlock() {
+    for case in Case::all() {
+        let log = case.log();
+        let guard = log.try_lock().unwrap();
+        let [first, second, last] = [(); 3].map(|()| queue(log.lock()));
+        race!(sign(guard, 'a'), drop(first), drop(second), sign(case.wait(last), 'b'));
+        assert_eq!(read(&log), "ab", "{case:?}");
+    }
+}
+
+#[test]
+fn a_seat_leaves_and_returns_against_the_unlock() {
+    for (case, kind) in Case::all().flat_map(|case| SEATS.map(|kind| (case, kind))) {
+        let log = case.log();
+        let (guard, mut seat) = (log.try_lock().unwrap(), kind(&log));
+        assert!(seat.poll_lock(&mut Task::new().cx()).is_pending());
+        let behind = queue(log.lock());
+        race!(sign(guard, 'a'), sign(case.wait(behind), 'b'), {
+            seat.abort();
+            sign(case.wait(seat.lock()), 's');
+        });
+        case.check(&log, if seat.regained_place() { "asb" } else { "abs" });
+    }
+}
+
+#[test]
+fn an_absent_seat_is_dropped_against_the_unlock() {
+    for (case, kind) in Case::all().flat_map(|case| SEATS.map(|kind| (case, kind))) {
+        let log = case.log();
+        let (guard, mut seat) = (log.try_lock().unwrap(), kind(&log));
+        let (attempt, behind) = (queue(seat.lock()), queue(log.lock()));
+        drop(attempt);
+        race!(sign(guard, 'a'), drop(seat), sign(case.wait(behind), 'b'));
+        assert_eq!(read(&log), "ab", "{case:?}");
+    }
+}
+
+#[test]
+fn try_lock_races_an_unlock_a_cancel_and_another_try_lock() {
+    for case in Case::all() {
+        let log = case.log();
+        let (guard, waiter) = (log.try_lock().unwrap(), queue(log.lock()));
+        let tries = || sign(retry(|| log.try_lock().ok()), 'b');
+        race!(sign(guard, 'a'), drop(waiter), tries(), tries());
+        assert_eq!(read(&log), "abb", "{case:?}");
+    }
+}
+
+#[test]
+fn a_newcomer_gives_way_while_the_head_runs_or_cancels() {
+    for (case, cancels) in Case::all().flat_map(|case| [(case, false), (case, true)]) {
+        let log = case.log();
+        let (guard, head) = (log.try_lock().unwrap(), queue(log.lock()));
+        drop(guard);
+        let overtakes = |_: &usize| Task::new().poll(&mut log.lock()).is_ready();
+        let count = (0..=OVERTAKES).take_while(overtakes).count();
+        assert_eq!(count, if case.is_fifo { 0 } else { OVERTAKES });
+        race!(
+            if cancels { drop(head) } else { sign(case.wait(head), 'a') },
+            sign(case.wait(log.lock()), 'b'),
+        );
+        case.check(&log, if cancels { "b" } else { "ab" });
+    }
+}
+
+#[test]
+fn whoever_is_last_drops_the_mutex() {
+    for case in Case::all() {
+        let log = Arc::new(case.log());
+        let (guard, weak) = (Arc::clone(&log).try_lock_owned().unwrap(), Arc::downgrade(&log));
+        let mut seat = Arc::clone(&log).reserved_seat_owned();
+        drop(queue(seat.lock()));
+        let (cancelled, served) = (queue(Arc::clone(&log).lock_owned()), queue(log.lock_owned()));
+        race!(sign(guard, 'a'), drop(seat), drop(cancelled), assert_eq!(*case.wait(served), "a"));
+        assert_eq!(weak.strong_count(), 0, "{case:?}");
+    }
+}
+
+#[cfg(feature = "std")]
+#[test]
+fn blocking_calls_share_the_queue_with_a_future() {
+    for case in Case::all() {
+        let log = Arc::new(case.log());
+        let (guard, future) = (log.blocking_lock(), queue(log.lock()));
+        let impatient = || log.blocking_lock_timeout(std::time::Duration::ZERO).ok();
+        race!(
+            sign(guard, 'a'),
+            sign(case.wait(future), 'b'),
+            sign(log.blocking_lock(), 'c'),
+            sign(Arc::clone(&log).blocking_lock_owned(), 'c'),
+            sign(retry(impatient), 'c'),
+        );
+        case.check(&log, "abccc");
+    }
+}
