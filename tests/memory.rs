@@ -22,6 +22,11 @@ type New = fn(()) -> Mutex<()>;
 /// Two chunks, and a reservation. With diagnostics, also one mutex's ledger.
 const CACHE: isize = 2048 + 256 + if cfg!(feature = "diagnostics") { 2048 } else { 0 };
 
+/// The length of a loop or a burst. Miri's is still enough for a leak of each cell to exceed [`CACHE`].
+const fn many(count: usize) -> usize {
+    if cfg!(miri) { 400 } else { count }
+}
+
 /// The barrier keeps this thread's own allocations, in `spawn`, out of the counts of `body`.
 fn on_a_new_thread(body: impl FnOnce() + Send) {
     let spawned = Barrier::new(2);
@@ -82,19 +87,20 @@ fn a_warm_wait_allocates_nothing(new: New) {
         guard = Some(task.finish(next));
     };
     (0..3).for_each(|_| round());
-    let count = allocations(|| (0..1_000).for_each(|_| round()));
-    let cells = if cfg!(feature = "std") { 0 } else { 4_000 };
-    let ledgers = if cfg!(feature = "diagnostics") { 1_000 } else { 0 };
+    let count = allocations(|| (0..many(1_000)).for_each(|_| round()));
+    let cells = if cfg!(feature = "std") { 0 } else { 4 * many(1_000) };
+    let ledgers = if cfg!(feature = "diagnostics") { many(1_000) } else { 0 };
     assert_eq!(count, cells + ledgers);
 }
 
 #[cfg(feature = "std")]
 fn a_burst_allocates_once_for_each_44_to_58_cells(new: New) {
+    const WAITERS: usize = many(31_000);
     let (mutex, task) = (new(()), Task::new());
-    let (_guard, mut waiters) = (mutex.try_lock().unwrap(), Vec::with_capacity(31_000));
-    let count = allocations(|| waiters.resize_with(31_000, || task.queue(mutex.lock())));
+    let (_guard, mut waiters) = (mutex.try_lock().unwrap(), Vec::with_capacity(WAITERS));
+    let count = allocations(|| waiters.resize_with(WAITERS, || task.queue(mutex.lock())));
     // The cache may have held two chunks, and a ledger grows by doubling.
-    assert!((62_000 / 58 - 3..62_000 / 44 + 20).contains(&count), "{count}");
+    assert!((2 * WAITERS / 58 - 3..2 * WAITERS / 44 + 20).contains(&count), "{count}");
 }
 
 fn a_million_cancelled_waits_leave_the_heap_flat(new: New) {
@@ -102,7 +108,7 @@ fn a_million_cancelled_waits_leave_the_heap_flat(new: New) {
     let _guard = mutex.try_lock().unwrap();
     let _stay = [(); 2].map(|()| task.queue(mutex.lock()));
     let plain = || drop(task.queue(mutex.lock()));
-    assert!(growth(|| (0..1_000_000).for_each(|_| plain())) <= CACHE);
+    assert!(growth(|| (0..many(1_000_000)).for_each(|_| plain())) <= CACHE);
     for kind in [Mutex::seat, Mutex::reserved_seat] {
         let mut kept = kind(&mutex);
         let mut seated = || {
@@ -110,14 +116,14 @@ fn a_million_cancelled_waits_leave_the_heap_flat(new: New) {
             drop(task.queue(kept.lock()));
             assert!(mutex.try_lock().is_err());
         };
-        assert!(growth(|| (0..100_000).for_each(|_| seated())) <= CACHE);
+        assert!(growth(|| (0..many(100_000)).for_each(|_| seated())) <= CACHE);
     }
 }
 
 #[cfg(feature = "tokio")]
 fn so_do_a_million_on_a_condvar(new: New) {
     let (mutex, condvar, task) = (new(()), abortable_mutex::Condvar::new(), Task::new());
-    let cancel = |round: u32| {
+    let cancel = |round: usize| {
         let mut wait = std::pin::pin!(condvar.wait(mutex.try_lock().unwrap()));
         task.queue(&mut wait);
         let _guard = mutex.try_lock().unwrap();
@@ -128,7 +134,7 @@ fn so_do_a_million_on_a_condvar(new: New) {
             task.queue(&mut wait);
         }
     };
-    assert!(growth(|| (0..1_000_000).for_each(cancel)) <= CACHE);
+    assert!(growth(|| (0..many(1_000_000)).for_each(cancel)) <= CACHE);
 }
 
 fn the_memory_of_a_burst_goes_back(new: New) {
@@ -136,7 +142,7 @@ fn the_memory_of_a_burst_goes_back(new: New) {
     for served in [true, false] {
         let burst = || {
             let guard = mutex.try_lock().unwrap();
-            let waiters: Vec<_> = (0..200_000).map(|_| task.queue(mutex.lock())).collect();
+            let waiters: Vec<_> = (0..many(200_000)).map(|_| task.queue(mutex.lock())).collect();
             drop(guard);
             waiters.into_iter().for_each(|waiter| drop(served.then(|| task.finish(waiter))));
         };
@@ -161,7 +167,7 @@ fn a_dropped_mutex_and_an_ended_thread_leave_nothing(new: New) {
     let late = move || Arc::new(new(())).try_lock_owned().ok().map(Late);
     let body = move || {
         BEFORE_THE_CACHE.set(late());
-        cancelled::leave_cancelled_waits(&new(()), 10_001);
+        cancelled::leave_cancelled_waits(&new(()), many(10_001));
         AFTER_THE_CACHE.set(late());
     };
     assert_eq!(growth(|| thread::spawn(body).join().unwrap()), 0);
@@ -172,14 +178,14 @@ fn a_waiter_that_outlasts_a_burst_keeps_little_of_it(new: New) {
     let _guard = mutex.try_lock().unwrap();
     let _stays = task.queue(mutex.lock());
     let burst = || {
-        let waiters: Vec<_> = (0..100_000).map(|_| task.queue(mutex.lock())).collect();
+        let waiters: Vec<_> = (0..many(100_000)).map(|_| task.queue(mutex.lock())).collect();
         drop(waiters);
     };
     assert!(growth(burst) <= CACHE);
 }
 
 fn mutexes_that_once_had_waiters_keep_nothing(new: New) {
-    let (mutexes, task): (Vec<_>, _) = ((0..10_000).map(|_| new(())).collect(), Task::new());
+    let (mutexes, task): (Vec<_>, _) = ((0..many(10_000)).map(|_| new(())).collect(), Task::new());
     let contend = |mutex: &Mutex<()>| {
         let guard = mutex.try_lock();
         let waiter = task.queue(mutex.lock());
@@ -205,7 +211,7 @@ fn nor_do_those_whose_last_wait_was_cancelled(new: New) {
     let (busy, task) = (new(()), Task::new());
     let _guard = busy.try_lock();
     let burst = || drop([(); 70].map(|()| task.queue(busy.lock())));
-    let mutexes: Vec<_> = (0..2_000).map(|_| new(())).collect();
+    let mutexes: Vec<_> = (0..if cfg!(miri) { 10 } else { 2_000 }).map(|_| new(())).collect();
     for cancel in ways {
         let under_the_lock = |mutex: &Mutex<()>| {
             let _guard = mutex.try_lock().unwrap();

@@ -168,6 +168,9 @@ fn round(seed: u64) -> [usize; 2] {
 }
 
 fn main() {
+    if cfg!(miri) {
+        return println!("test storm ... ignored, too long for Miri");
+    }
     // On a thread of its own, whose cache of cells is freed by the time that it is joined.
     let run = |seed| thread::spawn(move || round(seed)).join().unwrap();
     let ([mut attempts, mut updates], goal) = (run(2), knob::knob("ATTEMPTS", 600_000));

@@ -249,7 +249,7 @@ async fn tasks_that_relock_at_once_starve_nobody() {
     let (mutex, mut tasks) = (Arc::new(Mutex::barging(Vec::new())), JoinSet::new());
     for (id, mutex) in std::iter::repeat_n(Arc::clone(&mutex), 8).enumerate() {
         tasks.spawn(async move {
-            for _ in 0..100 {
+            for _ in 0..if cfg!(miri) { 5 } else { 100 } {
                 let mut log = mutex.lock().await;
                 log.push(id);
                 yield_now().await;
@@ -301,9 +301,9 @@ fn threads_may_block_on_it() {
     assert!(mutex.blocking_lock_timeout(ms(1)).is_err());
     std::thread::scope(|scope| {
         for _ in 0..4 {
-            scope.spawn(|| (0..10_000).for_each(|_| *mutex.blocking_lock() += 1));
+            scope.spawn(|| (0..crate::many(10_000)).for_each(|_| *mutex.blocking_lock() += 1));
         }
         drop(guard);
     });
-    assert_eq!(mutex.into_inner(), 40_000);
+    assert_eq!(mutex.into_inner(), 4 * crate::many(10_000));
 }

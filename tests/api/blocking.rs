@@ -87,7 +87,7 @@ fn waiting_does_not_swallow_the_callers_unpark() {
 #[test]
 fn a_zero_timeout_takes_a_free_lock_behind_a_long_run_of_cancelled_waits() {
     let mutex = Mutex::new(());
-    crate::cancelled::leave_cancelled_waits(&mutex, 10_000);
+    crate::cancelled::leave_cancelled_waits(&mutex, crate::many(10_000));
     assert!(mutex.blocking_lock_timeout(Duration::ZERO).is_ok());
 }
 

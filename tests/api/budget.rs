@@ -9,7 +9,7 @@ use futures::poll;
 use tokio::task::coop::{consume_budget, has_budget_remaining, unconstrained};
 use tokio::task::yield_now;
 
-use crate::CONSTRUCTORS;
+use crate::{CONSTRUCTORS, OVER_BUDGET};
 
 pub async fn spend_the_budget() {
     while has_budget_remaining() {
@@ -31,7 +31,7 @@ async fn polls(work: impl Future) -> usize {
 macro_rules! often {
     ($lock:expr) => {
         async {
-            for _ in 0..1_000 {
+            for _ in 0..OVER_BUDGET {
                 drop($lock.await);
             }
         }
@@ -57,7 +57,7 @@ async fn waiting_spends_nothing() {
     let mutex = Mutex::new(());
     let _guard = mutex.try_lock().unwrap();
     let mut waiter = mutex.lock();
-    for _ in 0..1_000 {
+    for _ in 0..OVER_BUDGET {
         assert!(poll!(&mut waiter).is_pending());
     }
     assert!(has_budget_remaining());
@@ -90,7 +90,7 @@ async fn a_wait_that_is_cancelled_without_budget_releases_the_lock() {
 /// `None` if it has not ended after many polls.
 pub async fn starved_of_budget<F: Future>(wait: F) -> Option<F::Output> {
     let hog = async {
-        for _ in 0..100_000 {
+        for _ in 0..100 * OVER_BUDGET {
             consume_budget().await;
         }
     };

@@ -249,7 +249,15 @@ fn notify_first(list: &mut [Listed<'_>]) {
     }
 }
 
+/// Under Miri, a few cases and no file of failures, which its isolation would refuse.
+fn config() -> ProptestConfig {
+    let usual = ProptestConfig::default();
+    if cfg!(miri) { ProptestConfig { cases: 2, failure_persistence: None, ..usual } } else { usual }
+}
+
 proptest! {
+    #![proptest_config(config())]
+
     #[test]
     fn random_calls_match_a_plain_list(
         is_barging: bool,
@@ -298,7 +306,7 @@ proptest! {
 /// thread only cancels: it waits for items, and leaves before it could take one.
 #[test]
 fn each_item_is_taken_once_on_real_threads_under_random_cancellation() {
-    const EACH: u32 = 2_000;
+    const EACH: u32 = if cfg!(miri) { 4 } else { 2_000 };
 
     /// Polls one attempt a few times at most, with other threads running between. If that is not
     /// enough, it makes a second attempt that is never cancelled.

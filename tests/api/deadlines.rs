@@ -47,7 +47,7 @@ async fn a_zero_timeout_takes_a_free_lock() {
     let mutex = Mutex::new(());
     crate::budget::spend_the_budget().await;
     assert!(mutex.lock_timeout(Duration::ZERO).await.is_ok());
-    crate::cancelled::leave_cancelled_waits(&mutex, 10_000);
+    crate::cancelled::leave_cancelled_waits(&mutex, crate::many(10_000));
     assert!(mutex.lock_timeout(Duration::ZERO).await.is_ok());
 }
 
@@ -130,7 +130,7 @@ async fn a_loop_of_bounded_waits_lets_other_tasks_run() {
         let mutex = Mutex::new(());
         let _guard = held.then(|| mutex.try_lock());
         let other = tokio::spawn(async {});
-        for _ in 0..1_000 {
+        for _ in 0..crate::OVER_BUDGET {
             assert_eq!(mutex.lock_timeout(Duration::ZERO).await.is_ok(), !held);
         }
         assert!(other.is_finished());

@@ -18,23 +18,24 @@ fn few_scattered_cancels_wake_anyone() {
 }
 
 fn cancel_scattered(mutex: &Mutex<()>) {
+    const WAITS: usize = if cfg!(miri) { 100 } else { 2_000 };
     let guard = mutex.try_lock().unwrap();
-    let tasks: Vec<_> = (0..2_000).map(|_| Task::new()).collect();
+    let tasks: Vec<_> = (0..WAITS).map(|_| Task::new()).collect();
     let mut waits: Vec<_> = tasks.iter().map(|task| Some(task.queue(mutex.lock()))).collect();
-    let mut order: Vec<usize> = (0..2_000).collect();
+    let mut order: Vec<usize> = (0..WAITS).collect();
     fastrand::Rng::with_seed(3).shuffle(&mut order);
 
     let mut wakes = 0;
-    for &cancelled in &order[..1_500] {
+    for &cancelled in &order[..WAITS * 3 / 4] {
         waits[cancelled] = None;
         assert_eq!(tasks[cancelled].clones(), 0, "its waker is dropped at once");
-        let next = (cancelled..2_000).find(|&index| waits[index].is_some());
+        let next = (cancelled..WAITS).find(|&index| waits[index].is_some());
         if let Some(next) = next.filter(|&next| tasks[next].take_wake()) {
             wakes += 1;
             assert!(tasks[next].poll(waits[next].as_mut().unwrap()).is_pending());
         }
     }
-    assert!(wakes < 100, "{wakes} cancels woke a task");
+    assert!(wakes < WAITS / 20, "{wakes} cancels woke a task");
     assert!(tasks.iter().all(|task| task.wakes() == 0));
 
     drop(guard);
@@ -50,7 +51,7 @@ fn a_seat_that_comes_and_goes_never_wakes_the_waiter_behind() {
     let (guard, mut seat) = (mutex.try_lock().unwrap(), mutex.seat());
     let (attempt, behind) = (a.queue(seat.lock()), b.queue(mutex.lock()));
     drop(attempt);
-    for _ in 0..1_000 {
+    for _ in 0..crate::many(1_000) {
         drop(a.queue(seat.lock()));
         assert!(seat.regained_place());
     }
@@ -145,7 +146,7 @@ async fn the_lock_passes_a_cancelled_waiter_whose_task_never_yields_again() {
                 assert!(timeout(ms(10), wait).await.is_err());
             }
             left.send(()).unwrap();
-            was_served.recv_timeout(ms(20_000))
+            was_served.recv_timeout(ms(if cfg!(miri) { 3_600_000 } else { 20_000 }))
         });
         has_queued.await.unwrap();
         let shared = Arc::clone(&mutex);

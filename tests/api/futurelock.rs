@@ -6,7 +6,7 @@ use abortable_mutex::Mutex;
 use futures::{StreamExt, poll, stream};
 use tokio::time::sleep;
 
-use crate::{CONSTRUCTORS, ms};
+use crate::{CONSTRUCTORS, OVER_BUDGET, ms};
 
 /// Whether `work` comes to its end. The clock is paused, so only a hang takes this long.
 async fn ends(work: impl Future) -> bool {
@@ -49,9 +49,9 @@ async fn a_stream_that_is_pending_for_budget_blocks_its_consumer_unless_the_mute
     for (mutex, expected) in [(Mutex::new(0), !cfg!(feature = "tokio")), (Mutex::barging(0), true)]
     {
         let add = async |_| *mutex.lock().await += 1;
-        let work = stream::iter(0..1_000).map(add).buffered(2).for_each(|()| add(0));
+        let work = stream::iter(0..OVER_BUDGET).map(add).buffered(2).for_each(|()| add(0));
         assert_eq!(ends(work).await, expected);
-        assert_eq!(mutex.into_inner() == 2_000, expected);
+        assert_eq!(mutex.into_inner() == 2 * OVER_BUDGET, expected);
     }
 }
 

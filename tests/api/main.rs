@@ -42,6 +42,14 @@ use abortable_mutex::Mutex;
 /// Both kinds of mutex.
 const CONSTRUCTORS: [fn(()) -> Mutex<()>; 2] = [Mutex::new, Mutex::barging];
 
+/// The length of a loop or a queue that only has to be long.
+const fn many(count: usize) -> usize {
+    if cfg!(miri) { 40 } else { count }
+}
+
+/// More locks than tokio's budget has units for.
+const OVER_BUDGET: usize = if cfg!(miri) { 150 } else { 1_000 };
+
 fn ms(millis: u64) -> Duration {
     Duration::from_millis(millis)
 }

@@ -209,9 +209,10 @@ fn a_thread_local_mutex_ends_with_its_thread() {
         static TOKIOS: tokio::sync::Mutex<u8> = const { tokio::sync::Mutex::const_new(0) };
     }
     let (sender, receiver) = channel();
-    std::thread::spawn(|| {
+    let thread = std::thread::spawn(|| {
         LAST.with(|last| _ = last.set(LooksLast(sender)));
         OURS.with(|_| TOKIOS.with(|_| ()));
     });
     assert_eq!(receiver.recv(), Ok([false, true]));
+    thread.join().unwrap();
 }

@@ -8,12 +8,13 @@ use abortable_mutex::Mutex;
 use futures::executor::block_on;
 
 use crate::cancelled::leave_cancelled_waits;
+use crate::many;
 use crate::task::Task;
 
 #[test]
 fn a_cancelled_waiter_leaves_the_lock_free() {
     let mutex = Mutex::new(());
-    for count in [1, 1, 2, 5_000] {
+    for count in [1, 1, 2, many(5_000)] {
         leave_cancelled_waits(&mutex, count);
         assert!(mutex.try_lock().is_ok());
     }
@@ -22,7 +23,7 @@ fn a_cancelled_waiter_leaves_the_lock_free() {
 #[test]
 fn dropping_the_mutex_frees_a_long_run_of_aborted_nodes_without_recursion() {
     let mutex = Mutex::new(7);
-    leave_cancelled_waits(&mutex, 200_000);
+    leave_cancelled_waits(&mutex, many(200_000));
     let small = thread::Builder::new().stack_size(64 * 1024);
     assert_eq!(small.spawn(|| mutex.into_inner()).unwrap().join().unwrap(), 7);
 }
@@ -42,7 +43,7 @@ fn cancelling_the_chosen_waiter_passes_the_lock_on() {
 #[test]
 fn cancelling_the_chosen_waiter_during_the_release_passes_the_lock_on() {
     let (mutex, start) = (Mutex::new(()), Barrier::new(2));
-    for _ in 0..2_000 {
+    for _ in 0..many(2_000) {
         let (a, b) = (Task::new(), Task::new());
         let guard = mutex.try_lock().unwrap();
         let (first, second) = (a.queue(mutex.lock()), b.queue(mutex.lock()));
@@ -105,6 +106,7 @@ fn a_mutex_may_move_with_aborted_nodes_in_its_queue() {
 }
 
 #[test]
+#[cfg_attr(miri, ignore = "leaks on purpose")]
 fn a_forgotten_guard_or_future_blocks_the_lock_but_not_the_data() {
     let task = Task::new();
     for forget_guard in [true, false] {
@@ -128,7 +130,7 @@ fn a_forgotten_guard_or_future_blocks_the_lock_but_not_the_data() {
 fn it_runs_on_another_executor() {
     let mutex = Arc::new(Mutex::new(0));
     let add = async || {
-        for _ in 0..5_000 {
+        for _ in 0..many(5_000) {
             let mut guard = futures::select! {
                 guard = mutex.lock() => guard,
                 () = futures::future::pending() => unreachable!(),
@@ -143,5 +145,5 @@ fn it_runs_on_another_executor() {
             scope.spawn(|| block_on(add()));
         }
     });
-    assert_eq!(*block_on(mutex.lock()), 40_000);
+    assert_eq!(*block_on(mutex.lock()), 8 * many(5_000));
 }

@@ -90,6 +90,7 @@ fn a_repair_and_the_owner_see_the_error_that_callers_get() {
 }
 
 #[test]
+#[cfg_attr(miri, ignore = "leaks on purpose")]
 fn the_owner_learns_of_a_guard_that_was_leaked() {
     let mut mutex = RobustMutex::new(0);
     std::mem::forget(mutex.try_lock());

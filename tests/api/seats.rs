@@ -132,6 +132,7 @@ fn aborting_or_dropping_a_seat_whose_turn_has_come_passes_the_lock_on() {
 }
 
 #[test]
+#[cfg_attr(miri, ignore = "leaks on purpose")]
 fn a_forgotten_seat_is_harmless_even_if_the_mutex_moves() {
     for kind in KINDS {
         let (mutex, task) = (Mutex::new(()), Task::new());
@@ -168,7 +169,7 @@ fn a_long_row_of_absent_seats_needs_no_stack() {
         for kind in KINDS {
             let (mutex, task) = (Mutex::new(()), Task::new());
             let guard = mutex.try_lock().unwrap();
-            let mut seats: Vec<_> = (0..200_000).map(|_| kind(&mutex)).collect();
+            let mut seats: Vec<_> = (0..crate::many(200_000)).map(|_| kind(&mutex)).collect();
             seats.iter_mut().for_each(|seat| assert!(seat.poll_lock(&mut task.cx()).is_pending()));
             let last = task.queue(mutex.lock());
             seats.iter_mut().rev().for_each(Seat::abort);
@@ -225,7 +226,7 @@ async fn a_select_whose_other_branch_takes_the_same_lock_finishes() {
 }
 
 /// Milliseconds until a task that retries on a 3 ms timeout is served, among 16 that each hold
-/// the lock for 5 ms in a loop. `None` if that takes over two seconds.
+/// the lock for 5 ms in a loop. `None` if that takes many rounds.
 async fn served_after(kind: Option<Kind>, pause: bool) -> Option<u128> {
     let mutex = Arc::new(Mutex::new(()));
     let mut rivals = tokio::task::JoinSet::new();
@@ -239,7 +240,7 @@ async fn served_after(kind: Option<Kind>, pause: bool) -> Option<u128> {
     }
     sleep(ms(1)).await;
     let (start, mut seat) = (Instant::now(), kind.map(|kind| kind(&mutex)));
-    while start.elapsed() < ms(2_000) {
+    while start.elapsed() < ms(if cfg!(miri) { 200 } else { 2_000 }) {
         let served = match &mut seat {
             Some(seat) => timeout(ms(3), seat.lock()).await.is_ok(),
             None => timeout(ms(3), mutex.lock()).await.is_ok(),

@@ -11,8 +11,8 @@ use crate::cancelled::leave_cancelled_waits;
 
 #[test]
 fn callers_never_all_fail_on_a_free_lock() {
-    const BATCH: usize = 10_000;
-    for _ in 0..10 {
+    const BATCH: usize = crate::many(10_000);
+    for _ in 0..if cfg!(miri) { 1 } else { 10 } {
         let lanes: Vec<_> = (0..BATCH).map(|_| (Mutex::new(()), AtomicUsize::new(0))).collect();
         lanes.iter().enumerate().for_each(|(i, lane)| leave_cancelled_waits(&lane.0, i % 4));
         let (start, arrived) = (Barrier::new(2), AtomicUsize::new(0));

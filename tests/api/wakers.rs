@@ -61,7 +61,7 @@ fn polling_again_and_again_wakes_nobody() {
     for (kind, mutex) in cases() {
         let guard = mutex.try_lock().unwrap();
         let mut waiters = [(); 3].map(|()| (Task::new(), kind(Arc::clone(&mutex))));
-        for index in (0..3).cycle().take(300) {
+        for index in (0..3).cycle().take(crate::many(300)) {
             let (task, waiter) = &mut waiters[index];
             assert!(waiter(&mut task.cx()).is_pending());
         }

@@ -7,6 +7,9 @@
 //!
 //! `EXTRA_PREEMPTIONS=n` raises each bound by `n`.
 
+// Miri cannot switch stacks, as loom's threads do.
+#![cfg(not(miri))]
+
 extern crate alloc;
 
 #[allow(dead_code, unused_imports)]

@@ -3,7 +3,8 @@
 //! Every bound is a count of sections or polls. A program that starves a wait runs out of rounds
 //! and fails.
 
-#[cfg(feature = "tokio")]
+// Too long for Miri: it spends whole budgets for each way to wait.
+#[cfg(all(feature = "tokio", not(miri)))]
 mod budget;
 #[path = "../common/cancelled.rs"]
 mod cancelled;

@@ -1,6 +1,9 @@
 //! The shipped core, step by step: compiled here against the `sys` beside this file, which counts
 //! each shared-memory operation and lets a scheduler stop before it.
 
+// Miri cannot switch stacks, as the scheduler's coroutines do.
+#![cfg(not(miri))]
+
 extern crate alloc;
 
 #[allow(dead_code, unused_imports)]
