@@ -158,6 +158,8 @@ impl<T> Plain<T> {
     pub(crate) fn new(value: T) -> Self {
         let name = Name::unregistered();
         name.register(std::ptr::null_mut());
+        // Loom would take a cell's making to be as old as the thread's last operation.
+        name.with(|object| object.plain.with_mut(|_| ()));
         Self { name, value: UnsafeCell::new(value) }
     }
 

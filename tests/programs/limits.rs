@@ -98,3 +98,38 @@ fn cancelling_a_waiter_that_eleven_cancels_have_woken_wakes_its_successor() {
         drop(last.finish(successor));
     }
 }
+
+/// Whether the guide's retry loop is served among 16 rivals, if its heartbeat `locks` or not.
+async fn a_loop_with_a_heartbeat_is_served(kind: Kind, locks: bool) -> bool {
+    use tokio::time::{Duration, interval, sleep, timeout};
+
+    let (mutex, mut rivals) = (Arc::new(kind.mutex(())), tokio::task::JoinSet::new());
+    for mutex in std::iter::repeat_n(Arc::clone(&mutex), 16) {
+        rivals.spawn(async move {
+            loop {
+                let _guard = mutex.lock().await;
+                sleep(Duration::from_millis(5)).await;
+            }
+        });
+    }
+    sleep(Duration::from_millis(1)).await;
+    let (mut ticks, mut seat) = (interval(Duration::from_millis(3)), mutex.reserved_seat());
+    let retries = async {
+        loop {
+            tokio::select! {
+                biased;
+                _ = seat.lock() => break,
+                _ = ticks.tick() => if locks { drop(mutex.lock().await) },
+            }
+        }
+    };
+    timeout(Duration::from_secs(2), retries).await.is_ok()
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_heartbeat_that_takes_the_same_lock_costs_a_seat_its_turn() {
+    for kind in KINDS {
+        assert!(a_loop_with_a_heartbeat_is_served(kind, false).await, "{kind:?}");
+    }
+    assert!(!a_loop_with_a_heartbeat_is_served(Kind::Fifo, true).await);
+}

@@ -121,6 +121,27 @@ fn in_any_short_script_the_first_difference_favours_the_reserved_seat() {
 }
 
 #[test]
+fn a_lost_race_outlasts_a_stay_behind_another_waiter() {
+    for kind in SEATS {
+        let (mutex, owner) = (Mutex::barging(()), Task::new());
+        let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
+        let attempt = owner.queue(seat.lock());
+        drop(guard);
+        let barger = mutex.try_lock().unwrap();
+        drop((owner.queue(attempt), barger));
+
+        let barger = mutex.try_lock().unwrap();
+        let ahead = owner.queue(mutex.lock());
+        (0..2).for_each(|_| drop(owner.queue(seat.lock())));
+        drop((ahead, owner.queue(mutex.lock())));
+        let attempt = owner.queue(seat.lock());
+        drop(barger);
+        assert!(mutex.try_lock().is_err(), "the lock is saved for the seat");
+        drop(owner.finish(attempt));
+    }
+}
+
+#[test]
 fn a_lost_race_outlasts_any_number_of_locks_while_away() {
     for kind in SEATS {
         let (mutex, owner) = (Mutex::barging(()), Task::new());

@@ -55,11 +55,12 @@ impl Holder {
     /// Says whether the mutex has a ledger.
     ///
     /// # Safety
-    /// The caller has signed in. On `true`, it locks the shard before it unlocks the mutex.
+    /// The caller has the lock. On `true`, it locks the shard before it unlocks the mutex. It may not
+    /// have signed in, if finding its own name panicked.
     #[inline]
     pub(super) unsafe fn sign_out(&self) -> bool {
         // Acquire: the end of any use of the name, from the Release in `unwatch`.
-        self.state.fetch_sub(HELD, Acquire) & WATCHED != 0
+        self.state.fetch_and(!HELD, Acquire) & WATCHED != 0
     }
 
     /// Notes that the mutex has a ledger from now on, and gives the holder's name if there is one.

@@ -87,7 +87,7 @@ impl<H: Handle> Seat<H> {
             let attempt = match stay {
                 Stay::Attempt(attempt) => attempt,
                 &mut Stay::Away(me, left) => {
-                    self.has_lost = me.place.is_head() && me.listener.has_listened();
+                    self.has_lost |= me.place.is_head() && me.listener.has_listened();
                     // SAFETY: Handle. An abort kept the place.
                     self.regained = unsafe { stay.reset().come_back(queue, me, left, cx) };
                     continue;
