@@ -28,7 +28,11 @@ pub(super) enum Attempt {
 }
 
 impl Attempt {
-    pub(super) const NEW: Self = Self::Outside(Yielded::No);
+    // Not a constant, which the compiler would write out whole.
+    #[inline]
+    pub(super) fn new() -> Self {
+        Self::Outside(Yielded::No)
+    }
 
     /// Tries for the lock, and is new again once it returns the holder.
     ///
@@ -139,6 +143,9 @@ impl Attempt {
         unsafe {
             loop {
                 let taken = match live.take() {
+                    Some(seen) if me.place.mynode.order() == Order::Fifo => {
+                        Err(Stopped::Behind(seen))
+                    }
                     Some(seen) => barging::race(queue, me.place, seen, yielded.limit()),
                     None => me.take(queue, yielded.limit()),
                 };
@@ -167,7 +174,7 @@ impl Attempt {
         if !spend_budget(cx) && self.yields(holder, cx) {
             return Poll::Pending;
         }
-        *self = Self::NEW;
+        *self = Self::new();
         Poll::Ready(holder)
     }
 
@@ -191,12 +198,12 @@ impl Attempt {
         match *self {
             Self::Outside(_) => {}
             Self::Holding(holder) => {
-                *self = Self::NEW;
+                *self = Self::new();
                 // SAFETY: Token. The attempt held the lock, and no longer says so.
                 unsafe { unlock(queue, holder) }
             }
             Self::Queued(_, mut me) => {
-                *self = Self::NEW;
+                *self = Self::new();
                 // SAFETY: the caller's promise. Ours is the only copy of the process now.
                 let (_dropped_last, wakes, _) = unsafe { me.abort(queue, false) };
                 wakes.raise();

@@ -32,8 +32,6 @@ enum Stay {
     Booked(Yielded, Booking),
 }
 
-const NOTHING: Stay = Stay::Attempt(Attempt::NEW);
-
 /// The Handle invariant covers each unsafe call here: `stay` only ever sees `handle`'s queue.
 pub(crate) struct Seat<H: Handle> {
     handle: H,
@@ -48,7 +46,7 @@ pub(crate) struct Seat<H: Handle> {
 impl<H: Handle> Seat<H> {
     pub(crate) fn new(handle: H, kind: Kind, caller: Caller) -> Self {
         let waiter = Waiter::new(caller);
-        Self { handle, stay: NOTHING, has_lost: false, kind, regained: false, waiter }
+        Self { handle, stay: Stay::nothing(), has_lost: false, kind, regained: false, waiter }
     }
 
     pub(crate) fn kind(&self) -> Kind {
@@ -105,7 +103,7 @@ impl<H: Handle> Seat<H> {
                             continue;
                         }
                         Turn::Missed { has_lost } => {
-                            (*stay, self.has_lost) = (NOTHING, has_lost);
+                            (*stay, self.has_lost) = (Stay::nothing(), has_lost);
                             continue;
                         }
                     }
@@ -152,7 +150,8 @@ impl<H: Handle> Seat<H> {
             match &mut self.stay {
                 Stay::Attempt(Attempt::Queued(_, me)) if self.kind == Kind::Ordinary => {
                     let (_dropped_last, wakes, left) = me.abort(queue, true);
-                    self.stay = if left == Left::Nothing { NOTHING } else { Stay::Away(*me, left) };
+                    self.stay =
+                        if left == Left::Nothing { Stay::nothing() } else { Stay::Away(*me, left) };
                     wakes.raise();
                 }
                 Stay::Attempt(attempt) => attempt.cancel(queue),
@@ -171,14 +170,20 @@ impl<H: Handle> Drop for Seat<H> {
         let queue = self.handle.queue();
         let _dropped_last = self.waiter.leave(&queue.observer);
         // SAFETY: Handle.
-        unsafe { self.stay.give_up(queue, Attempt::NEW) }
+        unsafe { self.stay.give_up(queue, Attempt::new()) }
     }
 }
 
 impl Stay {
+    #[inline]
+    fn nothing() -> Self {
+        Self::Attempt(Attempt::new())
+    }
+
     /// Forgets a stay that is over.
+    #[inline]
     fn reset(&mut self) -> &mut Attempt {
-        *self = NOTHING;
+        *self = Self::nothing();
         let Self::Attempt(attempt) = self else { unreachable!() };
         attempt
     }
@@ -209,6 +214,7 @@ impl Attempt {
     ///
     /// # Safety
     /// The attempt is new, and an abort from `queue` has kept the place of `me`.
+    #[inline]
     unsafe fn come_back(&mut self, queue: &Queue, me: Waiting, left: Left, cx: &Context) -> bool {
         // SAFETY: the caller's promise, and line 1 has the process queued again.
         unsafe {

@@ -18,7 +18,7 @@ pub(crate) struct Wait<H: Handle> {
 impl<H: Handle> Wait<H> {
     #[inline]
     pub(crate) fn new(handle: H, caller: Caller) -> Self {
-        Self { handle: Some(handle), attempt: Attempt::NEW, waiter: Waiter::new(caller) }
+        Self { handle: Some(handle), attempt: Attempt::new(), waiter: Waiter::new(caller) }
     }
 
     /// A wait on a thread of its own, which has no other task to give way to.

@@ -69,6 +69,7 @@ pub(crate) fn spin_at_gate(queue: &Queue, seen: Value, limit: usize) -> Result<N
 
 /// Has a waiter at `place`, which has just seen `seen` ahead, try the gate if its queue has one.
 /// The head overtakes nobody, so only a `limit` of zero stops it.
+#[inline]
 pub(crate) fn race(
     queue: &Queue,
     place: Place,

@@ -36,6 +36,7 @@ impl Flag {
     }
 
     /// Uses the flag up, which frees a slot.
+    #[inline]
     pub(crate) fn into_go(self) -> Go {
         let is_slot = tag(self.0.as_ptr()) < RESERVED;
         let cell = self.with_tag(0).0;
@@ -46,6 +47,7 @@ impl Flag {
         Go::Wake(unsafe { free_cell(cell.cast::<Plain<Waker>>()) }.into_inner())
     }
 
+    #[inline]
     pub(crate) fn into_waker(self) -> Waker {
         match self.into_go() {
             Go::Wake(waker) => waker,
