@@ -19,7 +19,9 @@ pub use error::{Interrupted, TryLockError};
 pub use guard::{MappedMutexGuard, MutexGuard, OwnedMappedMutexGuard, OwnedMutexGuard};
 pub use lock::{Lock, OwnedLock};
 pub use mutex::Mutex;
-pub use robust::*;
+pub use robust::{InspectGuard, OwnedInspectGuard, OwnedRobustGuard, RobustGuard, RobustMutex};
 #[cfg(feature = "tokio")]
-pub use runtime::*;
+pub use runtime::{Condvar, LockTimeout, OwnedLockTimeout, WaitTimeoutResult};
+#[cfg(feature = "tokio-util")]
+pub use runtime::{LockUntilCancelled, OwnedLockUntilCancelled};
 pub use seat::{OwnedSeat, OwnedSeatLock, Seat, SeatLock};
