@@ -1,5 +1,5 @@
-//! Counts the instructions of a cancel and a hand-off, beside the peers. Times drift from one run to
-//! the next, and these counts do not. Needs valgrind.
+//! Counts the instructions of a cancel and a hand-off, beside the peers. Times drift from one run
+//! to the next, and these counts do not. Needs valgrind.
 //!
 //! The program runs itself under callgrind twice for each figure. The second run is twice as long,
 //! and the difference leaves out the start and the end.

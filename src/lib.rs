@@ -1,5 +1,5 @@
-//! An async mutex with the API of `tokio::sync::Mutex`. It is faster, lets a wait have a deadline or
-//! keep its place across retries, and can say why it is stuck or slow.
+//! An async mutex with the API of `tokio::sync::Mutex`. It is faster, lets a wait have a deadline
+//! or keep its place across retries, and can say why it is stuck or slow.
 //!
 //! ```
 //! use abortable_mutex::Mutex;

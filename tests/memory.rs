@@ -22,7 +22,8 @@ type New = fn(()) -> Mutex<()>;
 /// Two chunks, and a reservation. With diagnostics, also one mutex's ledger.
 const CACHE: isize = 2048 + 256 + if cfg!(feature = "diagnostics") { 2048 } else { 0 };
 
-/// The length of a loop or a burst. Miri's is still enough for a leak of each cell to exceed [`CACHE`].
+/// The length of a loop or a burst. Miri's is still enough for a leak of each cell to exceed
+/// [`CACHE`].
 const fn many(count: usize) -> usize {
     if cfg!(miri) { 400 } else { count }
 }

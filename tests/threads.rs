@@ -27,7 +27,8 @@ const SEATS: [fn(&Log) -> Seat<'_, String>; 2] = [Mutex::seat, Mutex::reserved_s
 #[derive(Clone, Copy, Debug)]
 struct Case {
     is_fifo: bool,
-    /// A wake orders memory too, and so hides what the lock fails to. A thread that spins needs none.
+    /// A wake orders memory too, and so hides what the lock fails to. A thread that spins needs
+    /// none.
     spins: bool,
 }
 

@@ -117,7 +117,8 @@ pub fn at_length<S: Subject>(waiters: usize, times: u32) -> Option<f64> {
     }))
 }
 
-/// Nanoseconds for the oldest of 64 waiters to give up and another to join, as timeouts have them do.
+/// Nanoseconds for the oldest of 64 waiters to give up and another to join, as timeouts have them
+/// do.
 pub fn oldest_gives_up<S: Subject>(times: u32) -> Option<f64> {
     const WAITERS: usize = 64;
     let run = |mutex: &S, waker: &Waker| {

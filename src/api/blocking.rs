@@ -72,8 +72,8 @@ impl<T: ?Sized> Mutex<T> {
     ///
     /// # Errors
     ///
-    /// If the time runs out first. A free lock is taken even with a zero timeout, and a timeout that
-    /// is too long for the clock means no limit.
+    /// If the time runs out first. A free lock is taken even with a zero timeout, and a timeout
+    /// that is too long for the clock means no limit.
     #[track_caller]
     pub fn blocking_lock_timeout(
         &self,

@@ -90,8 +90,9 @@ impl<T> Mutex<T> {
     ///
     /// # Fairness
     ///
-    /// Waiters are still woken in order. Once a woken waiter has been passed ten times, `lock()`
-    /// yields to let it run. If it then finds the lock taken again, it is guaranteed the next turn.
+    /// Waiters are still woken in order. Once the first has been passed ten times, the tasks that
+    /// would pass it yield, so that it can run. A waiter that wakes up to find the lock taken again
+    /// is guaranteed the next turn.
     /// The [guarantees](crate::guides::guarantees#order) have the details.
     ///
     /// Those who do have to wait can wait longer than with `new`, so keep to `new` if waits have
@@ -190,8 +191,8 @@ impl<T: ?Sized> Mutex<T> {
     /// If somebody holds the lock or is waiting for it. On a [barging](Self::barging) mutex, a
     /// waiter counts only once it has been guaranteed the next turn.
     ///
-    /// Cancelled waits do not count, and nor does a [`seat`](Self::seat) whose owner is away, though
-    /// this call may cost that seat its place.
+    /// Cancelled waits do not count, and nor does a [`seat`](Self::seat) whose owner is away,
+    /// though this call may cost that seat its place.
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_lock(&self) -> Result<MutexGuard<'_, T>, TryLockError> {

@@ -46,8 +46,8 @@ impl<T: ?Sized> Mutex<T> {
     ///
     /// A reserved seat allocates each time that it joins the queue, and this one does not. In
     /// return, it loses its place if the waiter just behind it is polled or cancelled between two
-    /// tries. That includes a waiter that joins at that moment, and a reserved seat just behind takes
-    /// the place without being polled.
+    /// tries. That includes a waiter that joins at that moment, and a reserved seat just behind
+    /// takes the place without being polled, so do not mix the two kinds on one mutex.
     ///
     /// # Examples
     ///
@@ -91,9 +91,9 @@ impl<T: ?Sized> Mutex<T> {
 /// [cancellation guide](crate::guides::cancellation#retry-without-losing-your-place) has a whole
 /// program.
 ///
-/// On a [barging](Mutex::barging) mutex, the place is one in the order of waking, and running tasks
-/// may still go first. If more than ten do so between two attempts, a seat from [`Mutex::seat`] that
-/// has nobody behind it may have to join the queue again.
+/// On a [barging](Mutex::barging) mutex, the place decides when you are woken, and running tasks
+/// may still go first. If more than ten do so between two attempts, a seat from [`Mutex::seat`]
+/// that has nobody behind it may have to join the queue again.
 pub struct Seat<'a, T: ?Sized>(raw::Seat<&'a Mutex<T>>);
 
 impl<'a, T: ?Sized> Seat<'a, T> {
@@ -113,8 +113,8 @@ impl<'a, T: ?Sized> Seat<'a, T> {
     ///
     /// # Cancel safety
     ///
-    /// Dropping the future ends the attempt and keeps the place. So give `select!` a new future each
-    /// time round. A `&mut` to one that lives on would still be waiting.
+    /// Dropping the future ends the attempt and keeps the place. So give `select!` a new future
+    /// each time round. A `&mut` to one that lives on would still be waiting.
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock(&mut self) -> SeatLock<'_, 'a, T> {
         SeatLock(Borrowed(Some(self.0.called_by(Caller::here()))))
@@ -149,8 +149,8 @@ impl<'a, T: ?Sized> Seat<'a, T> {
         self.0.called_by(Caller::here()).poll(cx).map(MutexGuard::new)
     }
 
-    /// Ends an attempt that [`poll_lock`](Self::poll_lock) started, and keeps the place. If its turn
-    /// has already come, the lock passes on and the place is lost.
+    /// Ends an attempt that [`poll_lock`](Self::poll_lock) started, and keeps the place. If its
+    /// turn has already come, the lock passes on and the place is lost.
     pub fn abort(&mut self) {
         self.0.abort();
     }

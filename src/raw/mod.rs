@@ -1,8 +1,8 @@
 //! The lock itself: Jayanti and Jayanti's abortable queue lock, with wakers for go flags.
 //!
-//! This module knows nothing of the protected data, and of a runtime only its budget. It exports [`Queue`] and
-//! three safe handles on it: [`Held`] (the lock), [`Wait`] (one attempt) and [`Seat`] (many).
-//! With the paper open, start at `queue/paper.rs`. `docs/design.md` has a glossary.
+//! This module knows nothing of the protected data, and of a runtime only its budget. It exports
+//! [`Queue`] and three safe handles on it: [`Held`] (the lock), [`Wait`] (one attempt) and [`Seat`]
+//! (many). With the paper open, start at `queue/paper.rs`. `docs/design.md` has a glossary.
 //!
 //! Each waiter brings a *node*, one word, and swaps its address into `TAIL` to learn its
 //! predecessor's. It leaves its *flag* in the predecessor's node, and says goodbye in its own:
@@ -43,7 +43,8 @@
 //!   only one that a waiter must keep alive is one that it forwarded itself, as a seat.
 //! - **Token.** There is one right to the lock: `TAIL` being free, the token in a queued node, an
 //!   open gate, or a holder. Each step moves it and none copies it.
-//! - **Saved.** While the gate holds the token, the head is live, and will take it or open the gate.
+//! - **Saved.** While the gate holds the token, the head is live, and will take it or open the
+//!   gate.
 //! - **Runner.** The process of a reserved seat is run by one thread at a time: the one that took
 //!   its count of signals up from zero, or its owner while it is parked.
 //! - **Handle.** A wait or a seat is only ever used with the queue that its handle points to.

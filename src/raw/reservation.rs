@@ -84,8 +84,9 @@ pub(crate) unsafe fn signal<'q>(
     queue: &'q Queue,
     why: usize,
 ) -> Wakes<'q> {
-    // Acquire: `process`, from the last runner's Release below. Release and Acquire: an owner's write
-    // to the mailbox, to the run that it asks for. Other news comes from the predecessor's node.
+    // Acquire: `process`, from the last runner's Release below. Release and Acquire: an owner's
+    // write to the mailbox, to the run that it asks for. Other news comes from the predecessor's
+    // node.
     let signals = this.signals.fetch_add(why, AcqRel) + why;
     if signals >= 2 * RUN {
         return Wakes::none(queue);

@@ -115,7 +115,8 @@ fn each_pair_against_the_unlock_with_a_waiter_behind() {
     }
 }
 
-/// A newcomer probes for the waiter that it would overtake, or joins behind it, while that waiter moves.
+/// A newcomer probes for the waiter that it would overtake, or joins behind it, while that waiter
+/// moves.
 #[test]
 fn each_role_against_one_who_gives_way() {
     for role in Role::ACTIVE {

@@ -1,4 +1,5 @@
-//! A wait spends a unit of tokio's budget when it gets the lock, and yields for budget at most once.
+//! A wait spends a unit of tokio's budget when it gets the lock, and yields for budget at most
+//! once.
 
 use std::cell::Cell;
 use std::future::poll_fn;

@@ -9,6 +9,16 @@ pub type NewSeat = fn(&Mutex<()>) -> Seat<'_, ()>;
 /// The ordinary kind, and the reserved one.
 pub const SEATS: [NewSeat; 2] = [Mutex::seat, Mutex::reserved_seat];
 
+/// Leaves the lock free.
+fn away_after_a_lost_race<'a>(mutex: &'a Mutex<()>, kind: NewSeat, owner: &Task) -> Seat<'a, ()> {
+    let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(mutex));
+    let attempt = owner.queue(seat.lock());
+    drop(guard);
+    let barger = mutex.try_lock().unwrap();
+    drop((owner.queue(attempt), barger));
+    seat
+}
+
 #[test]
 fn a_woken_seat_that_is_overtaken_keeps_its_place_and_its_lost_race_over_retries() {
     for kind in SEATS {
@@ -38,11 +48,7 @@ fn a_woken_seat_that_is_overtaken_keeps_its_place_and_its_lost_race_over_retries
 fn a_lost_race_outlasts_an_unlock_while_away_and_ends_with_the_next_section() {
     for (kind, regains) in SEATS.into_iter().zip([true, false]) {
         let (mutex, owner) = (Mutex::barging(()), Task::new());
-        let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
-        let attempt = owner.queue(seat.lock());
-        drop(guard);
-        let barger = mutex.try_lock().unwrap();
-        drop((owner.queue(attempt), barger));
+        let mut seat = away_after_a_lost_race(&mutex, kind, &owner);
 
         let barger = mutex.try_lock().expect("nothing is saved for a seat that is away");
         let attempt = owner.queue(seat.lock());
@@ -124,11 +130,7 @@ fn in_any_short_script_the_first_difference_favours_the_reserved_seat() {
 fn a_lost_race_outlasts_a_stay_behind_another_waiter() {
     for kind in SEATS {
         let (mutex, owner) = (Mutex::barging(()), Task::new());
-        let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
-        let attempt = owner.queue(seat.lock());
-        drop(guard);
-        let barger = mutex.try_lock().unwrap();
-        drop((owner.queue(attempt), barger));
+        let mut seat = away_after_a_lost_race(&mutex, kind, &owner);
 
         let barger = mutex.try_lock().unwrap();
         let ahead = owner.queue(mutex.lock());
@@ -145,11 +147,7 @@ fn a_lost_race_outlasts_a_stay_behind_another_waiter() {
 fn a_lost_race_outlasts_any_number_of_locks_while_away() {
     for kind in SEATS {
         let (mutex, owner) = (Mutex::barging(()), Task::new());
-        let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
-        let attempt = owner.queue(seat.lock());
-        drop(guard);
-        let barger = mutex.try_lock().unwrap();
-        drop((owner.queue(attempt), barger));
+        let mut seat = away_after_a_lost_race(&mutex, kind, &owner);
         (0..2 * crate::OVERTAKES).for_each(|_| drop(owner.finish(mutex.lock())));
 
         let barger = mutex.try_lock().unwrap();

@@ -1,7 +1,6 @@
 //! A section in the form of a guard, which has to be told that it has finished.
 
 use alloc::sync::Arc;
-use core::fmt;
 use core::future::poll_fn;
 use core::ops::{Deref, DerefMut};
 use core::panic::Location;
@@ -268,17 +267,7 @@ macro_rules! section {
             }
         }
 
-        impl<T: ?Sized + fmt::Debug> fmt::Debug for $guard {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                fmt::Debug::fmt(&**self, f)
-            }
-        }
-
-        impl<T: ?Sized + fmt::Display> fmt::Display for $guard {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                fmt::Display::fmt(&**self, f)
-            }
-        }
+        format_as_data!($guard);
     };
 }
 

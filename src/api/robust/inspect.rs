@@ -1,7 +1,6 @@
 //! Holding the lock without a section: a guard that only reads, and so marks nothing.
 
 use alloc::sync::Arc;
-use core::fmt;
 use core::future::poll_fn;
 use core::ops::Deref;
 use core::panic::Location;
@@ -183,17 +182,7 @@ macro_rules! reads {
             }
         }
 
-        impl<T: ?Sized + fmt::Debug> fmt::Debug for $guard {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                fmt::Debug::fmt(&**self, f)
-            }
-        }
-
-        impl<T: ?Sized + fmt::Display> fmt::Display for $guard {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                fmt::Display::fmt(&**self, f)
-            }
-        }
+        format_as_data!($guard);
     };
 }
 

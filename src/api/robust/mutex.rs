@@ -72,7 +72,10 @@ use crate::api::mutex::Mutex;
 /// | repair the data | [`repair`](Self::repair), [`lock_for_repair`](Self::lock_for_repair) | the repair does not finish |
 ///
 /// Giving up while still waiting for the lock never marks the mutex, so you can put any of these
-/// in `tokio::time::timeout` or `select!`.
+/// in `tokio::time::timeout` or `select!`. It does mark any other mutex whose section you have
+/// already begun, and a repair is a section too. The
+/// [cancellation guide](crate::guides::cancellation#be-told-with-robustmutex) shows how to change
+/// and repair two mutexes.
 ///
 /// Take care when you convert code from an ordinary mutex. `*mutex.lock().await? += 1` compiles,
 /// but it drops the guard without finishing, and so it marks the mutex. Write

@@ -82,6 +82,9 @@ impl<T: ?Sized> Mutex<T> {
     /// Like [`lock_timeout`](Self::lock_timeout), but the future and the guard own an `Arc` and
     /// borrow nothing. Use it for a mutex that you have looked up, such as one key's in a map.
     ///
+    /// If you wrap this in a helper, make that a plain `fn` with `#[track_caller]`, so that
+    /// [diagnostics](crate::guides::debugging#when-it-can-mislead) name the helper's callers.
+    ///
     /// # Examples
     ///
     /// ```

@@ -35,7 +35,7 @@ impl<T: ?Sized> Mutex<T> {
     /// # }
     /// ```
     ///
-    /// As with [`CancellationToken::run_until_cancelled`], a token that is already cancelled at the
+    /// As with `CancellationToken::run_until_cancelled`, a token that is already cancelled at the
     /// first poll gives `None` even if the lock is free. After that, the lock wins a tie.
     ///
     /// # Cancel safety

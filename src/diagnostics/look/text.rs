@@ -87,7 +87,7 @@ impl Stall {
                 writeln!(f, "but this may be concurrent branches or a moved guard")?;
                 self.write_cycle(f)?;
                 Ok("lock only once, and keep polling any future that has a guard.\n        \
-                    If the guard is in a running branch or another task, it is only slow")
+                    If the guard's holder is in fact still running, this is only a slow holder")
             }
             (Verdict::Deadlock, tasks) => {
                 writeln!(
@@ -96,7 +96,7 @@ impl Stall {
                 )?;
                 self.write_cycle(f)?;
                 Ok("take the locks in one fixed order.\n        \
-                    If a guard is in a running branch or another task, it is only slow")
+                    If a guard's holder is in fact still running, this is only a slow holder")
             }
         }
     }

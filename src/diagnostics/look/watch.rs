@@ -17,7 +17,7 @@ use crate::diagnostics::books::{Episode, shard};
 /// however long it lasts and however many callers come and go. A stall is reported once more if its
 /// verdict changes to a new one, or if it becomes a [cause](Stall::is_cause).
 ///
-/// The thread looks four times in `older_than`, but at most every 10 ms and at least every second.
+/// Between looks, the thread sleeps for a quarter of `older_than`, kept within 10 ms and a second.
 /// A panic in `callback` ends it.
 ///
 /// # Examples

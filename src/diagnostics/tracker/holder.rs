@@ -55,8 +55,8 @@ impl Holder {
     /// Says whether the mutex has a ledger.
     ///
     /// # Safety
-    /// The caller has the lock. On `true`, it locks the shard before it unlocks the mutex. It may not
-    /// have signed in, if finding its own name panicked.
+    /// The caller has the lock. On `true`, it locks the shard before it unlocks the mutex. It may
+    /// not have signed in, if finding its own name panicked.
     #[inline]
     pub(super) unsafe fn sign_out(&self) -> bool {
         // Acquire: the end of any use of the name, from the Release in `unwatch`.

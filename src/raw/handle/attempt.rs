@@ -17,7 +17,8 @@ use crate::sys::executor::spend_budget;
 ///
 /// Every unsafe method here asks the same of its caller: `queue` is the only queue that this
 /// attempt has been used with.
-// The tag and `Yielded` fill one word. Moving a future just after a smaller write stalls the processor.
+// The tag and `Yielded` fill one word. Moving a future just after a smaller write stalls the
+// processor.
 #[cfg_attr(target_pointer_width = "64", repr(u32))]
 #[cfg_attr(not(target_pointer_width = "64"), repr(u16))]
 pub(super) enum Attempt {

@@ -73,8 +73,8 @@ pub(super) fn yields_holding(order: Order, cx: &mut Context<'_>) -> bool {
     (order == Order::Fifo).then(|| wake_with_budget(cx)).is_some()
 }
 
-/// The same for a wait whose deadline had passed at its first poll. This is the one wait that spends
-/// a unit without the lock, or a loop of them would never yield.
+/// The same for a wait whose deadline had passed at its first poll. This is the one wait that
+/// spends a unit without the lock, or a loop of them would never yield.
 #[cfg(feature = "tokio")]
 pub(crate) fn yields_at_deadline(cx: &mut Context<'_>) -> bool {
     (!crate::sys::executor::spend_budget(cx)).then(|| wake_with_budget(cx)).is_some()

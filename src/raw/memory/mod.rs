@@ -1,7 +1,7 @@
 //! Cells: small heap values whose owner the protocol decides at run time.
 //!
-//! With `std` their blocks are cut from chunks, and each thread keeps a few for reuse. Without it each is
-//! an allocation of its own, which lets a sanitizer see it.
+//! With `std` their blocks are cut from chunks, and each thread keeps a few for reuse. Without it
+//! each is an allocation of its own, which lets a sanitizer see it.
 
 use core::mem::ManuallyDrop;
 use core::ptr::NonNull;

@@ -98,7 +98,8 @@ pub(crate) unsafe fn exit(queue: &Queue, holder: Node, right: Value) -> Option<F
     }
 }
 
-/// Abort: leaves the queue. With `keep`, the node stays its owner's, unless the lock had reached it.
+/// Abort: leaves the queue. With `keep`, the node stays its owner's, unless the lock had reached
+/// it.
 #[inline(always)]
 pub(crate) fn abort<'q>(mut me: Process<'q, '_>, keep: bool) -> (Wakes<'q>, Left) {
     let (queue, mynode) = (me.queue, me.place.mynode);

@@ -20,8 +20,8 @@ impl Process<'_, '_> {
         self.look(MAX_HOPS + 1)
     }
 
-    /// Stands in for line 9, and returns the flag that came out of the predecessor's node. It has to
-    /// precede line 10, after which the successor may free both nodes.
+    /// Stands in for line 9, and returns the flag that came out of the predecessor's node. It has
+    /// to precede line 10, after which the successor may free both nodes.
     ///
     /// An error means that line 9 is still to do. It has the successor's slot, if that came out and
     /// could not go in.

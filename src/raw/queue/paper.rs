@@ -26,8 +26,8 @@ impl Queue {
         is_regained
     }
 
-    /// Line 2, with a new node that has the queue's `tag`. If the queue was empty, the error is that
-    /// node, which now holds the lock.
+    /// Line 2, with a new node that has the queue's `tag`. If the queue was empty, the error is
+    /// that node, which now holds the lock.
     pub(crate) fn join(&self, tag: Order) -> Result<Place, Node> {
         let mynode = Node::new(tag);
         // Release: our new node, to the next line 2. Acquire: likewise the predecessor's node, or
