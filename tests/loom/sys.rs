@@ -33,16 +33,13 @@ pub fn without_leaks(execution: impl FnOnce()) {
     assert_eq!(leaked, 0, "cells leaked");
 }
 
-/// The index comes second, where the cache's link in a spare block does not overwrite it.
-#[repr(C)]
 struct Name {
-    _link: usize,
     index: Cell<Option<usize>>,
 }
 
 impl Name {
     const fn unregistered() -> Self {
-        Self { _link: 0, index: Cell::new(None) }
+        Self { index: Cell::new(None) }
     }
 
     fn register(&self, value: *mut ()) {
@@ -85,7 +82,6 @@ impl Drop for Name {
     }
 }
 
-#[repr(C)]
 pub(crate) struct AtomicPtr<T> {
     name: Name,
     initial: *mut (),
@@ -148,7 +144,6 @@ impl From<*mut ()> for AtomicPtr<()> {
     }
 }
 
-#[repr(C)]
 pub(crate) struct Plain<T> {
     name: Name,
     value: UnsafeCell<T>,

@@ -26,8 +26,6 @@ use spares::{give, take};
 union Block {
     node: ManuallyDrop<AtomicPtr<()>>,
     slot: ManuallyDrop<Plain<Waker>>,
-    /// The next spare block, while this one is in a cache.
-    next: Option<NonNull<Block>>,
 }
 
 /// Moves `value` into a new cell, which the caller owns.

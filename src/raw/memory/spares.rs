@@ -6,12 +6,13 @@ use core::ptr::NonNull;
 use super::{Block, chunk};
 
 const CAPACITY: usize = 128;
+/// A length at which both a push and a pop fall outside the stack.
+const CLOSED: usize = CAPACITY + 1;
 
-/// Blocks that this thread owns, linked through `Block::next`.
+/// This thread owns the first `len` blocks, unless the stack is closed.
 struct Stack {
-    top: Cell<Option<NonNull<Block>>>,
-    /// Zero while the stack is full, and while it is closed and empty.
-    room: Cell<usize>,
+    len: Cell<usize>,
+    blocks: [Cell<NonNull<Block>>; CAPACITY],
 }
 
 /// Closes the stack when its thread ends.
@@ -37,7 +38,9 @@ impl Drop for Stack {
 }
 
 std::thread_local! {
-    static STACK: Stack = const { Stack { top: Cell::new(None), room: Cell::new(0) } };
+    static STACK: Stack = const {
+        Stack { len: Cell::new(CLOSED), blocks: [const { Cell::new(NonNull::dangling()) }; CAPACITY] }
+    };
     /// Its first use registers a destructor, which may allocate, so that must not fall to `give`.
     static CLOSER: Closer = const { Closer };
 }
@@ -51,8 +54,9 @@ pub(super) fn take() -> NonNull<Block> {
 #[cold]
 #[inline(never)]
 fn refill() -> NonNull<Block> {
+    // This opens a closed stack, if something is left to close it again.
     if CLOSER.try_with(|_| ()).is_ok() {
-        _ = STACK.try_with(|stack| stack.room.set(CAPACITY));
+        _ = STACK.try_with(|stack| stack.len.set(stack.len.get() % CLOSED));
     }
     let mut first = None;
     chunk::allocate(|block| {
@@ -71,11 +75,9 @@ fn refill() -> NonNull<Block> {
 /// `block` came from [`take`], and nobody uses it again.
 #[inline]
 pub(super) unsafe fn give(block: NonNull<Block>) {
-    // SAFETY: the caller gives the block up, to the stack or else to its chunk.
-    unsafe {
-        if STACK.try_with(|stack| stack.push(block)) != Ok(true) {
-            overflow(block);
-        }
+    if STACK.try_with(|stack| stack.push(block)) != Ok(true) {
+        // SAFETY: the caller's promise, and the stack has not kept the block.
+        unsafe { overflow(block) }
     }
 }
 
@@ -95,23 +97,18 @@ unsafe fn overflow(block: NonNull<Block>) {
 impl Stack {
     #[inline]
     fn pop(&self) -> Option<NonNull<Block>> {
-        let block = self.top.get()?;
-        // SAFETY: the stack owns the block, and `push` wrote its link.
-        self.top.set(unsafe { block.as_ref().next });
-        self.room.set(self.room.get() + 1);
+        let top = self.len.get().wrapping_sub(1);
+        let block = self.blocks.get(top)?.get();
+        self.len.set(top);
         Some(block)
     }
 
     /// Keeps `block` if there is room, and says whether it did.
-    ///
-    /// # Safety
-    /// The caller owns `block`, and gives it up if this returns `true`.
     #[inline]
-    unsafe fn push(&self, block: NonNull<Block>) -> bool {
-        let Some(room) = self.room.get().checked_sub(1) else { return false };
-        self.room.set(room);
-        // SAFETY: the caller's promise.
-        unsafe { (*block.as_ptr()).next = self.top.replace(Some(block)) };
+    fn push(&self, block: NonNull<Block>) -> bool {
+        let Some(top) = self.blocks.get(self.len.get()) else { return false };
+        self.len.set(self.len.get() + 1);
+        top.set(block);
         true
     }
 
@@ -120,6 +117,6 @@ impl Stack {
             // SAFETY: a popped block is ours.
             unsafe { chunk::release(block) };
         }
-        self.room.set(0);
+        self.len.set(CLOSED);
     }
 }
