@@ -135,9 +135,9 @@ fn wait<'q>(
             return Some(Wakes { successor: Some(owner), ..Wakes::none(me.queue) });
         }
         // Our flag is not out even if the look saw it, and trusting that would lose a wake.
-        match barging::listen(me, seen, flag_of(this), mem::replace(&mut was_woken, true)) {
+        match barging::listen_or_insist(me, seen, flag_of(this), was_woken) {
             Ok(ahead) => return Some(Wakes { ahead, ..Wakes::none(me.queue) }),
-            Err(own) => _ = unless_own(this, own),
+            Err(own) => (_, was_woken) = (unless_own(this, own), true),
         }
     }
 }

@@ -5,10 +5,10 @@ use core::task::{Context, Poll, ready};
 
 use super::arrive::arrive;
 use super::budget::{self, Yielded};
-use super::waiting::{Listened, Waiting};
+use super::queued::{Queued, Sleep};
 use crate::observe::Joiner;
-use crate::raw::policy::{Stopped, barging};
-use crate::raw::queue::{Listener, Queue};
+use crate::raw::policy::{self, Stopped, barging};
+use crate::raw::queue::Queue;
 use crate::raw::raise::unlock;
 use crate::raw::word::{Node, Order, Value};
 use crate::sys::executor::spend_budget;
@@ -23,7 +23,7 @@ use crate::sys::executor::spend_budget;
 #[cfg_attr(not(target_pointer_width = "64"), repr(u16))]
 pub(super) enum Attempt {
     Outside(Yielded),
-    Queued(Yielded, Waiting),
+    Queued(Yielded, Queued),
     /// Has the lock, but has not handed it to its caller yet.
     Holding(Node),
 }
@@ -44,8 +44,8 @@ impl Attempt {
     pub(super) unsafe fn poll(
         &mut self,
         queue: &Queue,
-        cx: &mut Context<'_>,
-        joiner: Joiner<'_>,
+        cx: &mut Context,
+        by: Joiner,
     ) -> Poll<Node> {
         // SAFETY: the caller's promise. `arrive` gives the queue's own order, and `finish` replaces
         // a process that has taken the lock.
@@ -53,7 +53,7 @@ impl Attempt {
             match self {
                 Self::Outside(yielded) => match ready!(arrive(queue, yielded, cx)) {
                     Ok(holder) => holder,
-                    Err(order) => ready!(self.join(queue, order, cx, joiner)),
+                    Err(order) => ready!(self.join(queue, order, cx, by)),
                 },
                 Self::Queued(..) => ready!(self.resume(queue, cx)),
                 Self::Holding(holder) => *holder,
@@ -74,41 +74,18 @@ impl Attempt {
         cx: &mut Context,
         by: Joiner,
     ) -> Poll<Node> {
+        let Self::Outside(yielded) = *self else { unreachable!("the attempt is outside") };
+        match Queued::join(queue, order, by) {
+            Ok(me) => *self = Self::Queued(yielded, me),
+            Err(holder) => return Poll::Ready(holder),
+        }
         // SAFETY: the caller's promise. The process has just joined.
         unsafe {
-            match self.enter(queue, order, by).map(|me| me.listen(queue, Value::NIL, cx.waker())) {
-                Ok(Listened::Yes) if order == Order::Fifo || !barging::is_open(queue) => {
-                    Poll::Pending
-                }
-                Ok(_) => self.wait(queue, cx, None),
-                Err(holder) => Poll::Ready(holder),
+            match self.queued().sleep(queue, Value::NIL, cx.waker()) {
+                Sleep::Began if order == Order::Fifo || !barging::is_open(queue) => Poll::Pending,
+                _ => self.wait(queue, cx, None),
             }
         }
-    }
-
-    /// Line 2, in a queue of that `order`. The error is the holder, if the lock was free after all.
-    #[inline(always)]
-    pub(super) fn enter(
-        &mut self,
-        queue: &Queue,
-        order: Order,
-        by: Joiner,
-    ) -> Result<&mut Waiting, Node> {
-        let place = by.join(&queue.observer, || queue.join(order))?;
-        Ok(self.queue_as(Waiting { place, listener: Listener::DEAF }))
-    }
-
-    #[inline(always)]
-    pub(super) fn queue_as(&mut self, me: Waiting) -> &mut Waiting {
-        let Self::Outside(yielded) = *self else { unreachable!("the attempt is outside") };
-        *self = Self::Queued(yielded, me);
-        self.queued().1
-    }
-
-    #[inline(always)]
-    fn queued(&mut self) -> (&mut Yielded, &mut Waiting) {
-        let Self::Queued(yielded, me) = self else { unreachable!("the attempt is queued") };
-        (yielded, me)
     }
 
     /// Line 6, for a queued attempt. A wake nearly always brings the token.
@@ -119,10 +96,10 @@ impl Attempt {
     unsafe fn resume(&mut self, queue: &Queue, cx: &mut Context<'_>) -> Poll<Node> {
         // SAFETY: the caller's promise, and the read has found the token.
         unsafe {
-            let me = queue.process(&mut self.queued().1.place);
+            let me = queue.process(&mut self.queued().place);
             match me.read() {
                 Value::TOKEN => Poll::Ready(me.take_token()),
-                seen => self.wait(queue, cx, Some(seen).filter(|seen| seen.is_live())),
+                seen => self.wait(queue, cx, seen.is_live().then_some(seen)),
             }
         }
     }
@@ -139,16 +116,14 @@ impl Attempt {
         cx: &mut Context,
         mut live: Option<Value>,
     ) -> Poll<Node> {
-        let (yielded, me) = self.queued();
+        let Self::Queued(yielded, me) = self else { unreachable!("the attempt is queued") };
         // SAFETY: the caller's promise. A process that has jumped is replaced before it aborts.
         unsafe {
             loop {
+                let process = queue.process(&mut me.place);
                 let taken = match live.take() {
-                    Some(seen) if me.place.mynode.order() == Order::Fifo => {
-                        Err(Stopped::Behind(seen))
-                    }
-                    Some(seen) => barging::race(queue, me.place, seen, yielded.limit()),
-                    None => me.take(queue, yielded.limit()),
+                    Some(seen) => barging::race(&process, seen, yielded.limit()),
+                    None => policy::take(process, yielded.limit()),
                 };
                 match taken {
                     Ok(holder) if holder.is_sentinel() => {
@@ -156,8 +131,8 @@ impl Attempt {
                         return Poll::Ready(holder);
                     }
                     Ok(holder) => return Poll::Ready(holder),
-                    Err(Stopped::Behind(seen)) => match me.listen(queue, seen, cx.waker()) {
-                        Listened::Missed => continue,
+                    Err(Stopped::Behind(seen)) => match me.sleep(queue, seen, cx.waker()) {
+                        Sleep::Missed => continue,
                         _ => return Poll::Pending, // Line 4.
                     },
                     Err(Stopped::AtLimit) => yielded.yield_in_queue(cx),
@@ -167,6 +142,12 @@ impl Attempt {
                 return Poll::Pending;
             }
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn queued(&mut self) -> &mut Queued {
+        let Self::Queued(_, me) = self else { unreachable!("the attempt is queued") };
+        me
     }
 
     /// Hands the lock to the caller, or keeps it for one more poll.
@@ -196,15 +177,11 @@ impl Attempt {
     /// See the type.
     #[inline(never)]
     pub(super) unsafe fn cancel(&mut self, queue: &Queue) {
-        match *self {
+        match mem::replace(self, Self::new()) {
             Self::Outside(_) => {}
-            Self::Holding(holder) => {
-                *self = Self::new();
-                // SAFETY: Token. The attempt held the lock, and no longer says so.
-                unsafe { unlock(queue, holder) }
-            }
+            // SAFETY: Token. The attempt held the lock, and no longer says so.
+            Self::Holding(holder) => unsafe { unlock(queue, holder) },
             Self::Queued(_, mut me) => {
-                *self = Self::new();
                 // SAFETY: the caller's promise. Ours is the only copy of the process now.
                 let (_dropped_last, wakes, _) = unsafe { me.abort(queue, false) };
                 wakes.raise();

@@ -1,8 +1,10 @@
 //! The owner's side of a [reservation](crate::raw::reservation).
 
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use core::task::Waker;
+use core::task::{Context, Poll, Waker};
 
+use super::budget::Yielded;
+use super::queued::Queued;
 use crate::raw::policy::{self, Stopped, Wakes, barging};
 use crate::raw::queue::{Listener, Place, Queue};
 use crate::raw::reservation::{LEFT, LOST, RUN, Reservation, signal};
@@ -17,21 +19,18 @@ pub(super) struct Booking {
     /// Has listened if, and only if, the owner is present. That tells what a mark in the mailbox
     /// means: the runner found our slot, or it found none and aborted.
     listener: Listener,
+    yielded: Yielded,
 }
 
-/// How a poll of a booking ended.
+/// How a booking came to its end.
 pub(super) enum Turn {
-    NotYet,
-    /// The gate is open, but the limit on overtakes forbids taking it.
-    AtLimit,
     /// The owner has taken the gate from further back, and has yet to leave the queue.
     Jumped(Node),
     /// The owner is the holder, and the booking is spent.
     Taken(Node),
-    /// The turn came while the owner was away, and the booking is spent.
-    Missed {
-        has_lost: bool,
-    },
+    /// The turn came while the owner was away, and the booking is spent. This says whether the gate
+    /// had been saved for it.
+    Missed(bool),
 }
 
 impl Booking {
@@ -39,18 +38,19 @@ impl Booking {
     /// before it raises the flags.
     ///
     /// # Safety
-    /// `place` is in `queue` and has not listened, and no copy of it is used again.
+    /// `me` is in `queue` and has no slot out, and no copy of it is used again.
     pub(super) unsafe fn new(
         queue: &Queue,
-        place: Place,
-        lost: bool,
+        yielded: Yielded,
+        me: Queued,
         waker: Waker,
     ) -> (Self, Wakes<'_>) {
+        let why = if me.listener.has_listened() { RUN + LOST } else { RUN };
         let (listener, slot) = Listener::with_slot(waker);
-        let reservation = Reservation::new(place, slot);
+        let reservation = Reservation::new(me.place, slot);
         // SAFETY: the caller's promise.
-        let wakes = unsafe { signal(&reservation, queue, if lost { RUN + LOST } else { RUN }) };
-        (Self { reservation, mynode: place.mynode, listener }, wakes)
+        let wakes = unsafe { signal(&reservation, queue, why) };
+        (Self { reservation, mynode: me.place.mynode, listener, yielded }, wakes)
     }
 
     /// Whether the owner is waiting, as opposed to away.
@@ -62,40 +62,44 @@ impl Booking {
     ///
     /// # Safety
     /// See the type.
-    pub(super) unsafe fn poll(&mut self, queue: &Queue, waker: &Waker, limit: usize) -> Turn {
+    pub(super) unsafe fn poll(&mut self, queue: &Queue, cx: &mut Context<'_>) -> Poll<Turn> {
+        let (mailbox, limit) = (&self.reservation.mailbox, self.yielded.limit());
         loop {
-            let mailbox = &self.reservation.mailbox;
             // Acquire: the runner's use of `pred`, from its Release on the mailbox.
             let seen = mailbox.load(Acquire);
             let Some(pred) = seen.marked() else {
                 // Release: our slot, to the runner's Acquire. Only our own can come out.
                 let put = |slot: Flag| mailbox.put(seen, slot, Release);
-                if self.listener.listen(seen, waker, put).is_none() {
+                if self.listener.register(seen, cx.waker(), put).is_none() {
                     continue;
                 }
-                return match barging::jump(queue, self.mynode, limit) {
-                    Ok(holder) => Turn::Jumped(holder),
-                    Err(gate) if gate.is_open() => Turn::AtLimit,
-                    Err(_) => Turn::NotYet,
-                };
+                match barging::jump(queue, self.mynode, limit) {
+                    Ok(holder) => return Poll::Ready(Turn::Jumped(holder)),
+                    Err(gate) if gate.is_open() => break,
+                    Err(_) => return Poll::Pending,
+                }
             };
             if !self.is_present() {
-                return Turn::Missed { has_lost: seen.is_kept() };
+                return Poll::Ready(Turn::Missed(seen.is_kept()));
             }
             let place = &mut Place { mynode: self.mynode, pred };
-            // SAFETY: Runner. The process is parked, and stays so for good if it takes the lock.
-            match policy::take(unsafe { queue.process(place) }, 1, limit) {
-                Ok(holder) => return Turn::Taken(holder),
-                Err(Stopped::AtLimit) => return Turn::AtLimit,
+            // SAFETY: Runner. The process is parked, and stays so for good if it takes the lock. It
+            // has the token or the gate ahead, so its place does not change.
+            match policy::take(unsafe { queue.process(place) }, limit) {
+                Ok(holder) => return Poll::Ready(Turn::Taken(holder)),
+                Err(Stopped::AtLimit) => break,
                 Err(_) => {}
             }
-            let (listener, slot) = Listener::with_slot(waker.clone());
+            let (listener, slot) = Listener::with_slot(cx.waker().clone());
             self.listener = listener;
             // Relaxed: no runner looks before the signal, whose Release publishes the slot.
             mailbox.swap(slot, Relaxed);
             // SAFETY: the process is parked, and we are its owner.
             unsafe { signal(&self.reservation, queue, RUN + LOST) }.raise();
         }
+        // The gate is open, but the limit on overtakes forbids taking it.
+        self.yielded.yield_in_queue(cx);
+        Poll::Pending
     }
 
     /// Has a present owner step away. If its turn had come, the runner passes it on, or listens
@@ -104,6 +108,7 @@ impl Booking {
     /// # Safety
     /// See the type.
     pub(super) unsafe fn step_away(&mut self, queue: &Queue) {
+        self.yielded = Yielded::No;
         if self.take_waker().is_none() {
             // SAFETY: our slot was gone, so the process is parked, and we are its owner.
             unsafe { signal(&self.reservation, queue, RUN) }.raise();

@@ -25,7 +25,7 @@ use crate::raw::word::{MAX_OVERTAKES, Order};
 use crate::sys::executor::{has_budget, is_budgeted, wake_with_budget};
 
 /// Whether a barging wait has had its one yield.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 #[cfg_attr(target_pointer_width = "64", repr(u32))]
 #[cfg_attr(not(target_pointer_width = "64"), repr(u16))]
 pub(super) enum Yielded {

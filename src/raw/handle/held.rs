@@ -3,15 +3,13 @@
 use alloc::sync::Arc;
 use core::mem::ManuallyDrop;
 use core::ops::Deref;
-use core::sync::atomic::Ordering::Relaxed;
 
 use super::probe;
 use crate::observe::{Caller, Waiter};
-use crate::raw::policy::barging::{self, NO_LIMIT};
-use crate::raw::policy::fifo;
+use crate::raw::policy::{self, barging::NO_LIMIT};
 use crate::raw::queue::Queue;
 use crate::raw::raise::unlock;
-use crate::raw::word::{Node, Order};
+use crate::raw::word::Node;
 
 /// Something that contains a queue.
 ///
@@ -59,13 +57,10 @@ impl<H: Handle> Held<H> {
     /// Takes the lock if a newcomer may have it now.
     #[inline]
     pub(crate) fn try_lock(handle: H, caller: Caller) -> Option<Self> {
-        let queue = handle.queue();
-        let holder = match queue.tail.load(Relaxed) {
-            None if fifo::lock_if_free(queue) => Node::SENTINEL,
-            Some(last) if last.order() == Order::Barging => {
-                barging::barge(queue, last, NO_LIMIT).ok()?
-            }
-            _ => probe::try_lock(queue)?,
+        let holder = match policy::take_if_free(handle.queue(), || NO_LIMIT) {
+            Ok(holder) => holder,
+            Err(Some(_gate)) => return None,
+            Err(None) => probe::try_lock(handle.queue())?,
         };
         // SAFETY: Token. We have just taken the lock.
         Some(unsafe { Self::new(handle, holder, &mut Waiter::new(caller)) })

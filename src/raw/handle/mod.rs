@@ -6,9 +6,9 @@ mod booking;
 mod budget;
 mod held;
 mod probe;
+mod queued;
 mod seat;
 mod wait;
-mod waiting;
 
 #[cfg(feature = "tokio")]
 pub(crate) use budget::yields_at_deadline;

@@ -1,10 +1,10 @@
 //! Looking into the queue without waiting. Only a process in the queue may read its nodes, so a
 //! *probe* joins, splices, and leaves again.
 
+use core::ops::ControlFlow::{self, Break, Continue};
 use core::sync::atomic::Ordering::{Acquire, Release};
 
-use super::waiting::ROUNDS_PER_POLL;
-use crate::raw::policy::{self, Wakes, fifo};
+use crate::raw::policy::{self, ROUNDS_PER_POLL, Wakes, fifo};
 use crate::raw::queue::{Ahead, Process, Queue};
 use crate::raw::word::{Flag, Node, Order, Value};
 
@@ -28,27 +28,20 @@ pub(super) fn try_lock(queue: &Queue) -> Option<Node> {
             Err(holder) => return Some(holder),
         };
         // SAFETY: the process has just joined.
-        match stay(unsafe { queue.process(&mut place) }) {
-            Found::Free(holder) => return Some(holder),
-            Found::Busy => break,
-            Found::Unsure => {}
+        if let Break(holder) = stay(unsafe { queue.process(&mut place) }) {
+            return holder;
         }
     }
     None
 }
 
-/// How one stay in the queue ended.
-enum Found {
-    Free(Node),
-    Busy,
-    /// The probe had to leave, and someone may be counting on it to look again.
-    Unsure,
-}
-
+/// One stay in the queue. It breaks with the result of `try_lock`, and continues if it had to leave
+/// though someone may be counting on it to look again.
+///
 /// A live node ahead may be another probe's, which is about to leave for a reason that no longer
 /// holds. So a probe writes "trying" in its node before it looks, and fails only if that is still
 /// there as it leaves. Whoever looks at the node from behind overwrites it.
-fn stay(mut me: Process<'_, '_>) -> Found {
+fn stay(mut me: Process<'_, '_>) -> ControlFlow<Option<Node>> {
     let (queue, mynode) = (me.queue, me.place.mynode);
     // This goes round when a probe behind has emptied our node, and ends early if a flag is in
     // either node.
@@ -62,7 +55,7 @@ fn stay(mut me: Process<'_, '_>) -> Found {
             match me.withdraw() {
                 Ahead::Live(still, flag) => break (still, flag),
                 Ahead::Aborted(still) => me = still,
-                Ahead::Lock(_) => return Found::Free(mynode),
+                Ahead::Lock(_) => return Break(Some(mynode)),
             }
         };
         if ahead.is_some() {
@@ -70,22 +63,22 @@ fn stay(mut me: Process<'_, '_>) -> Found {
         }
         // SAFETY: Node. It is ours, and line 9 has emptied the one ahead.
         match unsafe { queue.unlink(mynode, Some(me.place.pred)) } {
-            Some(held) if *held == Value::TRYING => return Found::Busy,
+            Some(held) if *held == Value::TRYING => return Break(None),
             Some(held) => {
                 Wakes { successor: held.into_flag(), ..Wakes::none(queue) }.raise();
-                return Found::Unsure;
+                return Continue(());
             }
             None => {}
         }
         // Line 10. Release: our use of both nodes, to line 6 or 9.
         let gone = Value::mark(me.place.pred, false);
         if me.mynode().replace(Value::TRYING, gone, Release).is_some() {
-            return Found::Busy;
+            return Break(None);
         }
     };
     // There is a flag to deal with. That runs foreign code, so the probe leaves first. By Forward,
     // nobody waits on a slot ahead of us.
     let _dropped_last = stale.map(Flag::into_waker);
     policy::abort(me, false).0.raise();
-    Found::Unsure
+    Continue(())
 }

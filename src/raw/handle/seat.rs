@@ -8,7 +8,7 @@ use super::attempt::Attempt;
 use super::booking::{Booking, Turn};
 use super::budget::Yielded;
 use super::held::{Handle, HasQueue, Held};
-use super::waiting::{Listened, Waiting};
+use super::queued::{Queued, Sleep};
 use crate::observe::{Caller, Waiter};
 use crate::raw::policy::Left;
 use crate::raw::queue::{Listener, Queue};
@@ -28,8 +28,8 @@ enum Stay {
     /// What a plain wait would have, which may be nothing.
     Attempt(Attempt),
     /// A node that an abort has kept, for line 1.
-    Away(Waiting, Left),
-    Booked(Yielded, Booking),
+    Away(Queued, Left),
+    Booked(Booking),
 }
 
 /// The Handle invariant covers each unsafe call here: `stay` only ever sees `handle`'s queue.
@@ -80,64 +80,54 @@ impl<H: Handle> Seat<H> {
     }
 
     fn poll_holder(&mut self, cx: &mut Context<'_>) -> Poll<Node> {
-        let (queue, stay) = (self.handle.queue(), &mut self.stay);
+        let (queue, is_reserved) = (self.handle.queue(), self.kind == Kind::Reserved);
         loop {
-            let attempt = match stay {
-                Stay::Attempt(attempt) => attempt,
+            match &mut self.stay {
                 &mut Stay::Away(me, left) => {
                     self.has_lost |= me.place.is_head() && me.listener.has_listened();
                     // SAFETY: Handle. An abort kept the place.
-                    self.regained = unsafe { stay.reset().come_back(queue, me, left, cx) };
-                    continue;
+                    self.regained = unsafe { self.stay.come_back(queue, me, left, cx) };
                 }
-                Stay::Booked(yielded, booking) => {
+                // These seats join as any waiter does, but have their own way to listen.
+                Stay::Attempt(Attempt::Outside(yielded)) if is_reserved || self.has_lost => {
+                    self.regained = false;
+                    let (arrived, yielded) = (ready!(arrive(queue, yielded, cx)), *yielded);
+                    let attempt = self.stay.set(Attempt::new());
+                    let join = |order| Queued::join(queue, order, self.waiter.joiner());
+                    let listener = if self.has_lost { Listener::WOKEN } else { Listener::DEAF };
+                    match arrived.map_or_else(join, Err) {
+                        Ok(me) => *attempt = Attempt::Queued(yielded, Queued { listener, ..me }),
+                        Err(holder) => return attempt.finish(holder, cx),
+                    }
+                }
+                &mut Stay::Attempt(Attempt::Queued(yielded, me)) if is_reserved => {
+                    // SAFETY: Handle. A reserved seat puts no slot in a node, and the next line
+                    // drops the other copy of its process.
+                    let (booking, wakes) =
+                        unsafe { Booking::new(queue, yielded, me, cx.waker().clone()) };
+                    self.stay = Stay::Booked(booking);
+                    wakes.raise();
+                }
+                Stay::Attempt(attempt) => {
+                    self.regained &= attempt.has_begun();
+                    // SAFETY: Handle.
+                    return unsafe { attempt.poll(queue, cx, self.waiter.joiner()) };
+                }
+                Stay::Booked(booking) => {
                     self.regained |= !booking.is_present();
                     // SAFETY: Handle. A spent booking is replaced at once.
-                    match unsafe { booking.poll(queue, cx.waker(), yielded.limit()) } {
-                        Turn::NotYet => {}
-                        Turn::AtLimit => yielded.yield_in_queue(cx),
-                        Turn::Taken(holder) => return stay.reset().finish(holder, cx),
-                        Turn::Jumped(holder) => {
-                            // SAFETY: Handle.
-                            unsafe { stay.give_up(queue, Attempt::Holding(holder)) };
-                            continue;
+                    match ready!(unsafe { booking.poll(queue, cx) }) {
+                        Turn::Taken(holder) => {
+                            return self.stay.set(Attempt::new()).finish(holder, cx);
                         }
-                        Turn::Missed { has_lost } => {
-                            (*stay, self.has_lost) = (Stay::nothing(), has_lost);
-                            continue;
-                        }
+                        // SAFETY: Handle.
+                        Turn::Jumped(holder) => unsafe {
+                            self.stay.give_up(queue, Attempt::Holding(holder))
+                        },
+                        Turn::Missed(lost) => (self.stay, self.has_lost) = (Stay::nothing(), lost),
                     }
-                    return Poll::Pending;
                 }
-            };
-            self.regained &= attempt.has_begun();
-            let is_plain = self.kind == Kind::Ordinary && !self.has_lost;
-            let (Attempt::Outside(yielded), false) = (&mut *attempt, is_plain) else {
-                // SAFETY: Handle.
-                return unsafe { attempt.poll(queue, cx, self.waiter.joiner()) };
-            };
-            // This seat joins as any waiter does, but has its own way to listen.
-            let (arrived, yielded) = (ready!(arrive(queue, yielded, cx)), *yielded);
-            let entered =
-                arrived.map_or_else(|order| attempt.enter(queue, order, self.waiter.joiner()), Err);
-            let me = match entered {
-                Ok(me) => me,
-                Err(holder) => return attempt.finish(holder, cx),
-            };
-            if self.kind == Kind::Ordinary {
-                me.listener = Listener::WOKEN;
-                continue;
             }
-            // SAFETY: the process has just joined, and with no limit to spare it does not jump.
-            if let Ok(holder) = unsafe { me.take(queue, 0) } {
-                return attempt.finish(holder, cx);
-            }
-            // Whole: if the clone panics, the attempt goes on as a plain wait's would.
-            let waker = cx.waker().clone();
-            // SAFETY: the process has not listened, and the next line drops its other copy.
-            let (booking, wakes) = unsafe { Booking::new(queue, me.place, self.has_lost, waker) };
-            *stay = Stay::Booked(yielded, booking);
-            wakes.raise();
         }
     }
 
@@ -155,11 +145,8 @@ impl<H: Handle> Seat<H> {
                     wakes.raise();
                 }
                 Stay::Attempt(attempt) => attempt.cancel(queue),
-                Stay::Booked(yielded, booking) if booking.is_present() => {
-                    *yielded = Yielded::No;
-                    booking.step_away(queue);
-                }
-                Stay::Booked(..) | Stay::Away(..) => {}
+                Stay::Booked(booking) if booking.is_present() => booking.step_away(queue),
+                Stay::Booked(_) | Stay::Away(..) => {}
             }
         }
     }
@@ -180,10 +167,10 @@ impl Stay {
         Self::Attempt(Attempt::new())
     }
 
-    /// Forgets a stay that is over.
+    /// Forgets a stay that is over, and goes on with `next`.
     #[inline]
-    fn reset(&mut self) -> &mut Attempt {
-        *self = Self::nothing();
+    fn set(&mut self, next: Attempt) -> &mut Attempt {
+        *self = Self::Attempt(next);
         let Self::Attempt(attempt) = self else { unreachable!() };
         attempt
     }
@@ -197,7 +184,7 @@ impl Stay {
         unsafe {
             match mem::replace(self, Self::Attempt(next)) {
                 Self::Attempt(mut attempt) => attempt.cancel(queue),
-                Self::Booked(_, booking) => booking.leave(queue),
+                Self::Booked(booking) => booking.leave(queue),
                 Self::Away(me, _) if !queue.is_last(me.place) => queue.retire(me.place),
                 // No successor may ever come to free the node, so the seat returns to unlink it.
                 Self::Away(me, _) if queue.reenter(me.place) => {
@@ -207,30 +194,30 @@ impl Stay {
             }
         }
     }
-}
 
-impl Attempt {
     /// Line 1, for a seat that is away. Says whether it regained its place.
     ///
     /// # Safety
-    /// The attempt is new, and an abort from `queue` has kept the place of `me`.
+    /// An abort from `queue` has kept the place of `me`.
     #[inline]
-    unsafe fn come_back(&mut self, queue: &Queue, me: Waiting, left: Left, cx: &Context) -> bool {
+    unsafe fn come_back(&mut self, queue: &Queue, me: Queued, left: Left, cx: &Context) -> bool {
         // SAFETY: the caller's promise, and line 1 has the process queued again.
         unsafe {
             if !queue.reenter(me.place) {
+                *self = Self::nothing();
                 return false;
             }
-            let me = self.queue_as(me);
+            let attempt = self.set(Attempt::Queued(Yielded::No, me));
             if me.place.mynode.order() == Order::Fifo || left == Left::Node {
                 return true;
             }
             // A seat that was away at every unlock would keep its successor from being the head. So
             // it stays only if it can listen in the place of the slot that it forwarded.
+            let me = attempt.queued();
             let slot = queue.process(&mut me.place).look_for_slot().filter(|v| v.is_flag());
-            let stays = slot.is_some_and(|v| me.listen(queue, v, cx.waker()) == Listened::TookOver);
+            let stays = slot.is_some_and(|v| me.sleep(queue, v, cx.waker()) == Sleep::TookOver);
             if !stays {
-                self.cancel(queue);
+                attempt.cancel(queue);
             }
             stays
         }

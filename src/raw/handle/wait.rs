@@ -58,7 +58,7 @@ impl<H: Handle> Wait<H> {
     /// the task has been woken already, and the lock may be free, so no deadline applies yet.
     #[cfg(feature = "std")]
     pub(crate) fn is_blocked(&self) -> bool {
-        matches!(self.attempt, Attempt::Queued(_, waiting) if waiting.listener.is_asleep())
+        matches!(self.attempt, Attempt::Queued(_, me) if me.listener.is_asleep())
     }
 
     /// `None` once the wait has finished.

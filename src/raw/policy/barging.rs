@@ -41,7 +41,7 @@ pub(crate) fn is_open(queue: &Queue) -> bool {
 /// Takes an open gate that has counted fewer overtakes than `limit`. `last` is the queue's last
 /// node. The error is what the gate held.
 #[inline]
-pub(crate) fn barge(queue: &Queue, last: Node, limit: usize) -> Result<Node, Value> {
+pub(super) fn barge(queue: &Queue, last: Node, limit: usize) -> Result<Node, Value> {
     let seen = queue.sentinel.load(Relaxed);
     if seen.overtakes() >= limit {
         return Err(seen);
@@ -53,11 +53,17 @@ pub(crate) fn barge(queue: &Queue, last: Node, limit: usize) -> Result<Node, Val
 /// Goes on from a [`barge`] that saw `seen`, for a moment, in case the holder is running and about
 /// to unlock.
 #[inline]
-pub(crate) fn spin_at_gate(queue: &Queue, seen: Value, limit: usize) -> Result<Node, Value> {
+pub(crate) fn spin_at_gate(
+    queue: &Queue,
+    seen: Value,
+    limit: impl Fn() -> usize,
+) -> Result<Node, Value> {
     let mut result = Err(seen);
+    if seen.is_open() {
+        return result;
+    }
     spin(|| {
-        let last = queue.tail.load(Relaxed).unwrap_or(Node::SENTINEL);
-        result = barge(queue, last, limit);
+        result = barge(queue, queue.tail.load(Relaxed).unwrap_or(Node::SENTINEL), limit());
         match result {
             Ok(_) => Spin::Won,
             Err(seen) if seen.is_free() || seen.is_starving() => Spin::Hopeless,
@@ -67,32 +73,21 @@ pub(crate) fn spin_at_gate(queue: &Queue, seen: Value, limit: usize) -> Result<N
     result
 }
 
-/// Has a waiter at `place`, which has just seen `seen` ahead, try the gate if its queue has one.
-/// The head overtakes nobody, so only a `limit` of zero stops it.
+/// Has a waiter, which has just seen `seen` ahead, try the gate if its queue has one. The head
+/// overtakes nobody, so only a `limit` of zero stops it.
 #[inline]
-pub(crate) fn race(
-    queue: &Queue,
-    place: Place,
-    seen: Value,
-    limit: usize,
-) -> Result<Node, Stopped> {
-    if place.is_head() && seen.is_open() {
-        let taken = if limit > 0 { take_open_gate(queue, seen) } else { Err(seen) };
-        taken.map(|()| place.mynode).map_err(|gate| stopped(gate, Value::NIL))
-    } else if place.is_head() {
-        Err(Stopped::Behind(seen))
-    } else {
-        jump(queue, place.mynode, limit).map_err(|gate| stopped(gate, seen))
-    }
+pub(crate) fn race(me: &Process<'_, '_>, seen: Value, limit: usize) -> Result<Node, Stopped> {
+    let (taken, ahead) = match me.place.is_head() {
+        false => (jump(me.queue, me.place.mynode, limit), seen),
+        true if !seen.is_open() || limit == 0 => (Err(seen), seen),
+        true => (take_open_gate(me.queue, seen).map(|()| me.place.mynode), Value::NIL),
+    };
+    taken.map_err(|gate| if gate.is_open() { Stopped::AtLimit } else { Stopped::Behind(ahead) })
 }
 
 /// [`barge`], for a waiter that is not the head.
 pub(crate) fn jump(queue: &Queue, mynode: Node, limit: usize) -> Result<Node, Value> {
     if mynode.order() == Order::Barging { barge(queue, mynode, limit) } else { Err(Value::NIL) }
-}
-
-fn stopped(gate: Value, ahead: Value) -> Stopped {
-    if gate.is_open() { Stopped::AtLimit } else { Stopped::Behind(ahead) }
 }
 
 #[inline]
@@ -104,7 +99,7 @@ fn take_open_gate(queue: &Queue, open: Value) -> Result<(), Value> {
 /// [`Process::listen`], for any queue. A head that has to listen though it `was_woken` has lost a
 /// race. This is the one place that records it, by making its flag a *starving* one.
 #[inline]
-pub(crate) fn listen(
+pub(crate) fn listen_or_insist(
     me: &Process<'_, '_>,
     seen: Value,
     flag: Flag,
@@ -146,12 +141,8 @@ pub(super) unsafe fn exit(queue: &Queue, holder: Node, right: Value) -> Option<F
     // We are the head, so no flag is there. One that only aborts leaves the count as it was.
     // Release: as in `unlock_if_unheard`.
     queue.sentinel.store(if right.is_open() { right } else { Value::OPEN }, Release);
-    let place = &mut Place { mynode: holder, pred: Node::SENTINEL };
     // SAFETY: Node. The head's node is ours, and the gate is just ahead of it.
-    unsafe {
-        let unlinked = queue.unlink(holder, Some(Node::SENTINEL));
-        unlinked.map_or_else(|| queue.process(place).mark(false), |held| held.into_flag())
-    }
+    unsafe { queue.process(&mut Place { mynode: holder, pred: Node::SENTINEL }).unlink_or_mark() }
 }
 
 /// Releases a gate that was found to hold a flag.

@@ -10,7 +10,7 @@ use crate::raw::word::{Flag, Node};
 
 /// Takes a free lock, with the sentinel for a node.
 #[inline]
-pub(crate) fn lock_if_free(queue: &Queue) -> bool {
+pub(super) fn lock_if_free(queue: &Queue) -> bool {
     // Acquire: the last holder's writes, from the Release on `TAIL` of the last to leave.
     queue.tail.replace(None, Some(Node::SENTINEL), Acquire)
 }

@@ -5,9 +5,14 @@
 pub(crate) mod barging;
 pub(crate) mod fifo;
 
+use core::sync::atomic::Ordering::Relaxed;
+
 use super::queue::{Ahead, Process, Queue};
 use super::word::{Flag, Node, Order, Tail, Value, Word};
 use crate::observe::Observer;
+
+/// How many aborted nodes one poll splices before it lets other tasks run.
+pub(crate) const ROUNDS_PER_POLL: usize = 1024;
 
 impl Queue {
     #[cfg_attr(feature = "tracing", track_caller)]
@@ -59,13 +64,30 @@ pub(crate) enum Stopped {
     OutOfRounds,
 }
 
+/// Try, for a newcomer that has not joined: returns the new holder. The error is what the gate held,
+/// if there is one. This is where the two orders part.
+#[inline(always)]
+pub(crate) fn take_if_free(
+    queue: &Queue,
+    limit: impl Fn() -> usize,
+) -> Result<Node, Option<Value>> {
+    // This load also spares a contended lock a compare-and-swap that would fail.
+    match queue.tail.load(Relaxed) {
+        None if fifo::lock_if_free(queue) => Ok(Node::SENTINEL),
+        Some(last) if last.order() == Order::Barging => {
+            barging::barge(queue, last, limit()).map_err(Some)
+        }
+        _ => Err(None),
+    }
+}
+
 /// Try, as far as it goes without listening: returns the new holder. If that is a sentinel, the
 /// process has jumped to an open gate, and has yet to abort.
-pub(crate) fn take(mut me: Process<'_, '_>, rounds: usize, limit: usize) -> Result<Node, Stopped> {
-    match me.look(rounds).ok_or(Stopped::OutOfRounds)? {
+pub(crate) fn take(mut me: Process<'_, '_>, limit: usize) -> Result<Node, Stopped> {
+    match me.look(ROUNDS_PER_POLL).ok_or(Stopped::OutOfRounds)? {
         // SAFETY: the look found the token.
         Value::TOKEN => Ok(unsafe { me.take_token() }),
-        seen => barging::race(me.queue, *me.place, seen, limit),
+        seen => barging::race(&me, seen, limit),
     }
 }
 
@@ -103,32 +125,21 @@ pub(crate) unsafe fn exit(queue: &Queue, holder: Node, right: Value) -> Option<F
 #[inline(always)]
 pub(crate) fn abort<'q>(mut me: Process<'q, '_>, keep: bool) -> (Wakes<'q>, Left) {
     let (queue, mynode) = (me.queue, me.place.mynode);
-    let mut wakes = Wakes::none(queue);
-    let mut may_unlink = !keep;
-    let forwarded = me.forward();
-    let has_forwarded = forwarded.is_ok();
-    match forwarded {
-        Ok(ahead) => (wakes.ahead, may_unlink) = (ahead, false),
-        Err(in_hand) => {
-            wakes.in_hand = in_hand;
-            match me.withdraw() {
-                Ahead::Live(still, ahead) => (me, wakes.ahead) = (still, ahead),
-                Ahead::Aborted(still) => (me, may_unlink) = (still, false),
-                Ahead::Lock(right) => {
-                    // SAFETY: Token. Line 9 made us the holder.
-                    wakes.successor = unsafe { exit(queue, mynode, right) };
-                    return (wakes, Left::Nothing);
-                }
-            }
+    let in_hand = match me.forward() {
+        Ok(ahead) => {
+            let wakes = Wakes { queue, ahead, in_hand: None, successor: me.mark(keep) };
+            return (wakes, Left::AwaitedNode);
         }
-    }
-    // SAFETY: Node. It is ours, and line 9 has emptied the one ahead.
-    let unlinked =
-        may_unlink.then(|| unsafe { queue.unlink(mynode, Some(me.place.pred)) }).flatten();
-    wakes.successor = match unlinked {
-        Some(held) => held.into_flag(),
-        None => me.mark(keep),
+        Err(in_hand) => in_hand,
     };
-    let is_awaited = has_forwarded || wakes.in_hand.is_some() || wakes.successor.is_some();
-    (wakes, if is_awaited { Left::AwaitedNode } else { Left::Node })
+    let (ahead, successor, left) = match me.withdraw() {
+        // SAFETY: line 9 has emptied the node ahead.
+        Ahead::Live(me, ahead) if !keep => (ahead, unsafe { me.unlink_or_mark() }, Left::Node),
+        Ahead::Live(me, ahead) => (ahead, me.mark(keep), Left::Node),
+        Ahead::Aborted(me) => (None, me.mark(keep), Left::Node),
+        // SAFETY: Token. Line 9 made us the holder.
+        Ahead::Lock(right) => (None, unsafe { exit(queue, mynode, right) }, Left::Nothing),
+    };
+    let is_awaited = left == Left::Node && (in_hand.is_some() || successor.is_some());
+    (Wakes { queue, ahead, in_hand, successor }, if is_awaited { Left::AwaitedNode } else { left })
 }

@@ -43,7 +43,7 @@ impl Listener {
         self.waker != Self::DEAF.waker
     }
 
-    /// Notes that the waiter has woken itself. Its next listen makes a new slot.
+    /// Notes that the waiter has woken itself. It will make a new slot to listen again.
     pub(crate) fn stay_awake(&mut self) {
         self.waker = Self::DEAF.waker;
     }
@@ -65,7 +65,7 @@ impl Listener {
     ///
     /// Returns `None` if the word changed first, and otherwise any slot but its own that came out.
     #[inline(always)]
-    pub(crate) fn listen(
+    pub(crate) fn register(
         &mut self,
         seen: Value,
         waker: &Waker,

@@ -3,8 +3,8 @@
 
 use core::sync::atomic::Ordering::{AcqRel, Relaxed};
 
-use super::{Place, Queue};
-use crate::raw::word::{Node, Old, Value};
+use super::{Place, Process, Queue};
+use crate::raw::word::{Flag, Node, Old, Value};
 
 impl Queue {
     /// Undoes line 2 if nobody has joined since: frees `mynode`, and returns what it held.
@@ -42,6 +42,19 @@ impl Queue {
                 self.free(place.mynode);
             }
         }
+    }
+}
+
+impl Process<'_, '_> {
+    /// Lines 10 and 11 for good, unless the node is last and can be unlinked.
+    ///
+    /// # Safety
+    /// The node ahead holds no flag.
+    #[inline(always)]
+    pub(crate) unsafe fn unlink_or_mark(self) -> Option<Flag> {
+        // SAFETY: Node. It is ours, and the rest is the caller's promise.
+        let unlinked = unsafe { self.queue.unlink(self.place.mynode, Some(self.place.pred)) };
+        unlinked.map_or_else(|| self.mark(false), Old::into_flag)
     }
 }
 

@@ -163,6 +163,7 @@ impl Word {
         new: Flag,
         order: Ordering,
     ) -> Result<Option<Flag>, Flag> {
-        self.replace(seen, new.value(), order).map(Old::into_flag).ok_or(new)
+        let old = self.replace(seen, new.value(), order).ok_or(new)?;
+        Ok(if seen.has_address() { old.into_flag() } else { None })
     }
 }

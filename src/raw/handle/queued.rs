@@ -1,41 +1,38 @@
-//! A process that a task runs for itself.
+//! A process in the queue that a task runs for itself.
 
 use core::task::Waker;
 
-use crate::raw::policy::barging;
-use crate::raw::policy::{self, Left, Stopped, Wakes};
+use crate::observe::Joiner;
+use crate::raw::policy::{self, Left, Wakes, barging};
 use crate::raw::queue::{Listener, Place, Queue};
-use crate::raw::word::{Flag, Node, Value};
-
-/// How many aborted nodes one poll splices before it lets other tasks run.
-pub(super) const ROUNDS_PER_POLL: usize = 1024;
+use crate::raw::word::{Flag, Node, Order, Value};
 
 /// Every unsafe method here asks the same of its caller: the place is in `queue`, and has neither
 /// taken the lock nor aborted since line 1 or 2.
 #[derive(Clone, Copy)]
-pub(super) struct Waiting {
+pub(super) struct Queued {
     pub(super) place: Place,
     pub(super) listener: Listener,
 }
 
-/// How a try at listening ended.
+/// How a try at going to sleep ended.
 #[derive(PartialEq)]
-pub(super) enum Listened {
-    Yes,
-    /// Another's slot came out, and was handed back or raised.
+pub(super) enum Sleep {
+    Began,
+    /// The same, in the place of another's slot, which was handed back or raised.
     TookOver,
-    /// The node changed first.
+    /// The node ahead changed first.
     Missed,
 }
 
-impl Waiting {
-    /// [`policy::take`].
-    ///
-    /// # Safety
-    /// See the type.
-    pub(super) unsafe fn take(&mut self, queue: &Queue, limit: usize) -> Result<Node, Stopped> {
-        // SAFETY: the caller's promise.
-        policy::take(unsafe { queue.process(&mut self.place) }, ROUNDS_PER_POLL, limit)
+impl Queued {
+    /// Line 2, in a queue of that `order`. The error is the holder, if the lock was free after all.
+    #[inline(always)]
+    pub(super) fn join(queue: &Queue, order: Order, by: Joiner<'_>) -> Result<Self, Node> {
+        Ok(Self {
+            place: by.join(&queue.observer, || queue.join(order))?,
+            listener: Listener::DEAF,
+        })
     }
 
     /// Puts a slot of `waker` in the predecessor's node, if that holds the live value `seen`.
@@ -43,23 +40,23 @@ impl Waiting {
     /// # Safety
     /// See the type.
     #[inline(always)]
-    pub(super) unsafe fn listen(&mut self, queue: &Queue, seen: Value, waker: &Waker) -> Listened {
+    pub(super) unsafe fn sleep(&mut self, queue: &Queue, seen: Value, waker: &Waker) -> Sleep {
         // SAFETY: the caller's promise.
         let me = unsafe { queue.process(&mut self.place) };
         let was_woken = self.listener.was_woken(seen);
-        let put = |slot: Flag| barging::listen(&me, seen, slot, was_woken);
-        match self.listener.listen(seen, waker, put) {
-            Some(None) => Listened::Yes,
+        let put = |slot: Flag| barging::listen_or_insist(&me, seen, slot, was_woken);
+        match self.listener.register(seen, waker, put) {
+            Some(None) => Sleep::Began,
             Some(Some(slot)) => {
                 Wakes { in_hand: me.hand_back(slot), ..Wakes::none(queue) }.raise();
-                Listened::TookOver
+                Sleep::TookOver
             }
             None => {
                 // An unlock came between the look and the write, which is news as a wake is.
                 if me.place.is_head() && !self.listener.has_listened() {
                     self.listener = Listener::WOKEN;
                 }
-                Listened::Missed
+                Sleep::Missed
             }
         }
     }
