@@ -27,6 +27,7 @@ mod knob;
 #[path = "../common/observe.rs"]
 mod observe;
 mod probes;
+mod process;
 mod scene;
 #[path = "../common/spin.rs"]
 mod spin;
@@ -34,6 +35,7 @@ mod stale;
 mod sys;
 
 use actor::Role::{self, *};
+use process::in_own_process;
 use scene::Head::{self, *};
 use scene::Lock::{self, *};
 use scene::{explore, explore_last_arc};
@@ -70,16 +72,18 @@ fn three_threads(lock: Lock) -> Option<usize> {
 /// Hand-off, abort against unlock, and the unlock as the helper of a reserved seat.
 #[test]
 fn each_role_against_the_unlock() {
-    for (lock, head) in UNLOCKS {
-        for role in Role::ACTIVE {
-            let bound = two_threads(lock);
-            explore(lock, head, &[role], bound);
-            for other in PASSIVE {
-                explore(lock, head, &[role, other], bound);
-                explore(lock, head, &[other, role], bound);
+    in_own_process(|| {
+        for (lock, head) in UNLOCKS {
+            for role in Role::ACTIVE {
+                let bound = two_threads(lock);
+                explore(lock, head, &[role], bound);
+                for other in PASSIVE {
+                    explore(lock, head, &[role, other], bound);
+                    explore(lock, head, &[other, role], bound);
+                }
             }
         }
-    }
+    });
 }
 
 /// Neighbours aborting together, re-entry and a dropped seat against the splice, and so on.
@@ -95,39 +99,47 @@ fn each_pair_under_a_held_lock() {
 
 #[test]
 fn each_pair_with_the_lock_on_offer() {
-    for (lock, first, second) in pairs() {
-        explore(lock, HasUnlocked, &[first, second], Some(3));
-        explore(lock, HasUnlocked, &[first, second, Waits], Some(3));
-    }
+    in_own_process(|| {
+        for (lock, first, second) in pairs() {
+            explore(lock, HasUnlocked, &[first, second], Some(3));
+            explore(lock, HasUnlocked, &[first, second, Waits], Some(3));
+        }
+    });
 }
 
 #[test]
 fn each_pair_against_the_unlock() {
-    for (lock, first, second) in pairs() {
-        explore(lock, Unlocks, &[first, second], three_threads(lock));
-    }
+    in_own_process(|| {
+        for (lock, first, second) in pairs() {
+            explore(lock, Unlocks, &[first, second], three_threads(lock));
+        }
+    });
 }
 
 #[test]
 fn each_pair_against_the_unlock_with_a_waiter_behind() {
-    for (lock, first, second) in pairs().filter(|(lock, ..)| *lock != Starving) {
-        explore(lock, UnlocksNode, &[first, second, Waits], three_threads(lock));
-    }
+    in_own_process(|| {
+        for (lock, first, second) in pairs().filter(|(lock, ..)| *lock != Starving) {
+            explore(lock, UnlocksNode, &[first, second, Waits], three_threads(lock));
+        }
+    });
 }
 
 /// A newcomer probes for the waiter that it would overtake, or joins behind it, while that waiter
 /// moves.
 #[test]
 fn each_role_against_one_who_gives_way() {
-    for role in Role::ACTIVE {
-        for (newcomer, probes) in [(Locks, true), (Locks, false), (ReservedLocks, false)] {
-            executor::IS_BUDGETED.set(probes);
-            explore(Overtaken, HasUnlocked, &[role, newcomer], Some(3));
-            explore(Overtaken, HasUnlocked, &[role, SeatStaysAway, newcomer], Some(3));
-            explore(Overtaken, HasUnlocked, &[Waits, role, newcomer], Some(3));
-            explore(Overtaken, Unlocks, &[role, newcomer], Some(1));
+    in_own_process(|| {
+        for role in Role::ACTIVE {
+            for (newcomer, probes) in [(Locks, true), (Locks, false), (ReservedLocks, false)] {
+                executor::IS_BUDGETED.set(probes);
+                explore(Overtaken, HasUnlocked, &[role, newcomer], Some(3));
+                explore(Overtaken, HasUnlocked, &[role, SeatStaysAway, newcomer], Some(3));
+                explore(Overtaken, HasUnlocked, &[Waits, role, newcomer], Some(3));
+                explore(Overtaken, Unlocks, &[role, newcomer], Some(1));
+            }
         }
-    }
+    });
 }
 
 /// The middle one leaves or returns while both of its neighbours move.
@@ -146,14 +158,16 @@ fn three_neighbours() {
 /// A seat comes back while the slot that it forwarded is moved on by the waiter ahead.
 #[test]
 fn a_forwarded_slot_in_transit() {
-    for seat in [SeatReenters, SeatReentersAndAborts] {
-        for (lock, head) in [(Fifo, Holds), (Fifo, Unlocks), (Starving, Unlocks)] {
-            let bound = Some(if head == Holds { 2 } else { 1 });
-            explore(lock, head, &[HasAborted, Aborts, seat, Waits], Some(2));
-            explore(lock, head, &[Aborts, seat, PollsAgain], bound);
-            explore(lock, head, &[Aborts, seat, Aborts, Waits], bound);
+    in_own_process(|| {
+        for seat in [SeatReenters, SeatReentersAndAborts] {
+            for (lock, head) in [(Fifo, Holds), (Fifo, Unlocks), (Starving, Unlocks)] {
+                let bound = Some(if head == Holds { 2 } else { 1 });
+                explore(lock, head, &[HasAborted, Aborts, seat, Waits], Some(2));
+                explore(lock, head, &[Aborts, seat, PollsAgain], bound);
+                explore(lock, head, &[Aborts, seat, Aborts, Waits], bound);
+            }
         }
-    }
+    });
 }
 
 /// Its waiter listens anew, or leaves, while a slot that has moved is moved again.
@@ -198,16 +212,20 @@ fn a_row_of_reserved_seats() {
 
 #[test]
 fn the_last_arc_against_each_role() {
-    for (lock, head) in UNLOCKS {
-        for role in Role::ACTIVE {
-            explore_last_arc(lock, head, &[role], two_threads(lock));
+    in_own_process(|| {
+        for (lock, head) in UNLOCKS {
+            for role in Role::ACTIVE {
+                explore_last_arc(lock, head, &[role], two_threads(lock));
+            }
         }
-    }
+    });
 }
 
 #[test]
 fn the_last_arc_against_each_pair() {
-    for (lock, first, second) in pairs().filter(|(lock, ..)| *lock != Starving) {
-        explore_last_arc(lock, HasUnlocked, &[first, second], Some(3));
-    }
+    in_own_process(|| {
+        for (lock, first, second) in pairs().filter(|(lock, ..)| *lock != Starving) {
+            explore_last_arc(lock, HasUnlocked, &[first, second], Some(3));
+        }
+    });
 }
