@@ -137,7 +137,8 @@ fn wait<'q>(
         // Our flag is not out even if the look saw it, and trusting that would lose a wake.
         match barging::listen_or_insist(me, seen, flag_of(this), was_woken) {
             Ok(ahead) => return Some(Wakes { ahead, ..Wakes::none(me.queue) }),
-            Err(own) => (_, was_woken) = (unless_own(this, own), true),
+            Err(own) => _ = unless_own(this, own),
         }
+        was_woken = true;
     }
 }

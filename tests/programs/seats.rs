@@ -128,14 +128,14 @@ fn in_any_short_script_the_first_difference_favours_the_reserved_seat() {
 
 #[test]
 fn a_lost_race_outlasts_a_stay_behind_another_waiter() {
-    for kind in SEATS {
+    for (kind, is_spliced_out) in SEATS.into_iter().flat_map(|kind| [(kind, true), (kind, false)]) {
         let (mutex, owner) = (Mutex::barging(()), Task::new());
         let mut seat = away_after_a_lost_race(&mutex, kind, &owner);
 
         let barger = mutex.try_lock().unwrap();
         let ahead = owner.queue(mutex.lock());
         (0..2).for_each(|_| drop(owner.queue(seat.lock())));
-        drop((ahead, owner.queue(mutex.lock())));
+        drop((ahead, is_spliced_out.then(|| owner.queue(mutex.lock()))));
         let attempt = owner.queue(seat.lock());
         drop(barger);
         assert!(mutex.try_lock().is_err(), "the lock is saved for the seat");

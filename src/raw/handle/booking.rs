@@ -4,7 +4,6 @@ use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use core::task::{Context, Poll, Waker};
 
 use super::budget::Yielded;
-use super::queued::Queued;
 use crate::raw::policy::{self, Stopped, Wakes, barging};
 use crate::raw::queue::{Listener, Place, Queue};
 use crate::raw::reservation::{LEFT, LOST, RUN, Reservation, signal};
@@ -28,9 +27,8 @@ pub(super) enum Turn {
     Jumped(Node),
     /// The owner is the holder, and the booking is spent.
     Taken(Node),
-    /// The turn came while the owner was away, and the booking is spent. This says whether the gate
-    /// had been saved for it.
-    Missed(bool),
+    /// The turn came while the owner was away, and the booking is spent.
+    Passed { was_saved: bool },
 }
 
 impl Booking {
@@ -38,19 +36,19 @@ impl Booking {
     /// before it raises the flags.
     ///
     /// # Safety
-    /// `me` is in `queue` and has no slot out, and no copy of it is used again.
+    /// `place` is in `queue` and has no flag out, and no copy of it is used again.
     pub(super) unsafe fn new(
         queue: &Queue,
+        place: Place,
         yielded: Yielded,
-        me: Queued,
+        has_lost: bool,
         waker: Waker,
     ) -> (Self, Wakes<'_>) {
-        let why = if me.listener.has_listened() { RUN + LOST } else { RUN };
         let (listener, slot) = Listener::with_slot(waker);
-        let reservation = Reservation::new(me.place, slot);
+        let reservation = Reservation::new(place, slot);
         // SAFETY: the caller's promise.
-        let wakes = unsafe { signal(&reservation, queue, why) };
-        (Self { reservation, mynode: me.place.mynode, listener, yielded }, wakes)
+        let wakes = unsafe { signal(&reservation, queue, if has_lost { RUN + LOST } else { RUN }) };
+        (Self { reservation, mynode: place.mynode, listener, yielded }, wakes)
     }
 
     /// Whether the owner is waiting, as opposed to away.
@@ -80,7 +78,7 @@ impl Booking {
                 }
             };
             if !self.is_present() {
-                return Poll::Ready(Turn::Missed(seen.is_kept()));
+                return Poll::Ready(Turn::Passed { was_saved: seen.is_kept() });
             }
             let place = &mut Place { mynode: self.mynode, pred };
             // SAFETY: Runner. The process is parked, and stays so for good if it takes the lock. It

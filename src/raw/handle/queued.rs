@@ -35,6 +35,13 @@ impl Queued {
         })
     }
 
+    /// Has a seat with no slot out, if it `has_lost` a race, insist once it listens as the head.
+    pub(super) fn recall(&mut self, has_lost: bool) {
+        if has_lost {
+            self.listener = Listener::WOKEN;
+        }
+    }
+
     /// Puts a slot of `waker` in the predecessor's node, if that holds the live value `seen`.
     ///
     /// # Safety

@@ -11,7 +11,7 @@ use super::held::{Handle, HasQueue, Held};
 use super::queued::{Queued, Sleep};
 use crate::observe::{Caller, Waiter};
 use crate::raw::policy::Left;
-use crate::raw::queue::{Listener, Queue};
+use crate::raw::queue::Queue;
 use crate::raw::word::{Node, Order};
 
 /// What a seat does about its place when an attempt ends early.
@@ -83,8 +83,9 @@ impl<H: Handle> Seat<H> {
         let (queue, is_reserved) = (self.handle.queue(), self.kind == Kind::Reserved);
         loop {
             match &mut self.stay {
-                &mut Stay::Away(me, left) => {
+                &mut Stay::Away(mut me, left) => {
                     self.has_lost |= me.place.is_head() && me.listener.has_listened();
+                    me.recall(self.has_lost);
                     // SAFETY: Handle. An abort kept the place.
                     self.regained = unsafe { self.stay.come_back(queue, me, left, cx) };
                 }
@@ -94,17 +95,19 @@ impl<H: Handle> Seat<H> {
                     let (arrived, yielded) = (ready!(arrive(queue, yielded, cx)), *yielded);
                     let attempt = self.stay.set(Attempt::new());
                     let join = |order| Queued::join(queue, order, self.waiter.joiner());
-                    let listener = if self.has_lost { Listener::WOKEN } else { Listener::DEAF };
                     match arrived.map_or_else(join, Err) {
-                        Ok(me) => *attempt = Attempt::Queued(yielded, Queued { listener, ..me }),
+                        Ok(me) => *attempt = Attempt::Queued(yielded, me),
                         Err(holder) => return attempt.finish(holder, cx),
                     }
+                    attempt.queued().recall(self.has_lost);
                 }
                 &mut Stay::Attempt(Attempt::Queued(yielded, me)) if is_reserved => {
+                    // Whole: if the clone panics, the next poll comes here again.
+                    let waker = cx.waker().clone();
                     // SAFETY: Handle. A reserved seat puts no slot in a node, and the next line
                     // drops the other copy of its process.
                     let (booking, wakes) =
-                        unsafe { Booking::new(queue, yielded, me, cx.waker().clone()) };
+                        unsafe { Booking::new(queue, me.place, yielded, self.has_lost, waker) };
                     self.stay = Stay::Booked(booking);
                     wakes.raise();
                 }
@@ -124,7 +127,10 @@ impl<H: Handle> Seat<H> {
                         Turn::Jumped(holder) => unsafe {
                             self.stay.give_up(queue, Attempt::Holding(holder))
                         },
-                        Turn::Missed(lost) => (self.stay, self.has_lost) = (Stay::nothing(), lost),
+                        Turn::Passed { was_saved } => {
+                            self.has_lost |= was_saved;
+                            self.stay = Stay::nothing();
+                        }
                     }
                 }
             }

@@ -103,7 +103,7 @@ impl Stack {
         Some(block)
     }
 
-    /// Keeps `block` if there is room, and says whether it did.
+    /// Takes `block` over from [`give`] if there is room, and says whether it did.
     #[inline]
     fn push(&self, block: NonNull<Block>) -> bool {
         let Some(top) = self.blocks.get(self.len.get()) else { return false };

@@ -141,7 +141,7 @@ pub(super) unsafe fn exit(queue: &Queue, holder: Node, right: Value) -> Option<F
     // We are the head, so no flag is there. One that only aborts leaves the count as it was.
     // Release: as in `unlock_if_unheard`.
     queue.sentinel.store(if right.is_open() { right } else { Value::OPEN }, Release);
-    // SAFETY: Node. The head's node is ours, and the gate is just ahead of it.
+    // SAFETY: Node. The head's node is ours, and the gate just ahead of it holds no flag.
     unsafe { queue.process(&mut Place { mynode: holder, pred: Node::SENTINEL }).unlink_or_mark() }
 }
 

@@ -65,7 +65,7 @@ pub(crate) enum Stopped {
 }
 
 /// Try, for a newcomer that has not joined: returns the new holder. The error is what the gate held,
-/// if there is one. This is where the two orders part.
+/// or `None` for a FIFO queue.
 #[inline(always)]
 pub(crate) fn take_if_free(
     queue: &Queue,

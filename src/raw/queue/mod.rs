@@ -41,7 +41,8 @@ pub(crate) struct Process<'q, 'p> {
 impl Queue {
     /// # Safety
     /// `place` came from line 1 or 2 on this queue. No copy of it takes steps meanwhile, and it is
-    /// not used again once it has taken the lock or aborted, except by line 1.
+    /// not used again once it has taken the token or aborted, except by line 1. A head that has
+    /// taken the gate keeps its place until it exits.
     pub(super) unsafe fn process<'p>(&self, place: &'p mut Place) -> Process<'_, 'p> {
         Process { queue: self, place }
     }

@@ -164,6 +164,7 @@ impl Word {
         order: Ordering,
     ) -> Result<Option<Flag>, Flag> {
         let old = self.replace(seen, new.value(), order).ok_or(new)?;
+        // Asking `seen`, and not `old`, lets the compiler drop this where it is known to be nil.
         Ok(if seen.has_address() { old.into_flag() } else { None })
     }
 }
