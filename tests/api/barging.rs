@@ -111,6 +111,17 @@ fn stepping_away_is_no_lost_race() {
 }
 
 #[test]
+fn joining_behind_a_seat_that_is_away_is_no_lost_race() {
+    let (mutex, task) = (Mutex::barging(()), Task::new());
+    let (guard, mut seat) = (mutex.try_lock().unwrap(), mutex.seat());
+    drop(task.queue(seat.lock()));
+    let newcomer = task.queue(mutex.lock());
+    drop(guard);
+    assert!(mutex.try_lock().is_ok());
+    drop(task.finish(newcomer));
+}
+
+#[test]
 fn a_seat_that_is_away_at_every_unlock_does_not_starve_the_waiter_behind() {
     for kind in SEATS {
         let (mutex, a, b) = (Mutex::barging(()), Task::new(), Task::new());

@@ -98,6 +98,26 @@ fn a_waker_that_panics_in_the_release_does_not_strand_the_next_waiter() {
     drop(b.finish(second));
 }
 
+#[test]
+fn a_reserved_seat_whose_waker_panics_as_it_joins_has_reserved_nothing() {
+    for new in CONSTRUCTORS {
+        let (mutex, a, b) = (new(()), Task::new(), Task::new());
+        let panics = hooked_waker(|event| assert_ne!(event, Event::Clone));
+        let (guard, mut seat) = (mutex.try_lock().unwrap(), mutex.reserved_seat());
+        let mut attempt = seat.lock();
+        let poll = AssertUnwindSafe(|| attempt.poll_unpin(&mut Context::from_waker(&panics)));
+        assert!(catch_unwind(poll).is_err());
+        let other = b.queue(mutex.lock());
+        drop(attempt);
+        let attempt = a.queue(seat.lock());
+        drop(guard);
+        assert_eq!(a.wakes(), 0);
+        drop(b.finish(other));
+        drop(a.finish(attempt));
+        assert!(!seat.regained_place());
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 enum Mischief {
     Panic,

@@ -29,6 +29,11 @@ unsafe impl GlobalAlloc for Counting {
     }
 }
 
+/// How many more bytes this thread has allocated than it has freed.
+pub fn live() -> isize {
+    LIVE.get()
+}
+
 /// How many more bytes this thread allocates during `work` than it frees.
 pub fn growth(work: impl FnOnce()) -> isize {
     let before = LIVE.get();

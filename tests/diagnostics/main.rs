@@ -1,5 +1,7 @@
 //! The `diagnostics` feature. Its reports cover the whole process, so the tests take turns.
 
+extern crate alloc;
+
 mod calls;
 #[cfg(feature = "tokio")]
 mod causes;
@@ -9,6 +11,7 @@ mod give_ups;
 mod heap;
 #[path = "../common/hook.rs"]
 mod hook;
+mod line;
 mod profile;
 mod robust;
 #[cfg(feature = "tokio")]

@@ -1,13 +1,13 @@
 //! The watching thread.
 
-use std::sync::mpsc::{TryRecvError, channel};
+use std::sync::mpsc::{TryRecvError, channel, sync_channel};
 use std::time::Duration;
 
 use abortable_mutex::Mutex;
 use abortable_mutex::diagnostics::{Verdict, Watch, watch};
 
 use crate::task::Task;
-use crate::{assert_blames, at, ms, turn};
+use crate::{assert_blames, at, heap, ms, turn};
 
 const PATIENCE: Duration = Duration::from_secs(30);
 
@@ -46,6 +46,25 @@ fn each_slow_holder_that_passes_an_unpolled_head_is_a_stall_of_its_own() {
         let (_guard, held) = at!(mutex.try_lock());
         assert_blames(&slow.next().unwrap(), Verdict::SlowHolder, &[held]);
     }
+}
+
+#[test]
+fn the_watch_forgets_the_stalls_that_are_over() {
+    let _turn = turn();
+    let (mutex, (send, heaps)) = (Mutex::barging(()), sync_channel(1));
+    let guard = mutex.try_lock();
+    let _kept = Task::new().queue(mutex.lock());
+    drop(guard);
+    let _watch = watch(ms(1), move |stall| {
+        if stall.verdict() == Verdict::SlowHolder {
+            send.try_send(heap::live()).unwrap();
+        }
+    });
+    let [first, .., last] = [(); 50].map(|()| {
+        let _guard = mutex.try_lock().unwrap();
+        heaps.recv_timeout(PATIENCE).unwrap()
+    });
+    assert!(last - first < 1_024, "from {first} to {last} bytes");
 }
 
 #[test]

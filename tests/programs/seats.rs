@@ -157,3 +157,37 @@ fn a_lost_race_outlasts_any_number_of_locks_while_away() {
         drop(owner.finish(attempt));
     }
 }
+
+#[test]
+fn an_unlock_that_a_seat_was_away_for_is_no_lost_race() {
+    for kind in SEATS {
+        let (mutex, owner) = (Mutex::barging(()), Task::new());
+        let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
+        drop(owner.queue(seat.lock()));
+        drop(guard);
+
+        let barger = mutex.try_lock().unwrap();
+        let _attempt = owner.queue(seat.lock());
+        drop(barger);
+        assert!(mutex.try_lock().is_ok(), "nothing is saved for the seat");
+    }
+}
+
+#[test]
+fn an_ordinary_seat_that_woke_the_waiter_behind_it_goes_to_the_back() {
+    let (mutex, owner, other) = (Mutex::barging(()), Task::new(), Task::new());
+    let (guard, mut seat) = (mutex.try_lock().unwrap(), mutex.seat());
+    let attempt = owner.queue(seat.lock());
+    let between = [(); 10].map(|()| owner.queue(mutex.lock()));
+    let behind = other.queue(mutex.lock());
+    between.into_iter().rev().for_each(drop);
+    drop(attempt);
+    assert!(other.take_wake(), "this is the eleventh cancel to pass it");
+
+    let (attempt, behind) = (owner.queue(seat.lock()), other.queue(behind));
+    drop(guard);
+    assert_eq!([owner.wakes(), other.wakes()], [0, 1]);
+    drop(other.finish(behind));
+    drop(owner.finish(attempt));
+    assert!(!seat.regained_place());
+}
