@@ -17,7 +17,9 @@ fn it_agrees_with_a_plain_map() {
     for next in 1..if cfg!(miri) { 50 } else { 3_000_u64 } {
         line.push(next, next);
         map.insert(next, next);
-        for _ in 0..random.u8(..12) {
+        // The line grows and drains by turns, since a short one is tidied before a gap moves up.
+        let most = if next % 200 < 50 { 2 } else { 12 };
+        for _ in 0..random.u8(..most) {
             let oldest = map.keys().next().copied().unwrap_or(next);
             let ticket = random.u64(oldest..=next);
             assert_eq!(line.get_mut(ticket), map.get_mut(&ticket));
