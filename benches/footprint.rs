@@ -4,20 +4,19 @@
 use std::sync::Arc;
 
 use futures::executor::block_on;
+use helpers::{heap, task};
 use tokio::runtime::Builder;
 use tokio::task::{JoinSet, yield_now};
 
 #[macro_use]
-#[path = "common/subjects.rs"]
-mod subjects;
+mod common;
 
-#[path = "../tests/common/heap.rs"]
-mod heap;
-#[path = "../tests/common/task.rs"]
-mod task;
-
+use common::subjects;
 use subjects::{Ours, Subject, label};
 use task::Task;
+
+#[global_allocator]
+static ALLOCATOR: heap::Counting = heap::Counting;
 
 const WAITERS: usize = 10_000;
 const WAITS: usize = 64_000;

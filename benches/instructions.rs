@@ -9,12 +9,9 @@ use std::error::Error;
 use std::process::Command;
 
 #[macro_use]
-#[path = "common/subjects.rs"]
-mod subjects;
+mod common;
 
-#[path = "common/polled.rs"]
-mod polled;
-
+use common::{polled, subjects};
 use subjects::{Subject, label};
 
 const TIMES: u32 = 20_000;

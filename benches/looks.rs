@@ -8,12 +8,13 @@ use std::time::{Duration, Instant};
 use abortable_mutex::Mutex;
 use abortable_mutex::diagnostics::stalls;
 use futures::future::join_all;
+use helpers::heap;
 use tokio::runtime::Builder;
 use tokio::task::coop::unconstrained;
 use tokio::time::sleep;
 
-#[path = "../tests/common/heap.rs"]
-mod heap;
+#[global_allocator]
+static ALLOCATOR: heap::Counting = heap::Counting;
 
 const ROUNDS: usize = 15;
 

@@ -6,9 +6,7 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
 use abortable_mutex::Mutex;
-
-#[path = "common/task.rs"]
-mod task;
+use helpers::task;
 
 /// Puts each allocation at the next of all the multiples of 16 below [`SPAN`], between two fences.
 struct Sixteen;

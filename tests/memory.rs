@@ -6,16 +6,11 @@ use std::sync::{Arc, Barrier};
 use std::thread;
 
 use abortable_mutex::{Mutex, OwnedMutexGuard, Seat};
+use helpers::heap::{self, allocations, growth};
+use helpers::{cancelled, task::Task};
 
-#[path = "common/cancelled.rs"]
-mod cancelled;
-#[path = "common/heap.rs"]
-mod heap;
-#[path = "common/task.rs"]
-mod task;
-
-use heap::{allocations, growth};
-use task::Task;
+#[global_allocator]
+static ALLOCATOR: heap::Counting = heap::Counting;
 
 type New = fn(()) -> Mutex<()>;
 

@@ -13,14 +13,13 @@ use std::time::{Duration, Instant};
 
 use abortable_mutex::Mutex;
 use fastrand::Rng;
+use helpers::{heap, knob};
 use tokio::runtime::Builder;
 use tokio::task::yield_now;
 use tokio::time::timeout;
 
-#[path = "common/heap.rs"]
-mod heap;
-#[path = "common/knob.rs"]
-mod knob;
+#[global_allocator]
+static ALLOCATOR: heap::Counting = heap::Counting;
 
 const WORKERS: usize = 8;
 const BLOCKING_THREADS: u64 = 2;

@@ -3,9 +3,6 @@
 //! Each holder writes its name to a log that only the mutex guards, so a missing ordering is a data
 //! race. A lost wake is a hang, which Miri reports as a deadlock.
 
-#[path = "common/task.rs"]
-mod task;
-
 use std::ops::DerefMut;
 use std::pin::pin;
 use std::sync::{Arc, Barrier};
@@ -13,6 +10,7 @@ use std::task::{Context, Poll, Waker};
 use std::thread;
 
 use abortable_mutex::{Mutex, Seat};
+use helpers::task;
 use task::Task;
 
 const ROUNDS: usize = if cfg!(miri) { 2 } else { 50 };

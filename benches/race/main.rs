@@ -9,15 +9,11 @@ use std::error::Error;
 use std::path::Path;
 
 #[macro_use]
-#[path = "../common/subjects.rs"]
-mod subjects;
+#[path = "../common/mod.rs"]
+mod common;
 
 mod bursts;
 mod chart;
-#[path = "../../tests/common/knob.rs"]
-mod knob;
-#[path = "../common/polled.rs"]
-mod polled;
 mod report;
 mod runner;
 mod section;
@@ -26,6 +22,8 @@ mod table;
 mod tasks;
 mod web;
 
+use common::{polled, subjects};
+use helpers::knob;
 use report::Against::{AllPeers, BargingPeers, FifoPeers, Tokio};
 use report::Kind::{Barging, Fifo};
 use report::{Goal, Row};

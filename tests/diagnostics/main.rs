@@ -9,15 +9,11 @@ mod causes;
 mod clock;
 mod give_ups;
 mod heap;
-#[path = "../common/hook.rs"]
-mod hook;
 mod line;
 mod profile;
 mod robust;
 #[cfg(feature = "tokio")]
 mod services;
-#[path = "../common/task.rs"]
-mod task;
 mod text;
 mod verdicts;
 mod watch;
@@ -27,6 +23,7 @@ use std::time::Duration;
 
 use abortable_mutex::Mutex;
 use abortable_mutex::diagnostics::{Call, Stall, Verdict, stalls};
+use helpers::{hook, task};
 
 /// Both kinds of mutex.
 const CONSTRUCTORS: [fn(()) -> Mutex<()>; 2] = [Mutex::new, Mutex::barging];

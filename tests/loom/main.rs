@@ -20,10 +20,6 @@ mod actor;
 mod chunks;
 #[path = "../common/executor.rs"]
 pub(crate) mod executor;
-#[path = "../common/hook.rs"]
-mod hook;
-#[path = "../common/knob.rs"]
-mod knob;
 #[path = "../common/observe.rs"]
 mod observe;
 mod probes;
@@ -35,6 +31,7 @@ mod stale;
 mod sys;
 
 use actor::Role::{self, *};
+use helpers::{hook, knob};
 use process::in_own_process;
 use scene::Head::{self, *};
 use scene::Lock::{self, *};

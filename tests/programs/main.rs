@@ -6,8 +6,6 @@
 // Too long for Miri: it spends whole budgets for each way to wait.
 #[cfg(all(feature = "tokio", not(miri)))]
 mod budget;
-#[path = "../common/cancelled.rs"]
-mod cancelled;
 mod fan_out;
 mod giving_way;
 mod limits;
@@ -15,14 +13,13 @@ mod neighbours;
 mod polls;
 mod seats;
 mod table;
-#[path = "../common/task.rs"]
-mod task;
 mod ways;
 mod world;
 
 use std::time::Duration;
 
 use abortable_mutex::{Mutex, RobustMutex};
+use helpers::{cancelled, task};
 
 /// How often a barging mutex is taken past a waiter before new waits give way.
 const OVERTAKES: usize = 10;

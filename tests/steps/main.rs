@@ -15,11 +15,7 @@ mod counted;
 pub(crate) mod executor;
 mod gate;
 mod ghost;
-#[path = "../common/hook.rs"]
-mod hook;
 mod invariant;
-#[path = "../common/knob.rs"]
-mod knob;
 #[path = "../common/observe.rs"]
 mod observe;
 mod packing;
@@ -27,5 +23,7 @@ mod schedule;
 #[path = "../common/spin.rs"]
 mod spin;
 mod sys;
+
+use helpers::{hook, knob};
 
 const LOOKS: usize = 1;

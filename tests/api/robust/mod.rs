@@ -1,12 +1,8 @@
 //! `RobustMutex`.
 
-#[path = "robust_inspect.rs"]
 mod inspect;
-#[path = "robust_repair.rs"]
 mod repair;
-#[path = "robust_sync.rs"]
 mod sync;
-#[path = "robust_update.rs"]
 mod update;
 
 use std::sync::Arc;

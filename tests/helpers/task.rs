@@ -1,7 +1,5 @@
 //! A stand-in for a task, for tests that poll by hand.
 
-#![allow(dead_code, reason = "each test crate uses a part")]
-
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
@@ -24,6 +22,7 @@ pub struct Task {
 }
 
 impl Task {
+    #[expect(clippy::new_without_default, reason = "no test needs it")]
     pub fn new() -> Self {
         let wakes = Arc::<Wakes>::default();
         Self { waker: Waker::from(Arc::clone(&wakes)), wakes }

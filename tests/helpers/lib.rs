@@ -1,0 +1,37 @@
+//! What the tests and the benchmarks share. Each of them can say `use helpers::task::Task`.
+
+pub mod cancelled;
+pub mod heap;
+pub mod hook;
+pub mod knob;
+pub mod task;
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::Duration;
+
+use abortable_mutex::Mutex;
+
+/// Both kinds of mutex.
+pub const CONSTRUCTORS: [fn(()) -> Mutex<()>; 2] = [Mutex::new, Mutex::barging];
+
+/// How often a barging mutex is taken past a waiter before new waits give way.
+pub const OVERTAKES: usize = 10;
+
+/// The length of a loop or a queue that only has to be long.
+pub const fn many(count: usize) -> usize {
+    if cfg!(miri) { 40 } else { count }
+}
+
+pub const fn ms(millis: u64) -> Duration {
+    Duration::from_millis(millis)
+}
+
+/// Runs `body`, which must panic, and returns the message.
+#[track_caller]
+pub fn panic_of<R>(body: impl FnOnce() -> R) -> String {
+    let Err(panic) = catch_unwind(AssertUnwindSafe(body)) else { panic!("it did not panic") };
+    match panic.downcast::<String>() {
+        Ok(message) => *message,
+        Err(panic) => (*panic.downcast::<&str>().expect("a message")).to_owned(),
+    }
+}
