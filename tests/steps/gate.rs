@@ -30,6 +30,14 @@ impl Ghost {
         }
     }
 
+    /// A runner that finds an open gate and an empty mailbox passes the turn on. The head's owner
+    /// was not there to race, even if its next attempt has begun, so it has lost nothing.
+    pub fn step_on_mailbox(&mut self, step: Step) {
+        if (Value::unpack(step.old), Value::unpack(step.new)) == (Nil, Gone(SENTINEL)) {
+            self.forget_races(self.queue[0].owner);
+        }
+    }
+
     /// `None` for a step that the gate takes as any node would.
     pub fn step_on_gate(&mut self, actor: Actor, step: Step) -> Option<&'static str> {
         let gate = self.gate.as_mut()?;

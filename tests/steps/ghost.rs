@@ -120,7 +120,7 @@ impl Ghost {
         (self.token_seen, self.gone_seen) = (false, None);
         // SAFETY: the step has just used the word.
         let kind = match unsafe { &*step.word }.purpose {
-            Purpose::Mailbox => return,
+            Purpose::Mailbox => return self.step_on_mailbox(step),
             Purpose::Tail => self.step_on_tail(actor, step),
             Purpose::Node => self.step_on_node(actor, step.word.expose_provenance(), step),
             Purpose::Sentinel => {
