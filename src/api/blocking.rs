@@ -11,7 +11,7 @@ use crate::api::error::LockTimeoutError;
 use crate::api::guard::{MutexGuard, OwnedMutexGuard};
 use crate::api::mutex::Mutex;
 use crate::observe::Caller;
-use crate::raw::{Handle, Held, Wait};
+use crate::raw::{Acquisition, Handle, Held, Wait};
 use crate::sys::executor::assert_may_block;
 
 impl<T: ?Sized> Mutex<T> {
@@ -38,7 +38,7 @@ impl<T: ?Sized> Mutex<T> {
     /// `spawn_blocking` or `block_in_place` instead.
     #[track_caller]
     pub fn blocking_lock(&self) -> MutexGuard<'_, T> {
-        MutexGuard::new(block(self, None).expect("there is no deadline"))
+        MutexGuard(block(self))
     }
 
     /// Like [`blocking_lock`](Self::blocking_lock), but the guard owns an `Arc` and borrows
@@ -54,7 +54,7 @@ impl<T: ?Sized> Mutex<T> {
     /// ```
     #[track_caller]
     pub fn blocking_lock_owned(self: Arc<Self>) -> OwnedMutexGuard<T> {
-        OwnedMutexGuard::new(block(self, None).expect("there is no deadline"))
+        OwnedMutexGuard(block(self))
     }
 
     /// Like [`blocking_lock`](Self::blocking_lock), but gives up after `timeout` on the system's
@@ -79,7 +79,7 @@ impl<T: ?Sized> Mutex<T> {
         &self,
         timeout: Duration,
     ) -> Result<MutexGuard<'_, T>, LockTimeoutError> {
-        block(self, Instant::now().checked_add(timeout)).map(MutexGuard::new)
+        block_until(self, Instant::now().checked_add(timeout)).map(MutexGuard)
     }
 }
 
@@ -92,10 +92,18 @@ impl Wake for Unpark {
 }
 
 #[track_caller]
-fn block<H: Handle>(handle: H, deadline: Option<Instant>) -> Result<Held<H>, LockTimeoutError> {
+pub(super) fn block<H: Handle<A::Raw>, A: Acquisition>(handle: H) -> Held<H, A> {
+    block_until(handle, None).expect("there is no deadline")
+}
+
+#[track_caller]
+fn block_until<H: Handle<A::Raw>, A: Acquisition>(
+    handle: H,
+    deadline: Option<Instant>,
+) -> Result<Held<H, A>, LockTimeoutError> {
     assert_may_block();
     let mut wait = Wait::blocking(handle, Caller::here());
-    let poll = |wait: &mut Wait<H>, waker: &Waker| wait.poll(&mut Context::from_waker(waker));
+    let poll = |wait: &mut Wait<H, A>, waker: &Waker| wait.poll(&mut Context::from_waker(waker));
     // A real waker costs an allocation, which a free lock should not.
     if let Poll::Ready(held) = poll(&mut wait, Waker::noop()) {
         return Ok(held);
@@ -110,7 +118,7 @@ fn block<H: Handle>(handle: H, deadline: Option<Instant>) -> Result<Held<H>, Loc
         }
         match deadline.map(|deadline| deadline.saturating_duration_since(Instant::now())) {
             None => thread::park(),
-            Some(Duration::ZERO) => break Err(LockTimeoutError::new(wait.queue())),
+            Some(Duration::ZERO) => break Err(LockTimeoutError::new(wait.observer())),
             Some(left) => thread::park_timeout(left),
         }
     };

@@ -5,7 +5,7 @@ use core::fmt;
 use core::panic::Location;
 
 #[cfg(feature = "std")]
-use crate::{observe::Clue, raw::Queue};
+use crate::observe::{Clue, Observer};
 
 /// The error from [`Mutex::try_lock`](crate::Mutex::try_lock) when the lock cannot be taken without
 /// waiting.
@@ -59,11 +59,11 @@ pub struct LockTimeoutError(Clue);
 
 #[cfg(feature = "std")]
 impl LockTimeoutError {
-    /// The error of a wait that has not yet left `queue`.
+    /// The error of a wait that has not yet left the lock that `observer` watches.
     #[inline]
-    pub(crate) fn new(queue: Option<&Queue>) -> Self {
+    pub(crate) fn new(observer: Option<&Observer>) -> Self {
         #[allow(clippy::unit_arg, reason = "a clue is empty without `diagnostics`")]
-        Self(queue.map(|queue| queue.observer.clue()).unwrap_or_default())
+        Self(observer.map(Observer::clue).unwrap_or_default())
     }
 }
 
@@ -93,6 +93,9 @@ impl From<LockTimeoutError> for std::io::Error {
 /// holder, not the call that received the error. Later callers get the same error until one of
 /// them [repairs](crate::RobustMutex::repair) the mutex.
 ///
+/// With the `std` feature it converts to an [`io::Error`](std::io::Error) of kind `Other`. The kind
+/// is not `Interrupted`, because callers retry that one at once, and this error would not go away.
+///
 /// # Examples
 ///
 /// ```
@@ -117,6 +120,8 @@ pub struct Interrupted {
 pub(crate) enum Ending {
     Cancelled,
     Panicked,
+    /// The closure of `run_fallible` returned an error.
+    Failed,
     /// A guard was dropped, and cannot tell a cancel from an early return.
     Unfinished,
 }
@@ -128,9 +133,10 @@ impl Interrupted {
 
     /// Returns `true` if the change stopped for any reason other than a panic.
     ///
-    /// Either its future was dropped at an `.await`, or its guard was dropped without
-    /// [`finish`](crate::RobustGuard::finish). A guard cannot tell a cancellation from an early
-    /// return, so both count. See the [example above](#examples).
+    /// Its future was dropped at an `.await`, or its guard was dropped without
+    /// [`finish`](crate::RobustGuard::finish), or it returned an error to
+    /// [`run_fallible`](crate::RobustMutex::run_fallible). A guard cannot tell a cancellation from
+    /// an early return, so both count. See the [example above](#examples).
     pub fn is_cancelled(&self) -> bool {
         !self.is_panic()
     }
@@ -155,6 +161,7 @@ impl fmt::Display for Interrupted {
         let what = match self.ending {
             Ending::Cancelled => "was cancelled",
             Ending::Panicked => "panicked",
+            Ending::Failed => "returned an error",
             Ending::Unfinished => "was cancelled, or ended without `finish`",
         };
         write!(f, "the critical section started at {} {what}", self.location)
@@ -162,3 +169,10 @@ impl fmt::Display for Interrupted {
 }
 
 impl Error for Interrupted {}
+
+#[cfg(feature = "std")]
+impl From<Interrupted> for std::io::Error {
+    fn from(error: Interrupted) -> Self {
+        Self::other(error)
+    }
+}

@@ -1,44 +1,33 @@
-//! The four guards. Each is a [`Held`], which releases the lock, and a way to reach the data.
+//! The mutex's four guards.
 
 use alloc::sync::Arc;
-use core::fmt;
 use core::marker::PhantomData;
-use core::mem::ManuallyDrop;
-use core::ops::{Deref, DerefMut};
-use core::ptr;
 
 use crate::api::mutex::Mutex;
-use crate::raw::{Held, Queue};
+use crate::api::part::Part;
+use crate::raw::{Held, Observed};
 
 /// Access to the data of a borrowed [`Mutex`]. Dropping it releases the lock.
 #[clippy::has_significant_drop]
 #[must_use = "the lock is released as soon as the guard is dropped"]
-pub struct MutexGuard<'a, T: ?Sized> {
-    held: Held<&'a Mutex<T>>,
-}
+pub struct MutexGuard<'a, T: ?Sized>(pub(crate) Held<&'a Mutex<T>>);
 
 /// Access to the data of an `Arc<Mutex<T>>`. Dropping it releases the lock.
 #[clippy::has_significant_drop]
-pub struct OwnedMutexGuard<T: ?Sized> {
-    held: Held<Arc<Mutex<T>>>,
-}
+pub struct OwnedMutexGuard<T: ?Sized>(pub(crate) Held<Arc<Mutex<T>>>);
 
 /// A [`MutexGuard`] narrowed to a part of the data by [`MutexGuard::map`].
 #[clippy::has_significant_drop]
 #[must_use = "the lock is released as soon as the guard is dropped"]
-pub struct MappedMutexGuard<'a, T: ?Sized> {
-    held: Held<&'a Queue>,
-    part: *mut T,
-    borrow: PhantomData<&'a mut T>,
-}
+pub struct MappedMutexGuard<'a, T: ?Sized>(
+    Part<Held<&'a Observed>, *mut T>,
+    PhantomData<&'a mut T>,
+);
 
 /// An [`OwnedMutexGuard`] narrowed to a part of the data by [`OwnedMutexGuard::map`].
 #[clippy::has_significant_drop]
 #[must_use = "the lock is released as soon as the guard is dropped"]
-pub struct OwnedMappedMutexGuard<T: ?Sized, U: ?Sized = T> {
-    held: Held<Arc<Mutex<T>>>,
-    part: *mut U,
-}
+pub struct OwnedMappedMutexGuard<T: ?Sized, U: ?Sized = T>(Part<Held<Arc<Mutex<T>>>, *mut U>);
 
 // SAFETY: a shared guard gives `&T`, which needs `Sync`, and `&Mutex<T>`, which needs `Send`.
 unsafe impl<T: ?Sized + Send + Sync> Sync for MutexGuard<'_, T> {}
@@ -54,16 +43,6 @@ unsafe impl<T: ?Sized + Send, U: ?Sized + Send> Send for OwnedMappedMutexGuard<T
 unsafe impl<T: ?Sized + Send + Sync, U: ?Sized + Send + Sync> Sync for OwnedMappedMutexGuard<T, U> {}
 
 impl<'a, T: ?Sized> MutexGuard<'a, T> {
-    #[inline]
-    pub(crate) fn new(held: Held<&'a Mutex<T>>) -> Self {
-        Self { held }
-    }
-
-    #[inline]
-    fn data(&self) -> *mut T {
-        self.held.handle().data()
-    }
-
     /// Narrows the guard to the part of the data that `f` picks. The lock stays held.
     ///
     /// ```
@@ -75,16 +54,13 @@ impl<'a, T: ?Sized> MutexGuard<'a, T> {
     /// assert_eq!(mutex.into_inner(), (1, 3));
     /// ```
     #[inline]
-    pub fn map<U, F>(mut this: Self, f: F) -> MappedMutexGuard<'a, U>
+    pub fn map<U, F>(this: Self, f: F) -> MappedMutexGuard<'a, U>
     where
         U: ?Sized,
         F: FnOnce(&mut T) -> &mut U,
     {
-        MappedMutexGuard {
-            part: f(&mut this),
-            held: Self::into_held(this).erase(),
-            borrow: PhantomData,
-        }
+        // SAFETY: Source.
+        unsafe { MappedMutexGuard(Part::of_mut(this, f).erase(), PhantomData) }
     }
 
     /// Like [`map`](Self::map), for a part that may not be there.
@@ -93,19 +69,13 @@ impl<'a, T: ?Sized> MutexGuard<'a, T> {
     ///
     /// Gives the guard back if `f` returns `None`.
     #[inline]
-    pub fn try_map<U, F>(mut this: Self, f: F) -> Result<MappedMutexGuard<'a, U>, Self>
+    pub fn try_map<U, F>(this: Self, f: F) -> Result<MappedMutexGuard<'a, U>, Self>
     where
         U: ?Sized,
         F: FnOnce(&mut T) -> Option<&mut U>,
     {
-        match f(&mut this) {
-            Some(part) => Ok(MappedMutexGuard {
-                part,
-                held: Self::into_held(this).erase(),
-                borrow: PhantomData,
-            }),
-            None => Err(this),
-        }
+        // SAFETY: Source.
+        unsafe { Part::try_of_mut(this, f).map(|part| MappedMutexGuard(part.erase(), PhantomData)) }
     }
 
     /// The mutex that this guard holds.
@@ -118,29 +88,20 @@ impl<'a, T: ?Sized> MutexGuard<'a, T> {
     /// ```
     #[inline]
     pub fn mutex(this: &Self) -> &'a Mutex<T> {
-        this.held.handle()
+        this.0.handle()
     }
 }
 
 impl<T: ?Sized> OwnedMutexGuard<T> {
-    #[inline]
-    pub(crate) fn new(held: Held<Arc<Mutex<T>>>) -> Self {
-        Self { held }
-    }
-
-    #[inline]
-    fn data(&self) -> *mut T {
-        self.held.handle().data()
-    }
-
     /// Narrows the guard to a part of the data, as [`MutexGuard::map`] does.
     #[inline]
-    pub fn map<U, F>(mut this: Self, f: F) -> OwnedMappedMutexGuard<T, U>
+    pub fn map<U, F>(this: Self, f: F) -> OwnedMappedMutexGuard<T, U>
     where
         U: ?Sized,
         F: FnOnce(&mut T) -> &mut U,
     {
-        OwnedMappedMutexGuard { part: f(&mut this), held: Self::into_held(this) }
+        // SAFETY: Source.
+        unsafe { OwnedMappedMutexGuard(Part::of_mut(this, f)) }
     }
 
     /// Like [`map`](Self::map), for a part that may not be there.
@@ -149,37 +110,31 @@ impl<T: ?Sized> OwnedMutexGuard<T> {
     ///
     /// Gives the guard back if `f` returns `None`.
     #[inline]
-    pub fn try_map<U, F>(mut this: Self, f: F) -> Result<OwnedMappedMutexGuard<T, U>, Self>
+    pub fn try_map<U, F>(this: Self, f: F) -> Result<OwnedMappedMutexGuard<T, U>, Self>
     where
         U: ?Sized,
         F: FnOnce(&mut T) -> Option<&mut U>,
     {
-        match f(&mut this) {
-            Some(part) => Ok(OwnedMappedMutexGuard { part, held: Self::into_held(this) }),
-            None => Err(this),
-        }
+        // SAFETY: Source.
+        unsafe { Part::try_of_mut(this, f).map(OwnedMappedMutexGuard) }
     }
 
     /// The mutex that this guard holds, as with [`MutexGuard::mutex`].
     #[inline]
     pub fn mutex(this: &Self) -> &Arc<Mutex<T>> {
-        this.held.handle()
+        this.0.handle()
     }
 }
 
 impl<'a, T: ?Sized> MappedMutexGuard<'a, T> {
-    #[inline]
-    fn data(&self) -> *mut T {
-        self.part
-    }
-
     /// Narrows the guard further, as [`MutexGuard::map`] does.
     #[inline]
-    pub fn map<U, F>(mut this: Self, f: F) -> MappedMutexGuard<'a, U>
+    pub fn map<U, F>(this: Self, f: F) -> MappedMutexGuard<'a, U>
     where
         F: FnOnce(&mut T) -> &mut U,
     {
-        MappedMutexGuard { part: f(&mut this), held: Self::into_held(this), borrow: PhantomData }
+        // SAFETY: Source.
+        unsafe { MappedMutexGuard(Part::of_mut(this, f), PhantomData) }
     }
 
     /// Like [`map`](Self::map), for a part that may not be there.
@@ -188,108 +143,88 @@ impl<'a, T: ?Sized> MappedMutexGuard<'a, T> {
     ///
     /// Gives the guard back if `f` returns `None`.
     #[inline]
-    pub fn try_map<U, F>(mut this: Self, f: F) -> Result<MappedMutexGuard<'a, U>, Self>
+    pub fn try_map<U, F>(this: Self, f: F) -> Result<MappedMutexGuard<'a, U>, Self>
     where
         F: FnOnce(&mut T) -> Option<&mut U>,
     {
-        match f(&mut this) {
-            Some(part) => {
-                Ok(MappedMutexGuard { part, held: Self::into_held(this), borrow: PhantomData })
-            }
-            None => Err(this),
-        }
+        // SAFETY: Source.
+        unsafe { Part::try_of_mut(this, f).map(|part| MappedMutexGuard(part, PhantomData)) }
     }
 }
 
 impl<T: ?Sized, U: ?Sized> OwnedMappedMutexGuard<T, U> {
-    #[inline]
-    fn data(&self) -> *mut U {
-        self.part
-    }
-
     /// Narrows the guard further, as [`OwnedMutexGuard::map`] does.
+    ///
+    /// The new guard's type no longer mentions `U`, so `U` must not borrow anything.
+    ///
+    /// ```
+    /// # use abortable_mutex::{Mutex, OwnedMappedMutexGuard, OwnedMutexGuard};
+    /// # use std::sync::Arc;
+    /// let guard = Arc::new(Mutex::new(("ada", [1, 2]))).try_lock_owned().unwrap();
+    /// let scores = OwnedMutexGuard::map(guard, |player| &mut player.1);
+    /// assert_eq!(*OwnedMappedMutexGuard::remap(scores, |scores| &mut scores[1]), 2);
+    /// ```
     #[inline]
-    pub fn map<S, F>(mut this: Self, f: F) -> OwnedMappedMutexGuard<T, S>
+    pub fn remap<S, F>(this: Self, f: F) -> OwnedMappedMutexGuard<T, S>
     where
+        U: 'static,
+        S: ?Sized,
         F: FnOnce(&mut U) -> &mut S,
     {
-        OwnedMappedMutexGuard { part: f(&mut this), held: Self::into_held(this) }
+        // SAFETY: Source. `U` borrows nothing.
+        unsafe { OwnedMappedMutexGuard(Part::of_mut(this, f)) }
     }
 
-    /// Like [`map`](Self::map), for a part that may not be there.
+    /// Like [`remap`](Self::remap), for a part that may not be there.
     ///
     /// # Errors
     ///
     /// Gives the guard back if `f` returns `None`.
     #[inline]
-    pub fn try_map<S, F>(mut this: Self, f: F) -> Result<OwnedMappedMutexGuard<T, S>, Self>
+    pub fn try_remap<S, F>(this: Self, f: F) -> Result<OwnedMappedMutexGuard<T, S>, Self>
+    where
+        U: 'static,
+        S: ?Sized,
+        F: FnOnce(&mut U) -> Option<&mut S>,
+    {
+        // SAFETY: Source. `U` borrows nothing.
+        unsafe { Part::try_of_mut(this, f).map(OwnedMappedMutexGuard) }
+    }
+
+    /// [`remap`](Self::remap) without its bound, as tokio has it.
+    #[deprecated(
+        since = "0.1.3",
+        note = "if `U` holds a borrow, the new guard can outlive it and read freed memory; use `remap`"
+    )]
+    #[inline]
+    pub fn map<S, F>(this: Self, f: F) -> OwnedMappedMutexGuard<T, S>
+    where
+        F: FnOnce(&mut U) -> &mut S,
+    {
+        // SAFETY: Source holds only if `U` outlives the new guard. This is the one known hole.
+        unsafe { OwnedMappedMutexGuard(Part::of_mut(this, f)) }
+    }
+
+    /// [`try_remap`](Self::try_remap) without its bound, as tokio has it.
+    ///
+    /// # Errors
+    ///
+    /// Gives the guard back if `f` returns `None`.
+    #[deprecated(
+        since = "0.1.3",
+        note = "if `U` holds a borrow, the new guard can outlive it and read freed memory; use `try_remap`"
+    )]
+    #[inline]
+    pub fn try_map<S, F>(this: Self, f: F) -> Result<OwnedMappedMutexGuard<T, S>, Self>
     where
         F: FnOnce(&mut U) -> Option<&mut S>,
     {
-        match f(&mut this) {
-            Some(part) => Ok(OwnedMappedMutexGuard { part, held: Self::into_held(this) }),
-            None => Err(this),
-        }
+        // SAFETY: as in `map`.
+        unsafe { Part::try_of_mut(this, f).map(OwnedMappedMutexGuard) }
     }
 }
 
-/// Lets a guard, whose lock is held through `$handle`, stand for the `$target` that its `data`
-/// method points to.
-macro_rules! guard {
-    ($guard:ty, $handle:ty, $target:ident, <$($life:lifetime,)? $($param:ident),+>) => {
-        impl<$($life,)? $($param: ?Sized),+> $guard {
-            #[inline]
-            fn into_held(this: Self) -> Held<$handle> {
-                // SAFETY: the guard is never used or dropped again, and owns nothing else.
-                unsafe { ptr::read(&ManuallyDrop::new(this).held) }
-            }
-        }
-
-        impl<$($life,)? $($param: ?Sized),+> Drop for $guard {
-            // The `Held` releases the lock. This is for programs that ask for `impl Drop`.
-            #[inline]
-            fn drop(&mut self) {}
-        }
-
-        impl<$($life,)? $($param: ?Sized),+> Deref for $guard {
-            type Target = $target;
-
-            #[inline]
-            fn deref(&self) -> &$target {
-                // SAFETY: Token. The guard holds the lock, so nobody else reaches the data.
-                unsafe { &*self.data() }
-            }
-        }
-
-        impl<$($life,)? $($param: ?Sized),+> DerefMut for $guard {
-            #[inline]
-            fn deref_mut(&mut self) -> &mut $target {
-                // SAFETY: Token, as above; and the guard is borrowed exclusively.
-                unsafe { &mut *self.data() }
-            }
-        }
-
-        impl<$($life,)? $($param: ?Sized),+> fmt::Debug for $guard
-        where
-            $target: fmt::Debug,
-        {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                fmt::Debug::fmt(&**self, f)
-            }
-        }
-
-        impl<$($life,)? $($param: ?Sized),+> fmt::Display for $guard
-        where
-            $target: fmt::Display,
-        {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                fmt::Display::fmt(&**self, f)
-            }
-        }
-    };
-}
-
-guard!(MutexGuard<'a, T>, &'a Mutex<T>, T, <'a, T>);
-guard!(OwnedMutexGuard<T>, Arc<Mutex<T>>, T, <T>);
-guard!(MappedMutexGuard<'a, T>, &'a Queue, T, <'a, T>);
-guard!(OwnedMappedMutexGuard<T, U>, Arc<Mutex<T>>, U, <T, U>);
+guard!(['a, T: ?Sized] MutexGuard<'a, T>, Held<&'a Mutex<T>>, T, mut);
+guard!([T: ?Sized] OwnedMutexGuard<T>, Held<Arc<Mutex<T>>>, T, mut);
+guard!(['a, T: ?Sized] MappedMutexGuard<'a, T>, Held<&'a Observed>, T, mut);
+guard!([T: ?Sized, U: ?Sized] OwnedMappedMutexGuard<T, U>, Held<Arc<Mutex<T>>>, U, mut);

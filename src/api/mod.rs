@@ -1,13 +1,17 @@
 //! What users call. It knows the data and the runtime, and leaves every atomic to [`crate::raw`].
 
-// First, so that its methods come first in the docs.
+#[macro_use]
+mod future;
+#[macro_use]
+mod part;
+
+// Before the rest, so that its methods come first in the docs.
 mod mutex;
 
 #[cfg(feature = "std")]
 mod blocking;
 mod error;
 mod guard;
-mod lock;
 mod robust;
 #[cfg(feature = "tokio")]
 mod runtime;
@@ -17,8 +21,7 @@ mod seat;
 pub use error::LockTimeoutError;
 pub use error::{Interrupted, TryLockError};
 pub use guard::{MappedMutexGuard, MutexGuard, OwnedMappedMutexGuard, OwnedMutexGuard};
-pub use lock::{Lock, OwnedLock};
-pub use mutex::Mutex;
+pub use mutex::{Lock, Mutex, OwnedLock};
 pub use robust::{InspectGuard, OwnedInspectGuard, OwnedRobustGuard, RobustGuard, RobustMutex};
 #[cfg(feature = "tokio")]
 pub use runtime::{Condvar, LockTimeout, OwnedLockTimeout, WaitTimeoutResult};

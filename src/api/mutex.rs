@@ -6,9 +6,9 @@ use core::fmt;
 
 use crate::api::error::TryLockError;
 use crate::api::guard::{MutexGuard, OwnedMutexGuard};
-use crate::api::lock::{Lock, OwnedLock};
+use crate::api::part::HasData;
 use crate::observe::Caller;
-use crate::raw::{HasQueue, Held, Order, Queue};
+use crate::raw::{HasLock, Held, Observed, Order, Wait};
 
 /// An async mutex, with the API of `tokio::sync::Mutex`.
 ///
@@ -42,7 +42,7 @@ use crate::raw::{HasQueue, Held, Order, Queue};
 /// When a task panics or is cancelled while it holds the lock, the lock is released and nobody is
 /// told. If that could leave the data half changed, use a [`RobustMutex`](crate::RobustMutex).
 pub struct Mutex<T: ?Sized> {
-    queue: Queue,
+    pub(crate) lock: Observed,
     data: UnsafeCell<T>,
 }
 
@@ -50,10 +50,17 @@ pub struct Mutex<T: ?Sized> {
 unsafe impl<T: ?Sized + Send> Sync for Mutex<T> {}
 
 // SAFETY: always the same field.
-unsafe impl<T: ?Sized> HasQueue for Mutex<T> {
+unsafe impl<T: ?Sized> HasLock for Mutex<T> {
     #[inline]
-    fn queue(&self) -> &Queue {
-        &self.queue
+    fn observed(&self) -> &Observed {
+        &self.lock
+    }
+}
+
+impl<T: ?Sized> HasData<T> for Mutex<T> {
+    #[inline]
+    fn data(&self) -> *mut T {
+        self.data.get()
     }
 }
 
@@ -68,7 +75,7 @@ impl<T> Mutex<T> {
     /// ```
     #[cfg_attr(feature = "tracing", track_caller)]
     pub const fn new(value: T) -> Self {
-        Self { queue: Queue::new(Order::Fifo), data: UnsafeCell::new(value) }
+        Self { lock: Observed::new(Order::Fifo), data: UnsafeCell::new(value) }
     }
 
     /// Makes an unlocked mutex that a running task may take ahead of the waiters.
@@ -100,7 +107,7 @@ impl<T> Mutex<T> {
     /// `join!(a.lock(), b.lock())` can get one lock each, and deadlock.
     #[cfg_attr(feature = "tracing", track_caller)]
     pub const fn barging(value: T) -> Self {
-        Self { queue: Queue::new(Order::Barging), data: UnsafeCell::new(value) }
+        Self { lock: Observed::new(Order::Barging), data: UnsafeCell::new(value) }
     }
 
     /// The same as [`new`](Self::new), under the name that tokio gives its `const` form.
@@ -150,7 +157,7 @@ impl<T: ?Sized> Mutex<T> {
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock(&self) -> Lock<'_, T> {
-        Lock::new(self, Caller::here())
+        Lock(Wait::new(self, Caller::here()))
     }
 
     /// Like [`lock`](Self::lock), but the future and the guard own an `Arc` and borrow nothing.
@@ -170,7 +177,7 @@ impl<T: ?Sized> Mutex<T> {
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_owned(self: Arc<Self>) -> OwnedLock<T> {
-        OwnedLock::new(self, Caller::here())
+        OwnedLock(Wait::new(self, Caller::here()))
     }
 
     /// Takes the lock if it is free, without waiting.
@@ -196,7 +203,7 @@ impl<T: ?Sized> Mutex<T> {
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_lock(&self) -> Result<MutexGuard<'_, T>, TryLockError> {
-        Held::try_lock(self, Caller::here()).map(MutexGuard::new).ok_or(TryLockError(()))
+        Held::try_take(self, Caller::here()).map(MutexGuard).ok_or(TryLockError(()))
     }
 
     /// Like [`try_lock`](Self::try_lock), but the guard owns an `Arc` and borrows nothing.
@@ -207,7 +214,7 @@ impl<T: ?Sized> Mutex<T> {
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_lock_owned(self: Arc<Self>) -> Result<OwnedMutexGuard<T>, TryLockError> {
-        Held::try_lock(self, Caller::here()).map(OwnedMutexGuard::new).ok_or(TryLockError(()))
+        Held::try_take(self, Caller::here()).map(OwnedMutexGuard).ok_or(TryLockError(()))
     }
 
     /// Returns the data without locking, since `&mut self` shows that nobody else has it.
@@ -221,12 +228,6 @@ impl<T: ?Sized> Mutex<T> {
     /// ```
     pub fn get_mut(&mut self) -> &mut T {
         self.data.get_mut()
-    }
-
-    /// The data, for the holder of the lock.
-    #[inline]
-    pub(crate) fn data(&self) -> *mut T {
-        self.data.get()
     }
 }
 
@@ -252,4 +253,15 @@ impl<T: ?Sized + fmt::Debug> fmt::Debug for Mutex<T> {
             Err(_) => out.field("data", &format_args!("<locked>")).finish(),
         }
     }
+}
+
+future! {
+    /// The future of [`Mutex::lock`]. It is `Unpin`, and panics if polled after it has completed.
+    Lock<'a>(Wait<&'a Mutex<T>>) -> MutexGuard<'a, T> = MutexGuard
+}
+
+future! {
+    /// The future of [`Mutex::lock_owned`]. It is `Unpin`, and panics if polled after it has
+    /// completed.
+    OwnedLock<>(Wait<Arc<Mutex<T>>>) -> OwnedMutexGuard<T> = OwnedMutexGuard
 }

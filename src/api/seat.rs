@@ -146,7 +146,7 @@ impl<'a, T: ?Sized> Seat<'a, T> {
     /// you stop polling, call [`abort`](Self::abort) or drop the seat.
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn poll_lock(&mut self, cx: &mut Context<'_>) -> Poll<MutexGuard<'a, T>> {
-        self.0.called_by(Caller::here()).poll(cx).map(MutexGuard::new)
+        self.0.called_by(Caller::here()).poll(cx).map(MutexGuard)
     }
 
     /// Ends an attempt that [`poll_lock`](Self::poll_lock) started, and keeps the place. If its
@@ -221,7 +221,7 @@ impl<T: ?Sized> OwnedSeat<T> {
     /// ```
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn poll_lock(&mut self, cx: &mut Context<'_>) -> Poll<OwnedMutexGuard<T>> {
-        self.0.called_by(Caller::here()).poll(cx).map(OwnedMutexGuard::new)
+        self.0.called_by(Caller::here()).poll(cx).map(OwnedMutexGuard)
     }
 
     /// See [`Seat::abort`].
@@ -239,7 +239,7 @@ impl<T: ?Sized> Stream for OwnedSeat<T> {
     type Item = OwnedMutexGuard<T>;
 
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
-        self.0.poll(cx).map(OwnedMutexGuard::new).map(Some)
+        self.0.poll(cx).map(OwnedMutexGuard).map(Some)
     }
 }
 
@@ -250,14 +250,22 @@ impl<T: ?Sized> FusedStream for OwnedSeat<T> {
 }
 
 /// A seat, lent to a future until that completes. Dropping it earlier aborts the attempt.
-struct Borrowed<'s, H: Handle>(Option<&'s mut raw::Seat<H>>);
+pub(crate) struct Borrowed<'s, H: Handle>(Option<&'s mut raw::Seat<H>>);
 
-impl<H: Handle> Borrowed<'_, H> {
-    fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Held<H>> {
+impl<H: Handle> Future for Borrowed<'_, H> {
+    type Output = Held<H>;
+
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Held<H>> {
         let Some(seat) = &mut self.0 else { raw::polled_after_completion() };
-        let held = ready!(seat.poll(cx));
+        let held = ready!(raw::Seat::poll(seat, cx));
         self.0 = None;
         Poll::Ready(held)
+    }
+}
+
+impl<H: Handle> FusedFuture for Borrowed<'_, H> {
+    fn is_terminated(&self) -> bool {
+        self.0.is_none()
     }
 }
 
@@ -269,40 +277,15 @@ impl<H: Handle> Drop for Borrowed<'_, H> {
     }
 }
 
-/// The future of [`Seat::lock`]. It is `Unpin`, and panics if polled after it has completed.
-#[must_use = "futures do nothing unless polled"]
-pub struct SeatLock<'s, 'a, T: ?Sized>(Borrowed<'s, &'a Mutex<T>>);
-
-impl<'a, T: ?Sized> Future for SeatLock<'_, 'a, T> {
-    type Output = MutexGuard<'a, T>;
-
-    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        self.0.poll(cx).map(MutexGuard::new)
-    }
+future! {
+    /// The future of [`Seat::lock`]. It is `Unpin`, and panics if polled after it has completed.
+    SeatLock<'s, 'a>(Borrowed<'s, &'a Mutex<T>>) -> MutexGuard<'a, T> = MutexGuard
 }
 
-impl<T: ?Sized> FusedFuture for SeatLock<'_, '_, T> {
-    fn is_terminated(&self) -> bool {
-        self.0.0.is_none()
-    }
-}
-
-/// The future of [`OwnedSeat::lock`]. It is `Unpin`, and panics if polled after it has completed.
-#[must_use = "futures do nothing unless polled"]
-pub struct OwnedSeatLock<'s, T: ?Sized>(Borrowed<'s, Arc<Mutex<T>>>);
-
-impl<T: ?Sized> Future for OwnedSeatLock<'_, T> {
-    type Output = OwnedMutexGuard<T>;
-
-    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        self.0.poll(cx).map(OwnedMutexGuard::new)
-    }
-}
-
-impl<T: ?Sized> FusedFuture for OwnedSeatLock<'_, T> {
-    fn is_terminated(&self) -> bool {
-        self.0.0.is_none()
-    }
+future! {
+    /// The future of [`OwnedSeat::lock`]. It is `Unpin`, and panics if polled after it has
+    /// completed.
+    OwnedSeatLock<'s>(Borrowed<'s, Arc<Mutex<T>>>) -> OwnedMutexGuard<T> = OwnedMutexGuard
 }
 
 impl<T: ?Sized> fmt::Debug for Seat<'_, T> {
@@ -314,17 +297,5 @@ impl<T: ?Sized> fmt::Debug for Seat<'_, T> {
 impl<T: ?Sized> fmt::Debug for OwnedSeat<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("OwnedSeat").field("kind", &self.0.kind()).finish_non_exhaustive()
-    }
-}
-
-impl<T: ?Sized> fmt::Debug for SeatLock<'_, '_, T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("SeatLock").finish_non_exhaustive()
-    }
-}
-
-impl<T: ?Sized> fmt::Debug for OwnedSeatLock<'_, T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("OwnedSeatLock").finish_non_exhaustive()
     }
 }

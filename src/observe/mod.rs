@@ -28,6 +28,21 @@ pub(crate) type Clue = crate::diagnostics::tracker::Clue;
 #[cfg(all(feature = "std", not(feature = "diagnostics")))]
 pub(crate) type Clue = ();
 
+/// Which of the crate's locks is watched.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum LockKind {
+    Mutex,
+    RwLock,
+}
+
+/// What a call asks of its lock.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Access {
+    Lock,
+    Read,
+    Write,
+}
+
 /// The call in the user's source that asked for the lock.
 #[derive(Clone, Copy)]
 pub(crate) struct Caller {
@@ -45,6 +60,12 @@ impl Caller {
         }
     }
 
+    /// The same call, known never to wait.
+    #[inline(always)]
+    pub(crate) fn trying(self) -> Self {
+        self
+    }
+
     /// The same call, known to block its whole thread.
     #[cfg(feature = "std")]
     #[inline(always)]
@@ -56,7 +77,7 @@ impl Caller {
     }
 }
 
-/// The part that lives in a queue.
+/// The part that lives in a lock.
 pub(crate) struct Observer {
     #[cfg(feature = "diagnostics")]
     pub(crate) tracker: Tracker,
@@ -67,7 +88,7 @@ pub(crate) struct Observer {
 impl Observer {
     #[inline(always)]
     #[cfg_attr(feature = "tracing", track_caller)]
-    pub(crate) const fn new() -> Self {
+    pub(crate) const fn new(_kind: LockKind) -> Self {
         Self {
             #[cfg(feature = "diagnostics")]
             tracker: Tracker::new(),
@@ -85,7 +106,24 @@ impl Observer {
         let unlock = || self.resource.release(unlock);
         unlock();
     }
+
+    /// The same, for a reader. Its `share` is still empty if a hook panicked as it came in.
+    #[inline(always)]
+    pub(crate) fn release_shared(&self, _share: &mut Share, unlock: impl FnOnce()) {
+        unlock();
+    }
+
+    /// The sole holder becomes a reader by calling `downgrade`, which lets other readers in, and
+    /// has to be called even if a subscriber panics. A guard already has `share`.
+    #[inline(always)]
+    pub(crate) fn downgrade(&self, _share: &mut Share, downgrade: impl FnOnce()) {
+        self.release(downgrade);
+    }
 }
+
+/// The part that lives in a reader's guard.
+#[derive(Default)]
+pub(crate) struct Share {}
 
 /// The part that lives in a wait or a seat. It is always used with the same observer.
 pub(crate) struct Waiter {
@@ -97,7 +135,7 @@ pub(crate) struct Waiter {
 
 impl Waiter {
     #[inline(always)]
-    pub(crate) fn new(caller: Caller) -> Self {
+    pub(crate) fn new(caller: Caller, _access: Access) -> Self {
         Self {
             #[cfg(feature = "diagnostics")]
             record: Record::new(caller.site),
@@ -114,8 +152,10 @@ impl Waiter {
     }
 
     #[inline(always)]
-    pub(crate) fn joiner(&mut self) -> Joiner<'_> {
+    pub(crate) fn joiner<'a>(&'a mut self, observer: &'a Observer) -> Joiner<'a> {
         Joiner {
+            #[cfg(feature = "diagnostics")]
+            tracker: &observer.tracker,
             #[cfg(feature = "diagnostics")]
             record: &mut self.record,
             borrow: PhantomData,
@@ -140,6 +180,12 @@ impl Waiter {
         self.operation.acquired(&observer.resource);
     }
 
+    /// The same, for a reader, whose guard keeps `share`.
+    #[inline(always)]
+    pub(crate) fn acquired_shared(&mut self, observer: &Observer, _share: &mut Share) {
+        drop(self.leave(observer));
+    }
+
     /// The waiter is about to abort. Dropping the result runs foreign code.
     #[inline(always)]
     pub(crate) fn leave(&mut self, observer: &Observer) -> impl Sized + use<> {
@@ -162,6 +208,8 @@ impl Observer {
 /// A waiter, lent to line 2. A reference would take a register even to an empty type.
 pub(crate) struct Joiner<'a> {
     #[cfg(feature = "diagnostics")]
+    tracker: &'a Tracker,
+    #[cfg(feature = "diagnostics")]
     record: &'a mut Record,
     borrow: PhantomData<&'a mut Waiter>,
 }
@@ -169,9 +217,9 @@ pub(crate) struct Joiner<'a> {
 impl Joiner<'_> {
     /// Joins the queue by calling `line_2`, which runs no foreign code.
     #[inline(always)]
-    pub(crate) fn join<R>(self, observer: &Observer, line_2: impl FnOnce() -> R) -> R {
+    pub(crate) fn join<R>(self, line_2: impl FnOnce() -> R) -> R {
         #[cfg(feature = "diagnostics")]
-        let line_2 = || observer.tracker.join(self.record, line_2);
+        let line_2 = || self.tracker.join(self.record, line_2);
         line_2()
     }
 }

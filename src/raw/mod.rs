@@ -1,8 +1,9 @@
 //! The lock itself: Jayanti and Jayanti's abortable queue lock, with wakers for go flags.
 //!
 //! This module knows nothing of the protected data, and of a runtime only its budget. It exports
-//! [`Queue`] and three safe handles on it: [`Held`] (the lock), [`Wait`] (one attempt) and [`Seat`]
-//! (many). With the paper open, start at `queue/paper.rs`. `docs/design.md` has a glossary.
+//! an [`Observed`] lock and three safe handles on it: [`Held`] (the lock), [`Wait`] (one attempt)
+//! and [`Seat`] (many). With the paper open, start at `queue/paper.rs`. `docs/design.md` has a
+//! glossary.
 //!
 //! Each waiter brings a *node*, one word, and swaps its address into `TAIL` to learn its
 //! predecessor's. It leaves its *flag* in the predecessor's node, and says goodbye in its own:
@@ -20,8 +21,8 @@
 //! | a flag       | either     | raise this flag when you leave                                |
 //! | trying       | the owner  | a `try_lock` that nobody has looked at                        |
 //! | the token    | the owner  | the lock is the successor's                                   |
-//! | gone(pred)   | the owner  | a *mark*: aborted for good, so wait behind `pred` instead     |
-//! | kept(pred)   | the owner  | a mark too, but a seat still owns the node and may come back  |
+//! | gone(pred)   | the owner  | a *tombstone*: aborted for good, so wait behind `pred`        |
+//! | kept(pred)   | the owner  | the same, but a seat still owns the node and may come back    |
 //!
 //! # Invariants
 //!
@@ -47,7 +48,7 @@
 //!   gate.
 //! - **Runner.** The process of a reserved seat is run by one thread at a time: the one that took
 //!   its count of signals up from zero, or its owner while it is parked.
-//! - **Handle.** A wait or a seat is only ever used with the queue that its handle points to.
+//! - **Handle.** A wait or a seat is only ever used with the lock that its handle points to.
 //! - **Whole.** Cloning, waking and dropping a `Waker` run foreign code, which may panic or use
 //!   this same lock. Every state is written back before any of the three.
 
@@ -70,6 +71,8 @@ mod handle;
 
 #[cfg(feature = "tokio")]
 pub(crate) use handle::yields_at_deadline;
-pub(crate) use handle::{Handle, HasQueue, Held, Kind, Seat, Wait, polled_after_completion};
-pub(crate) use queue::Queue;
+pub(crate) use handle::{
+    Acquisition, Attempt, Handle, HasLock, Held, Kind, Observed, Seat, Wait,
+    polled_after_completion,
+};
 pub(crate) use word::Order;

@@ -4,10 +4,10 @@
 //! [`Reservation`], and whoever raises its flag is the *runner*, and takes lines 3 to 6 for it. The
 //! owner listens at the reservation's *mailbox*, a word like a node's.
 //!
-//! When the turn comes, the runner swaps a mark into the mailbox, and that one swap decides the
-//! race. If no slot comes out, the owner was away, and the runner aborts, which passes the lock on.
-//! If one does, the process is *parked*: nobody runs it until the owner has either taken the lock
-//! or asked for another run.
+//! When the turn comes, the runner swaps a tombstone into the mailbox, and that one swap decides
+//! the race. If no slot comes out, the owner was away, and the runner aborts, which passes the lock
+//! on. If one does, the process is *parked*: nobody runs it until the owner has either taken the
+//! lock or asked for another run.
 
 use core::mem;
 use core::ptr::{self, NonNull};
@@ -15,14 +15,14 @@ use core::sync::atomic::Ordering::{AcqRel, Release};
 
 use super::policy::{self, Wakes, barging};
 use super::queue::{Place, Process, Queue};
-use super::word::{Flag, Go, Value, Word};
+use super::word::{Flag, Go, Standing, Value, Word};
 use crate::sys::{Arc, AtomicUsize, Plain};
 
 // What a signal adds to `Reservation::signals`: two bits that stay set, and a count above them.
 /// The seat has been dropped, or has got the lock another way.
 pub(crate) const LEFT: usize = 1;
 /// The owner has lost a race. The next turn is then a saved gate, so this comes only once.
-pub(crate) const LOST: usize = 2;
+pub(crate) const STARVING: usize = 2;
 /// One run is asked for.
 pub(crate) const RUN: usize = 4;
 
@@ -31,7 +31,8 @@ pub(crate) const RUN: usize = 4;
 #[repr(align(16))]
 pub(crate) struct Reservation {
     /// Nil while the owner is away, and its slot while it waits. Once the turn has come it is a
-    /// mark that names `pred`, and says "kept" if that is a gate which was saved for the process.
+    /// tombstone that names `pred`, and says "kept" if that is a gate which was saved for the
+    /// process.
     pub(super) mailbox: Word,
     signals: AtomicUsize,
     /// The runner's alone: the place, and whether it has run before. `None` once it has aborted.
@@ -104,7 +105,7 @@ pub(crate) unsafe fn signal<'q>(
         (Wakes { ahead: wakes.ahead.and_then(|flag| unless_own(this, flag)), ..wakes }, false)
     });
     // Release: `process`, to the next runner's Acquire above.
-    if this.signals.fetch_and(LEFT + LOST, Release) != signals && is_queued {
+    if this.signals.fetch_and(LEFT + STARVING, Release) != signals && is_queued {
         // A signal came meanwhile, so have the caller raise our own flag for another run.
         wakes.in_hand = wakes.successor.replace(flag_of(this));
     }
@@ -119,26 +120,27 @@ fn wait<'q>(
     has_run: bool,
     signals: usize,
 ) -> Option<Wakes<'q>> {
-    let has_lost = signals & LOST != 0;
-    let mut was_woken = has_run || has_lost;
+    let owner = Standing::starving_if(signals & STARVING != 0);
+    // Any run but the first comes of a wake.
+    let mut standing = owner.max(Standing::starving_if(has_run));
     if signals & LEFT != 0 {
         return None;
     }
     loop {
         let Some(seen) = me.look_for_slot() else { continue };
-        // A head that has lost goes on to listen at an open gate, which saves it.
-        if seen == Value::TOKEN || seen.is_open() && !has_lost {
-            let turn = Value::mark(me.place.pred, seen == Value::TOKEN && me.place.is_head());
-            // Release: our use of `pred`, to the owner's Acquire when it finds the mark.
+        // A starving head goes on to listen at an open gate, which saves it.
+        if seen == Value::TOKEN || seen.is_open() && owner == Standing::Patient {
+            let turn = Value::tombstone(me.place.pred, seen == Value::TOKEN && me.place.is_head());
+            // Release: our use of `pred`, to the owner's Acquire when it finds the tombstone.
             // Acquire: the owner's slot, from the Release that put it there.
             let owner = this.mailbox.swap(turn, AcqRel).into_flag()?;
             return Some(Wakes { successor: Some(owner), ..Wakes::none(me.queue) });
         }
         // Our flag is not out even if the look saw it, and trusting that would lose a wake.
-        match barging::listen_or_insist(me, seen, flag_of(this), was_woken) {
+        match barging::listen_or_insist(me, seen, flag_of(this), standing) {
             Ok(ahead) => return Some(Wakes { ahead, ..Wakes::none(me.queue) }),
             Err(own) => _ = unless_own(this, own),
         }
-        was_woken = true;
+        standing = Standing::Starving;
     }
 }

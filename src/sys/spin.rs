@@ -17,22 +17,18 @@ pub(crate) enum Spin {
     Hopeless,
 }
 
-/// Calls `look` a bounded number of times, with pauses between. Says whether it won.
+/// Calls `look` a bounded number of times, with pauses between.
 #[inline]
-pub(crate) fn spin(mut look: impl FnMut() -> Spin) -> bool {
+pub(crate) fn spin(mut look: impl FnMut() -> Spin) {
     let failures = failures::get();
     for _ in 0..MAX_LOOKS.checked_shr(failures.into()).unwrap_or(0) {
         match look() {
-            Spin::Won => {
-                failures::set(0);
-                return true;
-            }
+            Spin::Won => return failures::set(0),
             Spin::Again => spin_loop(),
-            Spin::Hopeless => return false,
+            Spin::Hopeless => return,
         }
     }
     failures::set(failures.wrapping_add(1) % RETRY_AFTER);
-    false
 }
 
 /// How many spins in a row have failed on this thread.

@@ -1,35 +1,62 @@
 //! The core's seam for diagnostics, with nobody watching, whatever the features.
 
+#![allow(dead_code, reason = "it mirrors the whole seam")]
+
 pub struct Caller;
 pub struct Observer;
 pub struct Waiter;
+#[derive(Default)]
+pub struct Share;
 pub struct Joiner<'a>(std::marker::PhantomData<&'a ()>);
 
-#[cfg(feature = "std")]
+pub enum Access {
+    Lock,
+    Read,
+    Write,
+}
+
 impl Caller {
+    pub fn trying(self) -> Self {
+        self
+    }
+
+    #[cfg(feature = "std")]
     pub fn blocking(self) -> Self {
         self
     }
 }
 
+pub enum LockKind {
+    Mutex,
+    RwLock,
+}
+
 impl Observer {
-    pub const fn new() -> Self {
+    pub const fn new(_: LockKind) -> Self {
         Self
     }
 
     pub fn release(&self, unlock: impl FnOnce()) {
         unlock();
     }
+
+    pub fn release_shared(&self, _: &mut Share, unlock: impl FnOnce()) {
+        unlock();
+    }
+
+    pub fn downgrade(&self, _: &mut Share, downgrade: impl FnOnce()) {
+        downgrade();
+    }
 }
 
 impl Waiter {
-    pub fn new(_: Caller) -> Self {
+    pub fn new(_: Caller, _: Access) -> Self {
         Self
     }
 
     pub fn called_by(&mut self, _: Caller) {}
 
-    pub fn joiner(&mut self) -> Joiner<'_> {
+    pub fn joiner(&mut self, _: &Observer) -> Joiner<'_> {
         Joiner(std::marker::PhantomData)
     }
 
@@ -37,11 +64,13 @@ impl Waiter {
 
     pub fn acquired(&mut self, _: &Observer) {}
 
+    pub fn acquired_shared(&mut self, _: &Observer, _: &mut Share) {}
+
     pub fn leave(&mut self, _: &Observer) -> impl Sized + use<> {}
 }
 
 impl Joiner<'_> {
-    pub fn join<R>(self, _: &Observer, line_2: impl FnOnce() -> R) -> R {
+    pub fn join<R>(self, line_2: impl FnOnce() -> R) -> R {
         line_2()
     }
 }

@@ -8,11 +8,11 @@ use std::task::{Context, Poll, Waker};
 
 use crate::hook::{Event, hooked_waker};
 use crate::observe::Caller;
-use crate::raw::{Handle, HasQueue, Held, Kind, Order, Queue, Seat, Wait};
+use crate::raw::{Handle, HasLock, Held, Kind, Observed, Order, Seat, Wait};
 
 /// The lock and its data. Only `data` is visible to loom, so the bookkeeping orders nothing.
 pub struct Shared {
-    queue: Queue,
+    queue: Observed,
     order: Order,
     data: loom::cell::UnsafeCell<()>,
     held: Cell<bool>,
@@ -21,8 +21,8 @@ pub struct Shared {
 }
 
 // SAFETY: always the same field.
-unsafe impl HasQueue for Shared {
-    fn queue(&self) -> &Queue {
+unsafe impl HasLock for Shared {
+    fn observed(&self) -> &Observed {
         &self.queue
     }
 }
@@ -40,7 +40,7 @@ impl Shared {
     pub fn new(order: Order) -> Self {
         let data = loom::cell::UnsafeCell::new(());
         Self {
-            queue: Queue::new(order),
+            queue: Observed::new(order),
             order,
             data,
             held: Cell::new(false),
@@ -242,7 +242,7 @@ impl<H: Pointer> Actor<H> {
         let cx = &mut Context::from_waker(&self.alarm.waker);
         let poll = match &mut self.waiter {
             Waiter::Plain(wait) => wait.poll(cx).map(Some),
-            Waiter::Trier(handle) => Poll::Ready(Held::try_lock(handle.clone(), Caller)),
+            Waiter::Trier(handle) => Poll::Ready(Held::<_>::try_take(handle.clone(), Caller)),
             Waiter::Seated(seat) => {
                 let poll = seat.poll(cx);
                 if !self.waiting && !seat.regained() {

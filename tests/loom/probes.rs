@@ -23,7 +23,7 @@ fn no_job_is_left<const THREADS: usize>(lock: Lock, head: Head, roles: &[Role]) 
             jobs.fetch_add(1, SeqCst);
             // Loom takes `SeqCst` loads for weaker ones, so the count is read by a write.
             while jobs.fetch_add(0, SeqCst) > 0 {
-                let Some(held) = Held::try_lock(Arc::clone(&shared), Caller) else { break };
+                let Some(held) = Held::<_>::try_take(Arc::clone(&shared), Caller) else { break };
                 shared.enter(usize::MAX);
                 jobs.swap(0, SeqCst);
                 leave(held);

@@ -71,7 +71,7 @@ pub fn explore(lock: Lock, head: Head, roles: &[Role], preemptions: Option<usize
             actors.iter_mut().filter(|actor| actor.take_wake()).for_each(Actor::poll);
         }
         assert!(actors.iter().all(|actor| !actor.waiting), "a waiter was never woken");
-        assert!(Held::try_lock(&*shared, Caller).is_some(), "the lock is stranded");
+        assert!(Held::<_>::try_take(&*shared, Caller).is_some(), "the lock is stranded");
     });
 }
 
@@ -112,27 +112,27 @@ pub fn stage<H: Pointer>(
 ) -> (Option<Held<H>>, Vec<Actor<H>>) {
     // One hand-off makes the first use of `TAIL` and the sentinel, as `sys` needs.
     let cx = &mut Context::from_waker(Waker::noop());
-    let first = Held::try_lock(shared.clone(), Caller);
+    let first = Held::<_>::try_take(shared.clone(), Caller);
     let mut second = Wait::new(shared.clone(), Caller);
     assert!(second.poll(cx).is_pending());
     drop(first);
     let Poll::Ready(mut holder) = second.poll(cx) else { panic!("no turn") };
     if head != Head::UnlocksNode {
         drop(holder);
-        holder = Held::try_lock(shared.clone(), Caller).expect("a free lock");
+        holder = Held::<_>::try_take(shared.clone(), Caller).expect("a free lock");
     }
 
     let queue = |(&role, place)| Actor::queue(role, place, shared.clone());
     let mut actors: Vec<_> = roles.iter().zip(1..).map(queue).collect();
     if lock == Lock::Starving {
         drop(holder);
-        holder = Held::try_lock(shared.clone(), Caller).expect("an open gate");
+        holder = Held::<_>::try_take(shared.clone(), Caller).expect("an open gate");
         actors.iter_mut().filter(|actor| actor.take_wake()).for_each(Actor::poll);
     }
     if lock == Lock::Overtaken {
         for _ in 0..MAX_OVERTAKES {
             drop(holder);
-            holder = Held::try_lock(shared.clone(), Caller).expect("an open gate");
+            holder = Held::<_>::try_take(shared.clone(), Caller).expect("an open gate");
         }
     }
     shared.enter(0);

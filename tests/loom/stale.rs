@@ -33,7 +33,7 @@ fn a_slot_that_is_handed_back_is_published() {
                 while !is_handed_back.get() {
                     thread::yield_now();
                 }
-                assert!(Held::try_lock(shared, Caller).is_none());
+                assert!(Held::<_>::try_take(shared, Caller).is_none());
             }
         });
         let waiter = polled(Wait::new(Arc::clone(&shared), Caller));

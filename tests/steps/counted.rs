@@ -8,7 +8,7 @@ use std::task::{Context, Poll, Waker};
 
 use crate::hook::{Event, hooked_waker};
 use crate::observe::Caller;
-use crate::raw::{Held, Kind, Order, Queue, Seat, Wait};
+use crate::raw::{Held, Kind, Observed, Order, Seat, Wait};
 use crate::sys::{counts, wake_step};
 
 use crate::packing::MAX_HOPS;
@@ -61,7 +61,7 @@ fn cost(work: impl FnOnce()) -> usize {
     counts().loads + counts().writes - before.loads - before.writes
 }
 
-fn poll<'q>(wait: &mut Wait<&'q Queue>, waker: &Waker) -> Poll<Held<&'q Queue>> {
+fn poll<'q>(wait: &mut Wait<&'q Observed>, waker: &Waker) -> Poll<Held<&'q Observed>> {
     wait.poll(&mut Context::from_waker(waker))
 }
 
@@ -76,7 +76,7 @@ fn waker(index: usize) -> Waker {
 
 /// Waiters behind a holder, and an executor for them. A plain future is a seat that is not reused.
 struct Row<'q> {
-    holder: Option<Held<&'q Queue>>,
+    holder: Option<Held<&'q Observed>>,
     waiters: Vec<Option<Waiter<'q>>>,
     wakers: Vec<Waker>,
     waiting: Vec<bool>,
@@ -87,19 +87,19 @@ struct Row<'q> {
 }
 
 enum Waiter<'q> {
-    Plain(Wait<&'q Queue>),
-    Seated(Seat<&'q Queue>),
+    Plain(Wait<&'q Observed>),
+    Seated(Seat<&'q Observed>),
 }
 
 impl<'q> Row<'q> {
-    fn new(queue: &'q Queue, size: usize, kind: Option<Kind>) -> Self {
+    fn new(queue: &'q Observed, size: usize, kind: Option<Kind>) -> Self {
         WOKEN.take();
         let waiter = |_| match kind {
             Some(kind) => Some(Waiter::Seated(Seat::new(queue, kind, Caller))),
             None => Some(Waiter::Plain(Wait::new(queue, Caller))),
         };
         let mut row = Self {
-            holder: Held::try_lock(queue, Caller),
+            holder: Held::<_>::try_take(queue, Caller),
             waiters: (0..size).map(waiter).collect(),
             wakers: (0..size).map(waker).collect(),
             waiting: vec![false; size],
@@ -130,7 +130,7 @@ impl<'q> Row<'q> {
         }
     }
 
-    fn unlock(&mut self, held: Held<&Queue>) {
+    fn unlock(&mut self, held: Held<&Observed>) {
         self.worst_unlock = self.worst_unlock.max(cost(|| drop(held)));
     }
 
@@ -170,7 +170,7 @@ fn check(size: usize, kind: Option<Kind>, mut schedule: impl FnMut(&mut Row<'_>)
 }
 
 fn check_order(order: Order, size: usize, kind: Option<Kind>, schedule: impl FnOnce(&mut Row<'_>)) {
-    let queue = Queue::new(order);
+    let queue = Observed::new(order);
     let (mut attempts, mut worst) = (0, [0; 2]);
     let total = cost(|| {
         let mut row = Row::new(&queue, size, kind);
@@ -179,7 +179,7 @@ fn check_order(order: Order, size: usize, kind: Option<Kind>, schedule: impl FnO
         row.release();
         row.run_woken();
         assert_eq!(row.served, waiting);
-        assert!(Held::try_lock(&queue, Caller).is_some());
+        assert!(Held::<_>::try_take(&queue, Caller).is_some());
         (attempts, worst) = (row.attempts + 1, [row.worst_abort, row.worst_unlock]);
     });
     drop(queue);
@@ -236,7 +236,7 @@ fn cancelling_and_reentering_without_end_costs_a_constant_for_each_attempt() {
 
 #[test]
 fn an_abort_that_forwards_is_five_operations_and_one_that_unlinks_is_five() {
-    let queue = Queue::new(Order::Fifo);
+    let queue = Observed::new(Order::Fifo);
     let mut row = Row::new(&queue, 4, None);
     assert_eq!(cost(|| row.abort(1)), FORWARDING_ABORT);
     assert_eq!(cost(|| row.abort(3)), 5, "two looks, line 9, and two operations on TAIL");
@@ -245,7 +245,7 @@ fn an_abort_that_forwards_is_five_operations_and_one_that_unlinks_is_five() {
 
 #[test]
 fn the_longest_abort_without_a_race_splices_a_seat_for_each_hop() {
-    let queue = Queue::new(Order::Fifo);
+    let queue = Observed::new(Order::Fifo);
     let mut row = Row::new(&queue, MAX_HOPS + 2, Some(Kind::Ordinary));
     (0..MAX_HOPS).rev().for_each(|index| row.abort(index));
     assert_eq!(cost(|| row.abort(MAX_HOPS)), 2 * MAX_HOPS + FORWARDING_ABORT);
@@ -254,7 +254,7 @@ fn the_longest_abort_without_a_race_splices_a_seat_for_each_hop() {
 
 #[test]
 fn dropping_a_seat_is_an_abort_or_two_operations_if_it_is_away() {
-    let queue = Queue::new(Order::Fifo);
+    let queue = Observed::new(Order::Fifo);
     let mut row = Row::new(&queue, 4, Some(Kind::Ordinary));
     assert_eq!(cost(|| row.waiters[0] = None), FORWARDING_ABORT);
     row.abort(2);
@@ -263,7 +263,7 @@ fn dropping_a_seat_is_an_abort_or_two_operations_if_it_is_away() {
 
 #[test]
 fn an_uncontended_lock_and_unlock_are_three_operations_or_four_if_barging_and_no_cell() {
-    for (queue, expected) in ORDERS.map(Queue::new).iter().zip([3, 4]) {
+    for (queue, expected) in ORDERS.map(Observed::new).iter().zip([3, 4]) {
         let lock_and_unlock = || {
             let held = poll(&mut Wait::new(queue, Caller), Waker::noop());
             assert!(held.is_ready() && counts().cells == 0);
@@ -279,26 +279,26 @@ fn an_uncontended_lock_and_unlock_are_three_operations_or_four_if_barging_and_no
 
 #[test]
 fn a_barging_try_lock_is_three_operations_at_most_whatever_is_queued() {
-    let queue = Queue::new(Order::Barging);
+    let queue = Observed::new(Order::Barging);
     let mut row = Row::new(&queue, 100, None);
     (1..99).rev().for_each(|index| row.abort(index));
-    assert_eq!(cost(|| assert!(Held::try_lock(&queue, Caller).is_none())), 2);
+    assert_eq!(cost(|| assert!(Held::<_>::try_take(&queue, Caller).is_none())), 2);
     row.release();
-    assert_eq!(cost(|| row.holder = Held::try_lock(&queue, Caller)), 3);
+    assert_eq!(cost(|| row.holder = Held::<_>::try_take(&queue, Caller)), 3);
     assert!(row.holder.is_some());
 }
 
 #[test]
 fn try_lock_does_not_queue_behind_a_lone_holder() {
-    let queue = Queue::new(Order::Fifo);
-    let _holder = Held::try_lock(&queue, Caller);
-    assert_eq!(cost(|| assert!(Held::try_lock(&queue, Caller).is_none())), 3);
+    let queue = Observed::new(Order::Fifo);
+    let _holder = Held::<_>::try_take(&queue, Caller);
+    assert_eq!(cost(|| assert!(Held::<_>::try_take(&queue, Caller).is_none())), 3);
 }
 
 #[test]
 fn a_poll_with_no_news_is_one_load() {
     for kind in KINDS {
-        let queue = Queue::new(Order::Fifo);
+        let queue = Observed::new(Order::Fifo);
         let mut row = Row::new(&queue, 10, kind);
         let mut expected = counts();
         (0..1_000).for_each(|poll| row.poll(poll % 10));
@@ -311,7 +311,7 @@ fn a_poll_with_no_news_is_one_load() {
 fn a_waiter_keeps_two_cells_and_at_most_one_dead_node_for_each_hop() {
     for (size, order) in SIZES.into_iter().flat_map(|size| ORDERS.map(|order| (size, order))) {
         for sequence in sequences(size) {
-            let queue = Queue::new(order);
+            let queue = Observed::new(order);
             let mut row = Row::new(&queue, size, None);
             assert_eq!(counts().cells, 2 * size);
             for (cancelled, index) in (1..).zip(sequence) {
@@ -327,7 +327,7 @@ fn a_waiter_keeps_two_cells_and_at_most_one_dead_node_for_each_hop() {
 fn dead_nodes_do_not_pile_up_ahead_of_a_waiter_that_only_a_wake_would_poll() {
     const CANCELS: usize = 200_000;
     for (order, sequence) in ORDERS.into_iter().flat_map(|o| sequences(CANCELS).map(|s| (o, s))) {
-        let queue = Queue::new(order);
+        let queue = Observed::new(order);
         let mut row = Row::new(&queue, CANCELS + 1, None);
         for (cancelled, index) in (1..).zip(sequence) {
             row.abort(index);
@@ -343,19 +343,19 @@ fn dead_nodes_do_not_pile_up_ahead_of_a_waiter_that_only_a_wake_would_poll() {
 #[test]
 fn nodes_that_nobody_splices_are_one_for_each_cancelled_wait_and_the_next_lock_frees_them() {
     for sequence in sequences(10_000) {
-        let queue = Queue::new(Order::Fifo);
+        let queue = Observed::new(Order::Fifo);
         let mut row = Row::new(&queue, 10_000, None);
         sequence.into_iter().for_each(|index| row.abort(index));
         assert!(counts().cells <= 10_000);
         row.release();
-        drop(Held::try_lock(&queue, Caller));
+        drop(Held::<_>::try_take(&queue, Caller));
         assert_eq!(counts().cells, 0);
     }
 }
 
 #[test]
 fn one_poll_does_a_bounded_share_of_a_long_splice() {
-    let queue = Queue::new(Order::Fifo);
+    let queue = Observed::new(Order::Fifo);
     let mut row = Row::new(&queue, 100_000, None);
     (0..99_999).rev().for_each(|index| row.abort(index));
     WOKEN.take();

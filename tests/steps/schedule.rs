@@ -17,7 +17,7 @@ use crate::ghost::{Actor, Call, Ghost};
 use crate::hook::{Event, hooked_waker};
 use crate::knob::knob;
 use crate::observe::Caller;
-use crate::raw::{Held, Kind, Order, Queue, Seat, Wait};
+use crate::raw::{Held, Kind, Observed, Order, Seat, Wait};
 use crate::sys::{OBSERVER, Observer, Step, counts, wake_step};
 
 const ATTEMPTS: usize = 6;
@@ -36,7 +36,7 @@ struct State {
 }
 
 struct World {
-    queue: Queue,
+    queue: Observed,
     order: Order,
     ghost: RefCell<Ghost>,
     actors: Vec<State>,
@@ -114,7 +114,7 @@ impl World {
     ///
     /// This is airline order: nobody is passed who had a place before the holder asked for its
     /// own. A plain future asks anew each time, which makes it FIFO.
-    fn hold(&self, held: Held<&Queue>, asked: usize) {
+    fn hold(&self, held: Held<&Observed>, asked: usize) {
         self.me().placed.set(None);
         let passed = |other: &State| other.placed.get().is_some_and(|placed| placed < asked);
         let in_order = !self.actors.iter().any(passed);
@@ -131,7 +131,7 @@ impl World {
         &self,
         random: &mut Rng,
         place: &mut [usize; 2],
-        mut poll: impl FnMut(&mut Context<'_>) -> (Poll<Held<&'q Queue>>, bool),
+        mut poll: impl FnMut(&mut Context<'_>) -> (Poll<Held<&'q Observed>>, bool),
     ) {
         let (me, began) = (self.me(), self.clock.get());
         let mut waker = self.new_waker();
@@ -176,7 +176,8 @@ impl World {
                 }
             } else if random.u8(..4) == 0 {
                 let asked = self.clock.get();
-                if let Some(held) = self.call(Call::TryLock, || Held::try_lock(queue, Caller)) {
+                if let Some(held) = self.call(Call::TryLock, || Held::<_>::try_take(queue, Caller))
+                {
                     self.hold(held, asked);
                 }
             } else {
@@ -201,7 +202,7 @@ fn run(seed: u64, order: Order, choices: &[Option<Kind>]) -> BTreeSet<&'static s
     let actors: Vec<State> = kinds.iter().enumerate().map(state).collect();
     let world = Rc::new(World {
         bounded: actors.iter().all(|state| !state.actor.get().reserved),
-        queue: Queue::new(order),
+        queue: Observed::new(order),
         order,
         ghost: RefCell::new(Ghost::new(order)),
         actors,

@@ -51,7 +51,8 @@ impl<T: ?Sized> RobustMutex<T> {
     ///
     /// Use this when a change has to await while it holds the lock. The mutex is marked if the
     /// closure panics or is cancelled. A closure that returns has finished, even if it returns an
-    /// `Err`. If an error should mark the mutex, use [`lock`](Self::lock).
+    /// `Err`. If an error can leave the change half done, use
+    /// [`run_fallible`](Self::run_fallible), which marks the mutex for that too.
     ///
     /// Write the closure as `async |data| { ... }`. The older form, `|data| async { ... }`, cannot
     /// borrow the data. The compiler rejects it, and may only say "type annotations needed".
@@ -121,7 +122,60 @@ impl<T: ?Sized> RobustMutex<T> {
                 return Err(mark);
             }
             let (witness, data) = guard.begin(location);
-            Ok(witness.until_done(pin!(section(data))).await)
+            Ok(witness.until_done(pin!(section(data)), |_| false).await)
+        }
+    }
+
+    /// Like [`run`](Self::run), but an `Err` from the closure marks the mutex too.
+    ///
+    /// Use this when a `?` in the middle of a change could leave it half done. Only `Ok` finishes
+    /// the section. So make any check that may refuse the change first, with
+    /// [`inspect`](Self::inspect), or return its refusal inside the `Ok`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::RobustMutex;
+    /// use std::io;
+    /// use tokio::time::{Duration, timeout};
+    ///
+    /// # async fn tell_the_bank() { std::future::pending().await }
+    /// # #[tokio::main(flavor = "current_thread", start_paused = true)] async fn main() {
+    /// let accounts = RobustMutex::new([10, 0]);
+    /// let transfer: io::Result<()> = accounts.run_fallible(async |accounts| {
+    ///     accounts[0] -= 3;
+    ///     timeout(Duration::from_secs(1), tell_the_bank()).await?; // This times out.
+    ///     accounts[1] += 3;
+    ///     Ok(())
+    /// }).await;
+    /// assert_eq!(transfer.unwrap_err().kind(), io::ErrorKind::TimedOut);
+    /// assert!(accounts.inspect().await.is_err());
+    /// # }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Returns the closure's error. If the mutex is already marked, it does not call the closure,
+    /// and returns the [`Interrupted`], converted to `E`.
+    ///
+    /// # Cancel safety
+    ///
+    /// The same as for [`run`](Self::run), whose limit [in a spawned task](#in-a-spawned-task)
+    /// applies too.
+    #[track_caller]
+    pub fn run_fallible<F, R, E>(&self, section: F) -> impl Future<Output = Result<R, E>>
+    where
+        F: AsyncFnOnce(&mut T) -> Result<R, E>,
+        E: From<Interrupted>,
+    {
+        let (location, lock) = (Location::caller(), self.mutex.lock());
+        async move {
+            let mut guard = lock.await;
+            if let Some(mark) = guard.mark() {
+                return Err(mark.into());
+            }
+            let (witness, data) = guard.begin(location);
+            witness.until_done(pin!(section(data)), Result::is_err).await
         }
     }
 
@@ -188,7 +242,7 @@ impl<T: ?Sized> RobustMutex<T> {
         async move {
             let mut guard = lock.await;
             let (witness, data) = guard.begin(location);
-            witness.until_done(pin!(section(data))).await
+            witness.until_done(pin!(section(data)), |_| false).await
         }
     }
 }

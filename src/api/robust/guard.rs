@@ -19,6 +19,9 @@ impl<T: ?Sized> RobustMutex<T> {
     /// includes an early `return` and a `?`. If you may not need to change the data, start with
     /// [`inspect`](Self::inspect).
     ///
+    /// In particular, `*mutex.lock().await? += 1` compiles, as it would for tokio's mutex, but
+    /// marks this one. Write `mutex.update(|n| *n += 1).await?` in its place.
+    ///
     /// # Examples
     ///
     /// ```
@@ -75,7 +78,8 @@ impl<T: ?Sized> RobustMutex<T> {
     /// Takes the lock if it can do so without waiting, and returns what [`lock`](Self::lock) would.
     ///
     /// The guard has to be passed to [`RobustGuard::finish`]. So do not call `try_lock().is_ok()`
-    /// to see whether the lock is free, because that drops the guard and marks the mutex.
+    /// to see whether the lock is free, because that drops the guard and marks the mutex. To look
+    /// without marking it, use [`inspect`](Self::inspect), under a timeout if need be.
     ///
     /// # Examples
     ///
@@ -267,7 +271,7 @@ macro_rules! section {
             }
         }
 
-        format_as_data!($guard);
+        format_as_data!([T: ?Sized] $guard, T);
     };
 }
 

@@ -182,7 +182,7 @@ macro_rules! reads {
             }
         }
 
-        format_as_data!($guard);
+        format_as_data!([T: ?Sized] $guard, T);
     };
 }
 

@@ -4,16 +4,17 @@ use core::future::poll_fn;
 use core::ops::{Deref, DerefMut};
 use core::panic::Location;
 use core::pin::Pin;
+use core::task::Poll;
 
 use crate::api::error::{Ending, Interrupted};
 
 pub(super) struct Marked<T: ?Sized> {
-    record: Record,
+    mark: Mark,
     pub(super) data: T,
 }
 
 /// An `Option<Interrupted>`, taken apart so that a [`Section`] can keep notes in its padding.
-struct Record {
+struct Mark {
     location: Option<&'static Location<'static>>,
     ending: Ending,
     /// The other half of [`Section::found_at`].
@@ -22,7 +23,7 @@ struct Record {
     began_in_panic: bool,
 }
 
-impl Record {
+impl Mark {
     #[inline]
     fn set(&mut self, ending: Ending, location: &'static Location<'static>) {
         (self.ending, self.location) = (ending, Some(location));
@@ -32,21 +33,21 @@ impl Record {
 impl<T> Marked<T> {
     pub(super) const fn new(data: T) -> Self {
         let ending = Ending::Unfinished;
-        let record = Record { location: None, ending, found_ending: ending, began_in_panic: false };
-        Self { record, data }
+        let mark = Mark { location: None, ending, found_ending: ending, began_in_panic: false };
+        Self { mark, data }
     }
 }
 
 impl<T: ?Sized> Marked<T> {
     pub(super) fn mark(&self) -> Option<Interrupted> {
-        self.record.location.map(|location| Interrupted::new(self.record.ending, location))
+        self.mark.location.map(|location| Interrupted::new(self.mark.ending, location))
     }
 
     /// Starts a section that is a closure.
     pub(super) fn begin(&mut self, location: &'static Location<'static>) -> (Witness<'_>, &mut T) {
         // The closure may panic as soon as it is called.
-        self.record.set(Ending::Panicked, location);
-        (Witness { record: &mut self.record, location }, &mut self.data)
+        self.mark.set(Ending::Panicked, location);
+        (Witness { mark: &mut self.mark, location }, &mut self.data)
     }
 }
 
@@ -62,26 +63,31 @@ pub(super) fn unmarked<T: ?Sized, G: Deref<Target = Marked<T>>>(
 /// Asking `thread::panicking` in a destructor would instead blame a section that is dropped while
 /// some other code unwinds.
 pub(super) struct Witness<'a> {
-    record: &'a mut Record,
+    mark: &'a mut Mark,
     location: &'static Location<'static>,
 }
 
 impl Witness<'_> {
     #[inline]
     pub(super) fn finish(self) {
-        self.record.location = None;
+        self.mark.location = None;
     }
 
-    /// The section is borrowed, as each `async` layer that owned it would store it once more.
+    /// Runs a section, which finishes unless `has_failed` says so of its output. It is borrowed, as
+    /// each `async` layer that owned it would store it once more.
     pub(super) fn until_done<S: Future>(
         self,
         mut section: Pin<&mut S>,
+        has_failed: impl Fn(&S::Output) -> bool,
     ) -> impl Future<Output = S::Output> {
         poll_fn(move |cx| {
-            self.record.set(Ending::Panicked, self.location);
+            self.mark.set(Ending::Panicked, self.location);
             let poll = section.as_mut().poll(cx);
-            self.record.ending = Ending::Cancelled;
-            self.record.location = poll.is_pending().then_some(self.location);
+            match &poll {
+                Poll::Pending => self.mark.ending = Ending::Cancelled,
+                Poll::Ready(output) if has_failed(output) => self.mark.ending = Ending::Failed,
+                Poll::Ready(_) => self.mark.location = None,
+            }
             poll
         })
     }
@@ -96,11 +102,11 @@ pub(super) struct Section<T: ?Sized, G: DerefMut<Target = Marked<T>>> {
 
 impl<T: ?Sized, G: DerefMut<Target = Marked<T>>> Section<T, G> {
     pub(super) fn begin(mut guard: G, location: &'static Location<'static>) -> Self {
-        let record = &mut guard.record;
-        let found_at = record.location;
-        record.found_ending = record.ending;
-        record.began_in_panic = is_panicking();
-        record.set(Ending::Unfinished, location);
+        let mark = &mut guard.mark;
+        let found_at = mark.location;
+        mark.found_ending = mark.ending;
+        mark.began_in_panic = is_panicking();
+        mark.set(Ending::Unfinished, location);
         Self { guard, found_at }
     }
 
@@ -113,19 +119,19 @@ impl<T: ?Sized, G: DerefMut<Target = Marked<T>>> Section<T, G> {
 
     /// The mark that the mutex had when this section began.
     pub(super) fn found(&self) -> Option<Interrupted> {
-        self.found_at.map(|location| Interrupted::new(self.guard.record.found_ending, location))
+        self.found_at.map(|location| Interrupted::new(self.guard.mark.found_ending, location))
     }
 
     pub(super) fn finish(mut self) {
-        self.guard.record.location = None;
+        self.guard.mark.location = None;
     }
 }
 
 impl<T: ?Sized, G: DerefMut<Target = Marked<T>>> Drop for Section<T, G> {
     fn drop(&mut self) {
-        let record = &mut self.guard.record;
-        if record.location.is_some() && is_panicking() && !record.began_in_panic {
-            record.ending = Ending::Panicked;
+        let mark = &mut self.guard.mark;
+        if mark.location.is_some() && is_panicking() && !mark.began_in_panic {
+            mark.ending = Ending::Panicked;
         }
     }
 }

@@ -68,6 +68,7 @@ use crate::api::mutex::Mutex;
 /// | change the data without awaiting | [`update`](Self::update) | the closure panics |
 /// | read the data, or check it before a change | [`inspect`](Self::inspect) | (never) |
 /// | await in the middle of a change | [`run`](Self::run) | the closure panics or is cancelled |
+/// | do that with a `?` in it | [`run_fallible`](Self::run_fallible) | the closure panics, is cancelled or returns an `Err` |
 /// | make a change through a guard | [`lock`](Self::lock) | the guard is dropped without [`finish`](crate::RobustGuard::finish) |
 /// | repair the data | [`repair`](Self::repair), [`lock_for_repair`](Self::lock_for_repair) | the repair does not finish |
 ///
@@ -79,7 +80,8 @@ use crate::api::mutex::Mutex;
 ///
 /// Take care when you convert code from an ordinary mutex. `*mutex.lock().await? += 1` compiles,
 /// but it drops the guard without finishing, and so it marks the mutex. Write
-/// `mutex.update(|n| *n += 1).await?` instead.
+/// `mutex.update(|n| *n += 1).await?` instead. `mutex.try_lock().is_ok()` marks it in the same way,
+/// so use `inspect` to look.
 #[repr(transparent)]
 pub struct RobustMutex<T: ?Sized> {
     pub(super) mutex: Mutex<Marked<T>>,

@@ -1,6 +1,5 @@
 //! The wait inside a future that also ends at a deadline or a token.
 
-use core::future::poll_fn;
 use core::mem;
 use core::pin::pin;
 use core::task::{Context, Poll};
@@ -9,10 +8,10 @@ use tokio::task::coop::unconstrained;
 
 use crate::api::error::LockTimeoutError;
 use crate::observe::Caller;
-use crate::raw::{Handle, Held, Wait, yields_at_deadline};
+use crate::raw::{Acquisition, Handle, Held, Wait, yields_at_deadline};
 
-pub(super) struct Bounded<H: Handle> {
-    wait: Wait<H>,
+pub(super) struct Bounded<H: Handle<A::Raw>, A: Acquisition> {
+    pub(super) wait: Wait<H, A>,
     stage: Stage,
 }
 
@@ -25,7 +24,7 @@ enum Stage {
     Overdue,
 }
 
-impl<H: Handle> Bounded<H> {
+impl<H: Handle<A::Raw>, A: Acquisition> Bounded<H, A> {
     pub(super) fn new(handle: H, caller: Caller) -> Self {
         Self { wait: Wait::new(handle, caller), stage: Stage::Unpolled }
     }
@@ -36,14 +35,14 @@ impl<H: Handle> Bounded<H> {
     }
 
     /// `Ready(None)` means that the wait is blocked, so its bound applies. It may be polled again.
-    pub(super) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Option<Held<H>>> {
+    pub(super) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Option<Held<H, A>>> {
         self.stage = match self.stage {
             Stage::Unpolled => Stage::FirstPoll,
             Stage::FirstPoll => Stage::Later,
             stage => stage,
         };
         let poll = match self.stage {
-            Stage::Overdue => pin!(unconstrained(poll_fn(|cx| self.wait.poll(cx)))).poll(cx),
+            Stage::Overdue => pin!(unconstrained(&mut self.wait)).poll(cx),
             _ => self.wait.poll(cx),
         };
         match poll {
@@ -59,7 +58,7 @@ impl<H: Handle> Bounded<H> {
         {
             return Poll::Pending;
         }
-        let error = LockTimeoutError::new(self.wait.queue());
+        let error = LockTimeoutError::new(self.wait.observer());
         self.cancel();
         Poll::Ready(error)
     }
@@ -67,9 +66,5 @@ impl<H: Handle> Bounded<H> {
     pub(super) fn cancel(&mut self) {
         self.stage = Stage::Later;
         self.wait.cancel();
-    }
-
-    pub(super) fn is_finished(&self) -> bool {
-        self.wait.is_finished()
     }
 }

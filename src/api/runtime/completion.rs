@@ -10,7 +10,7 @@ use crate::api::error::{Ending, Interrupted};
 use crate::api::guard::OwnedMutexGuard;
 use crate::api::mutex::Mutex;
 #[cfg(feature = "diagnostics")]
-use crate::{diagnostics::tracker::Followed, raw::HasQueue};
+use crate::diagnostics::tracker::Followed;
 
 impl<T: ?Sized + Send + 'static> Mutex<T> {
     /// Waits for the lock, then runs `section` to its end in a task of its own, even if the
@@ -101,5 +101,5 @@ where
 {
     let mutex = Arc::clone(OwnedMutexGuard::mutex(&guard));
     let task = tokio::spawn(section(guard));
-    HasQueue::queue(&*mutex).observer.tracker.follow(task, location)
+    mutex.lock.observer.tracker.follow(task, location)
 }

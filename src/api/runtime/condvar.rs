@@ -18,8 +18,9 @@ use tokio::time::{Instant, timeout_at};
 
 use super::timeout::deadline_after;
 use crate::api::guard::{MutexGuard, OwnedMutexGuard};
-use crate::api::lock::{Lock, OwnedLock};
+use crate::api::mutex::{Lock, OwnedLock};
 use crate::observe::Caller;
+use crate::raw::Wait;
 
 /// Lets a task wait until the data in a [`Mutex`](crate::Mutex) has changed.
 ///
@@ -306,7 +307,7 @@ fn relock<'a, T: ?Sized>(
     caller: Caller,
 ) -> impl Fn() -> Lock<'a, T> + use<'a, T> {
     let mutex = MutexGuard::mutex(guard);
-    move || Lock::new(mutex, caller)
+    move || Lock(Wait::new(mutex, caller))
 }
 
 fn relock_owned<T: ?Sized>(
@@ -314,7 +315,7 @@ fn relock_owned<T: ?Sized>(
     caller: Caller,
 ) -> impl Fn() -> OwnedLock<T> + use<T> {
     let mutex = Arc::clone(OwnedMutexGuard::mutex(guard));
-    move || OwnedLock::new(Arc::clone(&mutex), caller)
+    move || OwnedLock(Wait::new(Arc::clone(&mutex), caller))
 }
 
 /// A notification that a waiter has seen. Dropping it passes it on, unless everyone was woken.

@@ -1,7 +1,6 @@
 //! Waits that end at a deadline on tokio's clock.
 
 use alloc::sync::Arc;
-use core::fmt;
 use core::pin::{Pin, pin};
 use core::task::{Context, Poll, ready};
 use core::time::Duration;
@@ -16,7 +15,7 @@ use crate::api::error::LockTimeoutError;
 use crate::api::guard::{MutexGuard, OwnedMutexGuard};
 use crate::api::mutex::Mutex;
 use crate::observe::Caller;
-use crate::raw::{Handle, Held};
+use crate::raw::{Acquisition, Attempt, Handle, Held};
 
 impl<T: ?Sized> Mutex<T> {
     /// Waits for the lock, and gives up after `timeout`, counted from this call.
@@ -36,9 +35,9 @@ impl<T: ?Sized> Mutex<T> {
     ///
     /// # Errors
     ///
-    /// If the time runs out first. A free lock is taken even with a zero timeout, and if the lock
-    /// and the deadline have both come when the future is polled, the lock wins. A timeout that is
-    /// too long for the clock means no limit.
+    /// If the time runs out first. With a zero timeout, a free lock is taken and a held one fails
+    /// at once. If the lock and the deadline have both come when the future is polled, the lock
+    /// wins. A timeout that is too long for the clock means no limit.
     ///
     /// # Panics
     ///
@@ -50,7 +49,7 @@ impl<T: ?Sized> Mutex<T> {
     /// keep the future.
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_timeout(&self, timeout: Duration) -> LockTimeout<'_, T> {
-        LockTimeout { timed: Timed::new(self, deadline_after(timeout)) }
+        LockTimeout(Timed::new(self, deadline_after(timeout)))
     }
 
     /// Like [`lock_timeout`](Self::lock_timeout), but gives up at `deadline`. Use it when several
@@ -76,7 +75,7 @@ impl<T: ?Sized> Mutex<T> {
     /// If the deadline comes first.
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_timeout_at(&self, deadline: Instant) -> LockTimeout<'_, T> {
-        LockTimeout { timed: Timed::new(self, reachable(deadline)) }
+        LockTimeout(Timed::new(self, reachable(deadline)))
     }
 
     /// Like [`lock_timeout`](Self::lock_timeout), but the future and the guard own an `Arc` and
@@ -106,7 +105,7 @@ impl<T: ?Sized> Mutex<T> {
     /// If the time runs out first.
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_timeout_owned(self: Arc<Self>, timeout: Duration) -> OwnedLockTimeout<T> {
-        OwnedLockTimeout { timed: Timed::new(self, deadline_after(timeout)) }
+        OwnedLockTimeout(Timed::new(self, deadline_after(timeout)))
     }
 
     /// Like [`lock_timeout_owned`](Self::lock_timeout_owned), but gives up at `deadline`.
@@ -116,7 +115,7 @@ impl<T: ?Sized> Mutex<T> {
     /// If the deadline comes first.
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_timeout_at_owned(self: Arc<Self>, deadline: Instant) -> OwnedLockTimeout<T> {
-        OwnedLockTimeout { timed: Timed::new(self, reachable(deadline)) }
+        OwnedLockTimeout(Timed::new(self, reachable(deadline)))
     }
 }
 
@@ -131,9 +130,9 @@ fn reachable(deadline: Instant) -> Option<Instant> {
 }
 
 pin_project! {
-    /// A wait and its timer, for a borrowed or an owned mutex.
-    struct Timed<H: Handle> {
-        wait: Bounded<H>,
+    /// A wait for any lock, and its timer.
+    pub(crate) struct Timed<H: Handle<A::Raw>, A: Acquisition> {
+        bounded: Bounded<H, A>,
         deadline: Option<Instant>,
         // Armed by the first poll that has to wait.
         #[pin]
@@ -141,15 +140,19 @@ pin_project! {
     }
 }
 
-impl<H: Handle> Timed<H> {
+impl<H: Handle<A::Raw>, A: Acquisition> Timed<H, A> {
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn new(handle: H, deadline: Option<Instant>) -> Self {
-        Self { wait: Bounded::new(handle, Caller::here()), deadline, timer: None }
+    pub(super) fn new(handle: H, deadline: Option<Instant>) -> Self {
+        Self { bounded: Bounded::new(handle, Caller::here()), deadline, timer: None }
     }
+}
 
-    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<Held<H>, LockTimeoutError>> {
+impl<H: Handle<A::Raw>, A: Acquisition> Future for Timed<H, A> {
+    type Output = Result<Held<H, A>, LockTimeoutError>;
+
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let mut this = self.project();
-        if let Some(held) = ready!(this.wait.poll(cx)) {
+        if let Some(held) = ready!(this.bounded.poll(cx)) {
             this.timer.set(None);
             return Poll::Ready(Ok(held));
         }
@@ -157,67 +160,30 @@ impl<H: Handle> Timed<H> {
             this.timer.set(Some(sleep_until(deadline)));
         }
         let Some(timer) = this.timer.as_pin_mut() else { return Poll::Pending };
-        ready!(pin!(unconstrained(timer)).poll(cx));
-        this.wait.time_out(cx).map(Err)
+        // The timer would not notice a deadline that has just passed until its next millisecond.
+        if Instant::now() < timer.deadline() {
+            ready!(pin!(unconstrained(timer)).poll(cx));
+        }
+        this.bounded.time_out(cx).map(Err)
     }
 }
 
-pin_project! {
+impl<H: Handle<A::Raw>, A: Acquisition> FusedFuture for Timed<H, A> {
+    fn is_terminated(&self) -> bool {
+        self.bounded.wait.is_terminated()
+    }
+}
+
+future! {
     /// The future of [`Mutex::lock_timeout`] and [`Mutex::lock_timeout_at`]. It panics if polled
     /// after it has completed.
-    #[must_use = "futures do nothing unless polled"]
-    pub struct LockTimeout<'a, T: ?Sized> {
-        #[pin]
-        timed: Timed<&'a Mutex<T>>,
-    }
+    LockTimeout<'a>(Timed<&'a Mutex<T>, Attempt>)
+        -> Result<MutexGuard<'a, T>, LockTimeoutError> = |held| held.map(MutexGuard)
 }
 
-impl<'a, T: ?Sized> Future for LockTimeout<'a, T> {
-    type Output = Result<MutexGuard<'a, T>, LockTimeoutError>;
-
-    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        self.project().timed.poll(cx).map_ok(MutexGuard::new)
-    }
-}
-
-impl<T: ?Sized> FusedFuture for LockTimeout<'_, T> {
-    fn is_terminated(&self) -> bool {
-        self.timed.wait.is_finished()
-    }
-}
-
-impl<T: ?Sized> fmt::Debug for LockTimeout<'_, T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("LockTimeout").finish_non_exhaustive()
-    }
-}
-
-pin_project! {
+future! {
     /// The future of [`Mutex::lock_timeout_owned`] and [`Mutex::lock_timeout_at_owned`]. It panics
     /// if polled after it has completed.
-    #[must_use = "futures do nothing unless polled"]
-    pub struct OwnedLockTimeout<T: ?Sized> {
-        #[pin]
-        timed: Timed<Arc<Mutex<T>>>,
-    }
-}
-
-impl<T: ?Sized> Future for OwnedLockTimeout<T> {
-    type Output = Result<OwnedMutexGuard<T>, LockTimeoutError>;
-
-    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        self.project().timed.poll(cx).map_ok(OwnedMutexGuard::new)
-    }
-}
-
-impl<T: ?Sized> FusedFuture for OwnedLockTimeout<T> {
-    fn is_terminated(&self) -> bool {
-        self.timed.wait.is_finished()
-    }
-}
-
-impl<T: ?Sized> fmt::Debug for OwnedLockTimeout<T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("OwnedLockTimeout").finish_non_exhaustive()
-    }
+    OwnedLockTimeout<>(Timed<Arc<Mutex<T>>, Attempt>)
+        -> Result<OwnedMutexGuard<T>, LockTimeoutError> = |held| held.map(OwnedMutexGuard)
 }

@@ -1,7 +1,7 @@
 //! Waits that end when a `CancellationToken` is cancelled.
 
 use alloc::sync::Arc;
-use core::fmt;
+use core::borrow::Borrow;
 use core::pin::Pin;
 use core::task::{Context, Poll, ready};
 
@@ -15,7 +15,7 @@ use super::bounded::Bounded;
 use crate::api::guard::{MutexGuard, OwnedMutexGuard};
 use crate::api::mutex::Mutex;
 use crate::observe::Caller;
-use crate::raw::{Handle, Held};
+use crate::raw::{Acquisition, Attempt, Handle, Held};
 
 impl<T: ?Sized> Mutex<T> {
     /// Waits for the lock, or gives `None` once `token` is cancelled. Use it to stop waiting when a
@@ -47,11 +47,7 @@ impl<T: ?Sized> Mutex<T> {
         &'a self,
         token: &'t CancellationToken,
     ) -> LockUntilCancelled<'a, 't, T> {
-        LockUntilCancelled {
-            wait: Bounded::new(self, Caller::here()),
-            token,
-            cancelled: token.cancelled(),
-        }
+        LockUntilCancelled(Cancellable::new(self, token))
     }
 
     /// Like [`lock_until_cancelled`](Self::lock_until_cancelled), but the future owns an `Arc` and
@@ -61,96 +57,83 @@ impl<T: ?Sized> Mutex<T> {
         self: Arc<Self>,
         token: CancellationToken,
     ) -> OwnedLockUntilCancelled<T> {
-        OwnedLockUntilCancelled { wait: Bounded::new(self, Caller::here()), token, cancelled: None }
+        OwnedLockUntilCancelled(Cancellable::new(self, token))
     }
 }
 
-/// Polls `wait`, and if that is blocked, the token's future through `cancelled`.
-fn poll_either<H: Handle>(
-    wait: &mut Bounded<H>,
-    token: &CancellationToken,
-    cx: &mut Context<'_>,
-    cancelled: impl FnOnce(&mut Context<'_>) -> Poll<()>,
-) -> Poll<Option<Held<H>>> {
-    if !(wait.is_unpolled() && token.is_cancelled()) {
-        if let Some(held) = ready!(wait.poll(cx)) {
-            return Poll::Ready(Some(held));
-        }
-        ready!(cancelled(cx));
-    }
-    wait.cancel();
-    Poll::Ready(None)
+/// A token, borrowed or owned, whose cancellation is awaited by a future of type `F`.
+trait Token<F>: Borrow<CancellationToken> {
+    fn watch(&self) -> F;
 }
 
-pin_project! {
-    /// The future of [`Mutex::lock_until_cancelled`]. It panics if polled after it has completed.
-    #[must_use = "futures do nothing unless polled"]
-    pub struct LockUntilCancelled<'a, 't, T: ?Sized> {
-        wait: Bounded<&'a Mutex<T>>,
-        token: &'t CancellationToken,
-        #[pin]
-        cancelled: WaitForCancellationFuture<'t>,
+impl<'t> Token<WaitForCancellationFuture<'t>> for &'t CancellationToken {
+    fn watch(&self) -> WaitForCancellationFuture<'t> {
+        self.cancelled()
     }
 }
 
-impl<'a, T: ?Sized> Future for LockUntilCancelled<'a, '_, T> {
-    type Output = Option<MutexGuard<'a, T>>;
-
-    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        let this = self.project();
-        let held = ready!(poll_either(this.wait, this.token, cx, |cx| this.cancelled.poll(cx)));
-        Poll::Ready(held.map(MutexGuard::new))
-    }
-}
-
-impl<T: ?Sized> FusedFuture for LockUntilCancelled<'_, '_, T> {
-    fn is_terminated(&self) -> bool {
-        self.wait.is_finished()
-    }
-}
-
-impl<T: ?Sized> fmt::Debug for LockUntilCancelled<'_, '_, T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("LockUntilCancelled").finish_non_exhaustive()
+impl Token<WaitForCancellationFutureOwned> for CancellationToken {
+    fn watch(&self) -> WaitForCancellationFutureOwned {
+        self.clone().cancelled_owned()
     }
 }
 
 pin_project! {
-    /// The future of [`Mutex::lock_until_cancelled_owned`]. It panics if polled after it has
-    /// completed.
-    #[must_use = "futures do nothing unless polled"]
-    pub struct OwnedLockUntilCancelled<T: ?Sized> {
-        wait: Bounded<Arc<Mutex<T>>>,
-        token: CancellationToken,
+    /// A wait for any lock, and its token.
+    pub(crate) struct Cancellable<H: Handle<A::Raw>, A: Acquisition, K, F> {
+        bounded: Bounded<H, A>,
+        token: K,
         // Made by the first poll that has to wait, since cloning a token takes its internal lock.
         #[pin]
-        cancelled: Option<WaitForCancellationFutureOwned>,
+        cancelled: Option<F>,
     }
 }
 
-impl<T: ?Sized> Future for OwnedLockUntilCancelled<T> {
-    type Output = Option<OwnedMutexGuard<T>>;
+impl<H: Handle<A::Raw>, A: Acquisition, K, F> Cancellable<H, A, K, F> {
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn new(handle: H, token: K) -> Self {
+        Self { bounded: Bounded::new(handle, Caller::here()), token, cancelled: None }
+    }
+}
+
+impl<H: Handle<A::Raw>, A: Acquisition, K: Token<F>, F: Future> Future for Cancellable<H, A, K, F> {
+    type Output = Option<Held<H, A>>;
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let mut this = self.project();
-        let held = ready!(poll_either(this.wait, this.token, cx, |cx| {
-            if this.cancelled.is_none() {
-                this.cancelled.set(Some(this.token.clone().cancelled_owned()));
+        if !(this.bounded.is_unpolled() && K::borrow(this.token).is_cancelled()) {
+            if let Some(held) = ready!(this.bounded.poll(cx)) {
+                return Poll::Ready(Some(held));
             }
-            this.cancelled.as_pin_mut().expect("it was just made").poll(cx)
-        }));
-        Poll::Ready(held.map(OwnedMutexGuard::new))
+            if this.cancelled.is_none() {
+                this.cancelled.set(Some(this.token.watch()));
+            }
+            ready!(this.cancelled.as_pin_mut().expect("it has been made").poll(cx));
+        }
+        this.bounded.cancel();
+        Poll::Ready(None)
     }
 }
 
-impl<T: ?Sized> FusedFuture for OwnedLockUntilCancelled<T> {
+impl<H: Handle<A::Raw>, A: Acquisition, K: Token<F>, F: Future> FusedFuture
+    for Cancellable<H, A, K, F>
+{
     fn is_terminated(&self) -> bool {
-        self.wait.is_finished()
+        self.bounded.wait.is_terminated()
     }
 }
 
-impl<T: ?Sized> fmt::Debug for OwnedLockUntilCancelled<T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("OwnedLockUntilCancelled").finish_non_exhaustive()
-    }
+future! {
+    /// The future of [`Mutex::lock_until_cancelled`]. It panics if polled after it has completed.
+    LockUntilCancelled<'a, 't>(
+        Cancellable<&'a Mutex<T>, Attempt, &'t CancellationToken, WaitForCancellationFuture<'t>>
+    ) -> Option<MutexGuard<'a, T>> = |held| held.map(MutexGuard)
+}
+
+future! {
+    /// The future of [`Mutex::lock_until_cancelled_owned`]. It panics if polled after it has
+    /// completed.
+    OwnedLockUntilCancelled<>(
+        Cancellable<Arc<Mutex<T>>, Attempt, CancellationToken, WaitForCancellationFutureOwned>
+    ) -> Option<OwnedMutexGuard<T>> = |held| held.map(OwnedMutexGuard)
 }

@@ -1,17 +1,18 @@
-//! The one state machine behind every kind of wait.
+//! Taking the queue: the state machine behind every kind of wait for a mutex.
 
 use core::mem;
 use core::task::{Context, Poll, ready};
 
 use super::arrive::arrive;
-use super::budget::{self, Yielded};
+use super::budget::Yielded;
+use super::lock::{Acquisition, Sole};
+use super::probe;
 use super::queued::{Queued, Sleep};
-use crate::observe::Joiner;
+use crate::observe::{Access, Joiner};
 use crate::raw::policy::{self, Stopped, barging};
 use crate::raw::queue::Queue;
 use crate::raw::raise::unlock;
 use crate::raw::word::{Node, Order, Value};
-use crate::sys::executor::spend_budget;
 
 /// One pass through the paper's Try section.
 ///
@@ -21,47 +22,94 @@ use crate::sys::executor::spend_budget;
 // processor.
 #[cfg_attr(target_pointer_width = "64", repr(u32))]
 #[cfg_attr(not(target_pointer_width = "64"), repr(u16))]
-pub(super) enum Attempt {
+pub(crate) enum Attempt {
     Outside(Yielded),
     Queued(Yielded, Queued),
     /// Has the lock, but has not handed it to its caller yet.
     Holding(Node),
 }
 
-impl Attempt {
+// SAFETY: Token. The key is the holder's node.
+unsafe impl Acquisition for Attempt {
+    type Raw = Queue;
+    type Key = Node;
+    type Stake = Sole;
+    const ACCESS: Access = Access::Lock;
+
     // Not a constant, which the compiler would write out whole.
     #[inline]
-    pub(super) fn new() -> Self {
-        Self::Outside(Yielded::No)
+    fn new(yielded: Yielded) -> Self {
+        Self::Outside(yielded)
     }
 
-    /// Tries for the lock, and is new again once it returns the holder.
-    ///
-    /// # Safety
-    /// See the type.
     // Left to itself the compiler keeps this a call, which slows an uncontended lock.
     #[inline(always)]
-    pub(super) unsafe fn poll(
-        &mut self,
-        queue: &Queue,
-        cx: &mut Context,
-        by: Joiner,
-    ) -> Poll<Node> {
-        // SAFETY: the caller's promise. `arrive` gives the queue's own order, and `finish` replaces
-        // a process that has taken the lock.
-        let holder = unsafe {
+    unsafe fn poll(&mut self, queue: &Queue, cx: &mut Context, by: Joiner) -> Poll<Node> {
+        // SAFETY: the caller's promises, and `arrive` gives the queue's own order.
+        unsafe {
             match self {
                 Self::Outside(yielded) => match ready!(arrive(queue, yielded, cx)) {
-                    Ok(holder) => holder,
-                    Err(order) => ready!(self.join(queue, order, cx, by)),
+                    Ok(holder) => Poll::Ready(holder),
+                    Err(order) => self.join(queue, order, cx, by),
                 },
-                Self::Queued(..) => ready!(self.resume(queue, cx)),
-                Self::Holding(holder) => *holder,
+                Self::Queued(..) => self.resume(queue, cx),
+                Self::Holding(holder) => Poll::Ready(*holder),
             }
-        };
-        self.finish(holder, cx)
+        }
     }
 
+    #[inline]
+    unsafe fn keep(&mut self, holder: Node) -> bool {
+        matches!(mem::replace(self, Self::Holding(holder)), Self::Holding(_))
+    }
+
+    #[inline]
+    fn has_begun(&self) -> bool {
+        !matches!(self, Self::Outside(_))
+    }
+
+    #[cfg(feature = "std")]
+    #[inline]
+    fn is_blocked(&self) -> bool {
+        matches!(self, Self::Queued(_, me) if me.listener.is_asleep())
+    }
+
+    #[inline(never)]
+    unsafe fn cancel(&mut self, queue: &Queue) {
+        match mem::replace(self, Self::new(Yielded::No)) {
+            Self::Outside(_) => {}
+            // SAFETY: Token. The attempt held the lock, and no longer says so.
+            Self::Holding(holder) => unsafe { unlock(queue, holder) },
+            Self::Queued(_, mut me) => {
+                // SAFETY: the caller's promise. Ours is the only copy of the process now.
+                let (_dropped_last, wakes, _) = unsafe { me.abort(queue, false) };
+                wakes.raise();
+            }
+        }
+    }
+
+    #[inline]
+    fn try_take(queue: &Queue) -> Option<Node> {
+        match policy::take_if_free(queue, || barging::NO_LIMIT) {
+            Ok(holder) => Some(holder),
+            Err(Some(_gate)) => None,
+            Err(None) => probe::try_lock(queue),
+        }
+    }
+
+    #[inline]
+    unsafe fn release(queue: &Queue, holder: Node) {
+        // SAFETY: the caller's promise.
+        unsafe { unlock(queue, holder) }
+    }
+
+    #[inline]
+    fn order(_: &Queue, holder: Node) -> Order {
+        holder.order()
+    }
+}
+
+impl Attempt {
     /// Lines 2 to 4. A new predecessor's node nearly always holds nil, so this does not read it.
     ///
     /// # Safety
@@ -91,7 +139,7 @@ impl Attempt {
     /// Line 6, for a queued attempt. A wake nearly always brings the token.
     ///
     /// # Safety
-    /// See the type. On `Ready`, the caller calls [`finish`](Self::finish).
+    /// See the type. On `Ready`, the caller overwrites the attempt.
     #[inline(never)]
     unsafe fn resume(&mut self, queue: &Queue, cx: &mut Context<'_>) -> Poll<Node> {
         // SAFETY: the caller's promise, and the read has found the token.
@@ -148,44 +196,5 @@ impl Attempt {
     pub(super) fn queued(&mut self) -> &mut Queued {
         let Self::Queued(_, me) = self else { unreachable!("the attempt is queued") };
         me
-    }
-
-    /// Hands the lock to the caller, or keeps it for one more poll.
-    #[inline(always)]
-    pub(super) fn finish(&mut self, holder: Node, cx: &mut Context<'_>) -> Poll<Node> {
-        if !spend_budget(cx) && self.yields(holder, cx) {
-            return Poll::Pending;
-        }
-        *self = Self::new();
-        Poll::Ready(holder)
-    }
-
-    #[cold]
-    fn yields(&mut self, holder: Node, cx: &mut Context<'_>) -> bool {
-        let has_yielded = matches!(mem::replace(self, Self::Holding(holder)), Self::Holding(_));
-        !has_yielded && budget::yields_holding(holder.order(), cx)
-    }
-
-    #[inline]
-    pub(super) fn has_begun(&self) -> bool {
-        !matches!(self, Self::Outside(_))
-    }
-
-    /// Ends an attempt for good, releasing the lock if it has it.
-    ///
-    /// # Safety
-    /// See the type.
-    #[inline(never)]
-    pub(super) unsafe fn cancel(&mut self, queue: &Queue) {
-        match mem::replace(self, Self::new()) {
-            Self::Outside(_) => {}
-            // SAFETY: Token. The attempt held the lock, and no longer says so.
-            Self::Holding(holder) => unsafe { unlock(queue, holder) },
-            Self::Queued(_, mut me) => {
-                // SAFETY: the caller's promise. Ours is the only copy of the process now.
-                let (_dropped_last, wakes, _) = unsafe { me.abort(queue, false) };
-                wakes.raise();
-            }
-        }
     }
 }

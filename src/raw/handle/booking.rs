@@ -6,8 +6,8 @@ use core::task::{Context, Poll, Waker};
 use super::budget::Yielded;
 use crate::raw::policy::{self, Stopped, Wakes, barging};
 use crate::raw::queue::{Listener, Place, Queue};
-use crate::raw::reservation::{LEFT, LOST, RUN, Reservation, signal};
-use crate::raw::word::{Flag, Node, Value};
+use crate::raw::reservation::{LEFT, RUN, Reservation, STARVING, signal};
+use crate::raw::word::{Flag, Node, Standing, Value};
 use crate::sys::Arc;
 
 /// Every unsafe method here asks the same of its caller: the booking was made for a place in
@@ -15,8 +15,8 @@ use crate::sys::Arc;
 pub(super) struct Booking {
     reservation: Arc<Reservation>,
     mynode: Node,
-    /// Has listened if, and only if, the owner is present. That tells what a mark in the mailbox
-    /// means: the runner found our slot, or it found none and aborted.
+    /// Has listened if, and only if, the owner is present. That tells what a tombstone in the
+    /// mailbox means: the runner found our slot, or it found none and aborted.
     listener: Listener,
     yielded: Yielded,
 }
@@ -28,7 +28,7 @@ pub(super) enum Turn {
     /// The owner is the holder, and the booking is spent.
     Taken(Node),
     /// The turn came while the owner was away, and the booking is spent.
-    Passed { was_saved: bool },
+    Passed(Standing),
 }
 
 impl Booking {
@@ -41,13 +41,14 @@ impl Booking {
         queue: &Queue,
         place: Place,
         yielded: Yielded,
-        has_lost: bool,
+        standing: Standing,
         waker: Waker,
     ) -> (Self, Wakes<'_>) {
         let (listener, slot) = Listener::with_slot(waker);
         let reservation = Reservation::new(place, slot);
+        let why = if standing == Standing::Starving { RUN + STARVING } else { RUN };
         // SAFETY: the caller's promise.
-        let wakes = unsafe { signal(&reservation, queue, if has_lost { RUN + LOST } else { RUN }) };
+        let wakes = unsafe { signal(&reservation, queue, why) };
         (Self { reservation, mynode: place.mynode, listener, yielded }, wakes)
     }
 
@@ -65,7 +66,7 @@ impl Booking {
         loop {
             // Acquire: the runner's use of `pred`, from its Release on the mailbox.
             let seen = mailbox.load(Acquire);
-            let Some(pred) = seen.marked() else {
+            let Some(pred) = seen.onward() else {
                 // Release: our slot, to the runner's Acquire. Only our own can come out.
                 let put = |slot: Flag| mailbox.put(seen, slot, Release);
                 if self.listener.register(seen, cx.waker(), put).is_none() {
@@ -78,7 +79,7 @@ impl Booking {
                 }
             };
             if !self.is_present() {
-                return Poll::Ready(Turn::Passed { was_saved: seen.is_kept() });
+                return Poll::Ready(Turn::Passed(Standing::starving_if(seen.is_kept())));
             }
             let place = &mut Place { mynode: self.mynode, pred };
             // SAFETY: Runner. The process is parked, and stays so for good if it takes the lock. It
@@ -93,7 +94,7 @@ impl Booking {
             // Relaxed: no runner looks before the signal, whose Release publishes the slot.
             mailbox.swap(slot, Relaxed);
             // SAFETY: the process is parked, and we are its owner.
-            unsafe { signal(&self.reservation, queue, RUN + LOST) }.raise();
+            unsafe { signal(&self.reservation, queue, RUN + STARVING) }.raise();
         }
         // The gate is open, but the limit on overtakes forbids taking it.
         self.yielded.yield_in_queue(cx);

@@ -18,17 +18,18 @@
 
 use core::task::{Context, Poll};
 
+use super::lock::Acquisition;
 use super::probe;
 use crate::raw::policy::barging::NO_LIMIT;
 use crate::raw::queue::Queue;
 use crate::raw::word::{MAX_OVERTAKES, Order};
-use crate::sys::executor::{has_budget, is_budgeted, wake_with_budget};
+use crate::sys::executor::{has_budget, is_budgeted, spend_budget, wake_with_budget};
 
 /// Whether a barging wait has had its one yield.
 #[derive(Clone, Copy)]
 #[cfg_attr(target_pointer_width = "64", repr(u32))]
 #[cfg_attr(not(target_pointer_width = "64"), repr(u16))]
-pub(super) enum Yielded {
+pub(crate) enum Yielded {
     No,
     Yes,
 }
@@ -67,9 +68,31 @@ impl Yielded {
     }
 }
 
+/// Spends a unit for an `attempt` whose poll has just given `key`. On `Ready` the attempt is new
+/// again. Otherwise it keeps the lock for one more poll.
+///
+/// # Safety
+/// `key` holds `lock`, and `attempt` has been used with no other.
+#[inline(always)]
+pub(super) unsafe fn spend<A: Acquisition>(
+    attempt: &mut A,
+    lock: &A::Raw,
+    key: A::Key,
+    cx: &mut Context<'_>,
+) -> Poll<A::Key> {
+    // SAFETY: the caller's promise. Unless it yields, the attempt forgets the key again.
+    if !spend_budget(cx) && !unsafe { attempt.keep(key) } && yields_holding(A::order(lock, key), cx)
+    {
+        return Poll::Pending;
+    }
+    *attempt = A::new(Yielded::No);
+    Poll::Ready(key)
+}
+
 /// Says whether a wait that has just got the lock, and found no unit to spend, has to yield. If so
 /// it wakes its task.
-pub(super) fn yields_holding(order: Order, cx: &mut Context<'_>) -> bool {
+#[cold]
+fn yields_holding(order: Order, cx: &mut Context<'_>) -> bool {
     (order == Order::Fifo).then(|| wake_with_budget(cx)).is_some()
 }
 
@@ -77,5 +100,5 @@ pub(super) fn yields_holding(order: Order, cx: &mut Context<'_>) -> bool {
 /// spends a unit without the lock, or a loop of them would never yield.
 #[cfg(feature = "tokio")]
 pub(crate) fn yields_at_deadline(cx: &mut Context<'_>) -> bool {
-    (!crate::sys::executor::spend_budget(cx)).then(|| wake_with_budget(cx)).is_some()
+    (!spend_budget(cx)).then(|| wake_with_budget(cx)).is_some()
 }

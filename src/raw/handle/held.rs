@@ -1,69 +1,34 @@
-//! Holding the lock: the one release path of every guard.
+//! Holding a lock: the one release path of every guard.
 
-use alloc::sync::Arc;
-use core::mem::ManuallyDrop;
-use core::ops::Deref;
+use core::mem::{self, ManuallyDrop};
 
-use super::probe;
+use super::attempt::Attempt;
+use super::lock::{Acquisition, Handle, HasLock, Observed, Stake};
 use crate::observe::{Caller, Waiter};
-use crate::raw::policy::{self, barging::NO_LIMIT};
-use crate::raw::queue::Queue;
-use crate::raw::raise::unlock;
-use crate::raw::word::Node;
 
-/// Something that contains a queue.
-///
-/// # Safety
-/// `queue` returns the same field of `self` every time.
-pub(crate) unsafe trait HasQueue {
-    fn queue(&self) -> &Queue;
-}
-
-// SAFETY: a queue is its own.
-unsafe impl HasQueue for Queue {
-    #[inline]
-    fn queue(&self) -> &Queue {
-        self
-    }
-}
-
-/// A pointer that keeps a queue alive and in place.
-///
-/// # Safety
-/// It points to the same value for as long as it lives, and so do its clones.
-pub(crate) unsafe trait Handle: Clone + Deref<Target: HasQueue> {}
-
-// SAFETY: true of any shared reference.
-unsafe impl<M: ?Sized + HasQueue> Handle for &M {}
-// SAFETY: true of any `Arc`.
-unsafe impl<M: ?Sized + HasQueue> Handle for Arc<M> {}
-
-/// Proof that the lock is held. Dropping it runs Exit.
-pub(crate) struct Held<H: Handle> {
+/// Proof that the lock is held in the way of `A`. Dropping it releases the lock.
+pub(crate) struct Held<H: Handle<A::Raw>, A: Acquisition = Attempt> {
     handle: H,
-    holder: Node,
+    key: A::Key,
+    stake: A::Stake,
 }
 
-impl<H: Handle> Held<H> {
+impl<H: Handle<A::Raw>, A: Acquisition> Held<H, A> {
     /// # Safety
-    /// `holder` holds the lock of `handle`'s queue, and nobody else will release it.
+    /// `key` holds `handle`'s lock, and nobody else will release it.
     #[inline]
-    pub(super) unsafe fn new(handle: H, holder: Node, waiter: &mut Waiter) -> Self {
-        let held = Self { handle, holder };
-        waiter.acquired(&held.handle.queue().observer);
+    pub(super) unsafe fn new(handle: H, key: A::Key, waiter: &mut Waiter) -> Self {
+        let mut held = Self { handle, key, stake: A::Stake::default() };
+        held.stake.acquired(waiter, &held.handle.observed().observer);
         held
     }
 
     /// Takes the lock if a newcomer may have it now.
     #[inline]
-    pub(crate) fn try_lock(handle: H, caller: Caller) -> Option<Self> {
-        let holder = match policy::take_if_free(handle.queue(), || NO_LIMIT) {
-            Ok(holder) => holder,
-            Err(Some(_gate)) => return None,
-            Err(None) => probe::try_lock(handle.queue())?,
-        };
+    pub(crate) fn try_take(handle: H, caller: Caller) -> Option<Self> {
+        let key = A::try_take(&handle.observed().raw)?;
         // SAFETY: Token. We have just taken the lock.
-        Some(unsafe { Self::new(handle, holder, &mut Waiter::new(caller)) })
+        Some(unsafe { Self::new(handle, key, &mut Waiter::new(caller.trying(), A::ACCESS)) })
     }
 
     #[inline]
@@ -72,20 +37,20 @@ impl<H: Handle> Held<H> {
     }
 }
 
-impl<'a, M: ?Sized + HasQueue> Held<&'a M> {
-    /// Forgets what the queue is part of.
+impl<'a, M: ?Sized + HasLock<A::Raw>, A: Acquisition> Held<&'a M, A> {
+    /// Forgets what the lock is part of.
     #[inline]
-    pub(crate) fn erase(self) -> Held<&'a Queue> {
-        let this = ManuallyDrop::new(self);
-        Held { handle: M::queue(this.handle), holder: this.holder }
+    pub(crate) fn erase(self) -> Held<&'a Observed<A::Raw>, A> {
+        let mut this = ManuallyDrop::new(self);
+        Held { handle: M::observed(this.handle), key: this.key, stake: mem::take(&mut this.stake) }
     }
 }
 
-impl<H: Handle> Drop for Held<H> {
+impl<H: Handle<A::Raw>, A: Acquisition> Drop for Held<H, A> {
     #[inline]
     fn drop(&mut self) {
-        let queue = self.handle.queue();
+        let (lock, key) = (self.handle.observed(), self.key);
         // SAFETY: Token. This value is the holder.
-        queue.observer.release(|| unsafe { unlock(queue, self.holder) });
+        self.stake.release(&lock.observer, || unsafe { A::release(&lock.raw, key) });
     }
 }

@@ -1,17 +1,20 @@
-//! The safe handles on a queue, and the one state machine behind them.
+//! The safe handles on a lock, and the state machine that takes the queue.
 
 mod arrive;
 mod attempt;
 mod booking;
 mod budget;
 mod held;
+mod lock;
 mod probe;
 mod queued;
 mod seat;
 mod wait;
 
+pub(crate) use attempt::Attempt;
 #[cfg(feature = "tokio")]
 pub(crate) use budget::yields_at_deadline;
-pub(crate) use held::{Handle, HasQueue, Held};
+pub(crate) use held::Held;
+pub(crate) use lock::{Acquisition, Handle, HasLock, Observed};
 pub(crate) use seat::{Kind, Seat};
 pub(crate) use wait::{Wait, polled_after_completion};

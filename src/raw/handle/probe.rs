@@ -4,7 +4,7 @@
 use core::ops::ControlFlow::{self, Break, Continue};
 use core::sync::atomic::Ordering::{Acquire, Release};
 
-use crate::raw::policy::{self, ROUNDS_PER_POLL, Wakes, fifo};
+use crate::raw::policy::{self, ROUNDS_PER_POLL, fifo};
 use crate::raw::queue::{Ahead, Process, Queue};
 use crate::raw::word::{Flag, Node, Order, Value};
 
@@ -64,14 +64,12 @@ fn stay(mut me: Process<'_, '_>) -> ControlFlow<Option<Node>> {
         // SAFETY: Node. It is ours, and line 9 has emptied the one ahead.
         match unsafe { queue.unlink(mynode, Some(me.place.pred)) } {
             Some(held) if *held == Value::TRYING => return Break(None),
-            Some(held) => {
-                Wakes { successor: held.into_flag(), ..Wakes::none(queue) }.raise();
-                return Continue(());
-            }
+            // A successor takes any flag out before it moves `TAIL` back, so none is there.
+            Some(_wiped) => return Continue(()),
             None => {}
         }
         // Line 10. Release: our use of both nodes, to line 6 or 9.
-        let gone = Value::mark(me.place.pred, false);
+        let gone = Value::tombstone(me.place.pred, false);
         if me.mynode().replace(Value::TRYING, gone, Release).is_some() {
             return Break(None);
         }

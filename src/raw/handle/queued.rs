@@ -5,12 +5,12 @@ use core::task::Waker;
 use crate::observe::Joiner;
 use crate::raw::policy::{self, Left, Wakes, barging};
 use crate::raw::queue::{Listener, Place, Queue};
-use crate::raw::word::{Flag, Node, Order, Value};
+use crate::raw::word::{Flag, Node, Order, Standing, Value};
 
 /// Every unsafe method here asks the same of its caller: the place is in `queue`, and has neither
 /// taken the lock nor aborted since line 1 or 2.
 #[derive(Clone, Copy)]
-pub(super) struct Queued {
+pub(crate) struct Queued {
     pub(super) place: Place,
     pub(super) listener: Listener,
 }
@@ -29,16 +29,13 @@ impl Queued {
     /// Line 2, in a queue of that `order`. The error is the holder, if the lock was free after all.
     #[inline(always)]
     pub(super) fn join(queue: &Queue, order: Order, by: Joiner<'_>) -> Result<Self, Node> {
-        Ok(Self {
-            place: by.join(&queue.observer, || queue.join(order))?,
-            listener: Listener::DEAF,
-        })
+        Ok(Self { place: by.join(|| queue.join(order))?, listener: Listener::DEAF })
     }
 
-    /// Has a seat with no slot out, if it `has_lost` a race, insist once it listens as the head.
-    pub(super) fn recall(&mut self, has_lost: bool) {
-        if has_lost {
-            self.listener = Listener::WOKEN;
+    /// Has a seat with no slot out, if it is starving, insist once it listens as the head.
+    pub(super) fn recall(&mut self, standing: Standing) {
+        if standing == Standing::Starving {
+            self.listener = Listener::resting(standing);
         }
     }
 
@@ -50,8 +47,8 @@ impl Queued {
     pub(super) unsafe fn sleep(&mut self, queue: &Queue, seen: Value, waker: &Waker) -> Sleep {
         // SAFETY: the caller's promise.
         let me = unsafe { queue.process(&mut self.place) };
-        let was_woken = self.listener.was_woken(seen);
-        let put = |slot: Flag| barging::listen_or_insist(&me, seen, slot, was_woken);
+        let standing = self.listener.standing(seen);
+        let put = |slot: Flag| barging::listen_or_insist(&me, seen, slot, standing);
         match self.listener.register(seen, waker, put) {
             Some(None) => Sleep::Began,
             Some(Some(slot)) => {
@@ -61,7 +58,7 @@ impl Queued {
             None => {
                 // An unlock came between the look and the write, which is news as a wake is.
                 if me.place.is_head() && !self.listener.has_listened() {
-                    self.listener = Listener::WOKEN;
+                    self.listener = Listener::resting(Standing::Starving);
                 }
                 Sleep::Missed
             }
@@ -85,8 +82,8 @@ impl Queued {
         if keep {
             // A seat that comes back still has its news, and with that any race that it has lost.
             let own = own.as_ref().map(Flag::value);
-            let was_woken = own.map_or(self.listener.has_listened(), Value::is_starving);
-            self.listener = if was_woken { Listener::WOKEN } else { Listener::DEAF };
+            let is_starving = own.map_or(self.listener.has_listened(), Value::is_starving);
+            self.listener = Listener::resting(Standing::starving_if(is_starving));
         }
         (own.map(Flag::into_waker), wakes, left)
     }

@@ -6,13 +6,14 @@ use core::task::{Context, Poll, ready};
 use super::arrive::arrive;
 use super::attempt::Attempt;
 use super::booking::{Booking, Turn};
-use super::budget::Yielded;
-use super::held::{Handle, HasQueue, Held};
+use super::budget::{self, Yielded};
+use super::held::Held;
+use super::lock::{Acquisition, Handle, HasLock, Observed};
 use super::queued::{Queued, Sleep};
 use crate::observe::{Caller, Waiter};
 use crate::raw::policy::Left;
 use crate::raw::queue::Queue;
-use crate::raw::word::{Node, Order};
+use crate::raw::word::{Node, Order, Standing};
 
 /// What a seat does about its place when an attempt ends early.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -36,8 +37,8 @@ enum Stay {
 pub(crate) struct Seat<H: Handle> {
     handle: H,
     stay: Stay,
-    /// Whether it has lost a race at the gate. That counts even once it has lost its place.
-    has_lost: bool,
+    /// A lost race counts even once the place is lost.
+    standing: Standing,
     kind: Kind,
     regained: bool,
     waiter: Waiter,
@@ -45,8 +46,15 @@ pub(crate) struct Seat<H: Handle> {
 
 impl<H: Handle> Seat<H> {
     pub(crate) fn new(handle: H, kind: Kind, caller: Caller) -> Self {
-        let waiter = Waiter::new(caller);
-        Self { handle, stay: Stay::nothing(), has_lost: false, kind, regained: false, waiter }
+        let waiter = Waiter::new(caller, Attempt::ACCESS);
+        Self {
+            handle,
+            stay: Stay::nothing(),
+            standing: Standing::Patient,
+            kind,
+            regained: false,
+            waiter,
+        }
     }
 
     pub(crate) fn kind(&self) -> Kind {
@@ -68,38 +76,53 @@ impl<H: Handle> Seat<H> {
     /// Starts an attempt or continues one.
     #[inline]
     pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Held<H>> {
-        let Poll::Ready(holder) = self.poll_holder(cx) else {
+        let poll = self.poll_holder(cx);
+        let lock = self.handle.observed();
+        let poll = match (poll, &mut self.stay) {
+            // SAFETY: Handle.
+            (Poll::Ready(holder), Stay::Attempt(attempt)) => unsafe {
+                budget::spend(attempt, &lock.raw, holder, cx)
+            },
+            _ => Poll::Pending,
+        };
+        let Poll::Ready(holder) = poll else {
             if !matches!(&self.stay, Stay::Attempt(attempt) if !attempt.has_begun()) {
-                self.waiter.pending(&self.handle.queue().observer);
+                self.waiter.pending(&lock.observer);
             }
             return Poll::Pending;
         };
-        self.has_lost = false;
+        self.standing = Standing::Patient;
         // SAFETY: Token. The attempt has handed the lock over.
         Poll::Ready(unsafe { Held::new(self.handle.clone(), holder, &mut self.waiter) })
     }
 
+    /// On `Ready`, the stay is the attempt that has got the lock.
     fn poll_holder(&mut self, cx: &mut Context<'_>) -> Poll<Node> {
-        let (queue, is_reserved) = (self.handle.queue(), self.kind == Kind::Reserved);
+        let Observed { raw: queue, observer } = self.handle.observed();
+        let is_reserved = self.kind == Kind::Reserved;
         loop {
             match &mut self.stay {
                 &mut Stay::Away(mut me, left) => {
-                    self.has_lost |= me.place.is_head() && me.listener.has_listened();
-                    me.recall(self.has_lost);
+                    if me.place.is_head() && me.listener.has_listened() {
+                        self.standing = Standing::Starving;
+                    }
+                    me.recall(self.standing);
                     // SAFETY: Handle. An abort kept the place.
                     self.regained = unsafe { self.stay.come_back(queue, me, left, cx) };
                 }
                 // These seats join as any waiter does, but have their own way to listen.
-                Stay::Attempt(Attempt::Outside(yielded)) if is_reserved || self.has_lost => {
+                Stay::Attempt(Attempt::Outside(yielded))
+                    if is_reserved || self.standing == Standing::Starving =>
+                {
                     self.regained = false;
                     let (arrived, yielded) = (ready!(arrive(queue, yielded, cx)), *yielded);
-                    let attempt = self.stay.set(Attempt::new());
-                    let join = |order| Queued::join(queue, order, self.waiter.joiner());
+                    let attempt = self.stay.set(Attempt::new(Yielded::No));
+                    let join = |order| Queued::join(queue, order, self.waiter.joiner(observer));
                     match arrived.map_or_else(join, Err) {
                         Ok(me) => *attempt = Attempt::Queued(yielded, me),
-                        Err(holder) => return attempt.finish(holder, cx),
+                        Err(holder) => return Poll::Ready(holder),
                     }
-                    attempt.queued().recall(self.has_lost);
+                    attempt.queued().recall(self.standing);
                 }
                 &mut Stay::Attempt(Attempt::Queued(yielded, me)) if is_reserved => {
                     // Whole: if the clone panics, the next poll comes here again.
@@ -107,28 +130,29 @@ impl<H: Handle> Seat<H> {
                     // SAFETY: Handle. A reserved seat puts no slot in a node, and the next line
                     // drops the other copy of its process.
                     let (booking, wakes) =
-                        unsafe { Booking::new(queue, me.place, yielded, self.has_lost, waker) };
+                        unsafe { Booking::new(queue, me.place, yielded, self.standing, waker) };
                     self.stay = Stay::Booked(booking);
                     wakes.raise();
                 }
                 Stay::Attempt(attempt) => {
                     self.regained &= attempt.has_begun();
                     // SAFETY: Handle.
-                    return unsafe { attempt.poll(queue, cx, self.waiter.joiner()) };
+                    return unsafe { attempt.poll(queue, cx, self.waiter.joiner(observer)) };
                 }
                 Stay::Booked(booking) => {
                     self.regained |= !booking.is_present();
                     // SAFETY: Handle. A spent booking is replaced at once.
                     match ready!(unsafe { booking.poll(queue, cx) }) {
                         Turn::Taken(holder) => {
-                            return self.stay.set(Attempt::new()).finish(holder, cx);
+                            self.stay = Stay::nothing();
+                            return Poll::Ready(holder);
                         }
                         // SAFETY: Handle.
                         Turn::Jumped(holder) => unsafe {
                             self.stay.give_up(queue, Attempt::Holding(holder))
                         },
-                        Turn::Passed { was_saved } => {
-                            self.has_lost |= was_saved;
+                        Turn::Passed(standing) => {
+                            self.standing = self.standing.max(standing);
                             self.stay = Stay::nothing();
                         }
                     }
@@ -139,8 +163,8 @@ impl<H: Handle> Seat<H> {
 
     /// Ends the current attempt, if there is one.
     pub(crate) fn abort(&mut self) {
-        let queue = self.handle.queue();
-        let _dropped_last = self.waiter.leave(&queue.observer);
+        let Observed { raw: queue, observer } = self.handle.observed();
+        let _dropped_last = self.waiter.leave(observer);
         // SAFETY: Handle. A process that aborts is replaced before any foreign code runs.
         unsafe {
             match &mut self.stay {
@@ -160,17 +184,17 @@ impl<H: Handle> Seat<H> {
 
 impl<H: Handle> Drop for Seat<H> {
     fn drop(&mut self) {
-        let queue = self.handle.queue();
-        let _dropped_last = self.waiter.leave(&queue.observer);
+        let Observed { raw: queue, observer } = self.handle.observed();
+        let _dropped_last = self.waiter.leave(observer);
         // SAFETY: Handle.
-        unsafe { self.stay.give_up(queue, Attempt::new()) }
+        unsafe { self.stay.give_up(queue, Attempt::new(Yielded::No)) }
     }
 }
 
 impl Stay {
     #[inline]
     fn nothing() -> Self {
-        Self::Attempt(Attempt::new())
+        Self::Attempt(Attempt::new(Yielded::No))
     }
 
     /// Forgets a stay that is over, and goes on with `next`.

@@ -1,31 +1,35 @@
-//! A single wait for the lock, which aborts for good when dropped.
+//! A single wait for a lock, which aborts for good when dropped.
 
+use core::pin::Pin;
 use core::task::{Context, Poll};
 
+use futures_core::FusedFuture;
+
 use super::attempt::Attempt;
-#[cfg(feature = "std")]
-use super::budget::Yielded;
-use super::held::{Handle, HasQueue, Held};
+use super::budget::{self, Yielded};
+use super::held::Held;
+use super::lock::{Acquisition, Handle, HasLock};
 use crate::observe::{Caller, Waiter};
 
-pub(crate) struct Wait<H: Handle> {
+pub(crate) struct Wait<H: Handle<A::Raw>, A: Acquisition = Attempt> {
     /// `None` once the wait has finished.
     handle: Option<H>,
-    attempt: Attempt,
+    attempt: A,
     waiter: Waiter,
 }
 
-impl<H: Handle> Wait<H> {
+impl<H: Handle<A::Raw>, A: Acquisition> Wait<H, A> {
     #[inline]
     pub(crate) fn new(handle: H, caller: Caller) -> Self {
-        Self { handle: Some(handle), attempt: Attempt::new(), waiter: Waiter::new(caller) }
+        let waiter = Waiter::new(caller, A::ACCESS);
+        Self { handle: Some(handle), attempt: A::new(Yielded::No), waiter }
     }
 
     /// A wait on a thread of its own, which has no other task to give way to.
     #[cfg(feature = "std")]
     pub(crate) fn blocking(handle: H, caller: Caller) -> Self {
-        let waiter = Waiter::new(caller.blocking());
-        Self { handle: Some(handle), attempt: Attempt::Outside(Yielded::Yes), waiter }
+        let waiter = Waiter::new(caller.blocking(), A::ACCESS);
+        Self { handle: Some(handle), attempt: A::new(Yielded::Yes), waiter }
     }
 
     /// Waits for the lock.
@@ -33,53 +37,71 @@ impl<H: Handle> Wait<H> {
     /// # Panics
     /// If the wait has finished.
     #[inline(always)]
-    pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Held<H>> {
+    pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Held<H, A>> {
         let Some(handle) = &self.handle else { polled_after_completion() };
-        let queue = handle.queue();
-        // SAFETY: Handle. The attempt only ever sees this queue.
-        let poll = unsafe { self.attempt.poll(queue, cx, self.waiter.joiner()) };
-        let Poll::Ready(holder) = poll else {
+        let lock = handle.observed();
+        // SAFETY: Handle. The attempt only ever sees this lock.
+        let poll = unsafe {
+            match self.attempt.poll(&lock.raw, cx, self.waiter.joiner(&lock.observer)) {
+                Poll::Ready(key) => budget::spend(&mut self.attempt, &lock.raw, key, cx),
+                Poll::Pending => Poll::Pending,
+            }
+        };
+        let Poll::Ready(key) = poll else {
             if self.attempt.has_begun() {
-                self.waiter.pending(&queue.observer);
+                self.waiter.pending(&lock.observer);
             }
             return Poll::Pending;
         };
         let Some(handle) = self.handle.take() else { unreachable!() };
         // SAFETY: Token. The attempt has handed the lock over.
-        Poll::Ready(unsafe { Held::new(handle, holder, &mut self.waiter) })
+        Poll::Ready(unsafe { Held::new(handle, key, &mut self.waiter) })
     }
 
-    #[inline]
-    pub(crate) fn is_finished(&self) -> bool {
-        self.handle.is_none()
-    }
-
-    /// Whether the last poll stopped at a holder or an earlier waiter. After any other `Pending`
-    /// the task has been woken already, and the lock may be free, so no deadline applies yet.
+    /// See [`Acquisition::is_blocked`].
     #[cfg(feature = "std")]
     pub(crate) fn is_blocked(&self) -> bool {
-        matches!(self.attempt, Attempt::Queued(_, me) if me.listener.is_asleep())
+        self.attempt.is_blocked()
     }
 
     /// `None` once the wait has finished.
     #[cfg(feature = "std")]
     #[inline]
-    pub(crate) fn queue(&self) -> Option<&crate::raw::Queue> {
-        self.handle.as_ref().map(|handle| handle.queue())
+    pub(crate) fn observer<'a>(&'a self) -> Option<&'a crate::observe::Observer>
+    where
+        A::Raw: 'a,
+    {
+        self.handle.as_ref().map(|handle| &handle.observed().observer)
     }
 
     /// Aborts, and finishes the wait.
     #[inline]
     pub(crate) fn cancel(&mut self) {
         if let Some(handle) = self.handle.take() {
-            let _dropped_last = self.waiter.leave(&handle.queue().observer);
-            // SAFETY: Handle. The attempt only ever sees this queue.
-            unsafe { self.attempt.cancel(handle.queue()) }
+            let _dropped_last = self.waiter.leave(&handle.observed().observer);
+            // SAFETY: Handle. The attempt only ever sees this lock.
+            unsafe { self.attempt.cancel(&handle.observed().raw) }
         }
     }
 }
 
-impl<H: Handle> Drop for Wait<H> {
+impl<H: Handle<A::Raw>, A: Acquisition> Future for Wait<H, A> {
+    type Output = Held<H, A>;
+
+    #[inline(always)]
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        self.get_mut().poll(cx)
+    }
+}
+
+impl<H: Handle<A::Raw>, A: Acquisition> FusedFuture for Wait<H, A> {
+    #[inline]
+    fn is_terminated(&self) -> bool {
+        self.handle.is_none()
+    }
+}
+
+impl<H: Handle<A::Raw>, A: Acquisition> Drop for Wait<H, A> {
     #[inline]
     fn drop(&mut self) {
         self.cancel();

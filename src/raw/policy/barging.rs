@@ -21,7 +21,7 @@ use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use super::Stopped;
 use crate::raw::queue::{Place, Process, Queue};
-use crate::raw::word::{Flag, MAX_OVERTAKES, Node, Order, Value};
+use crate::raw::word::{Flag, MAX_OVERTAKES, Node, Order, Standing, Value};
 use crate::sys::{Spin, spin};
 
 /// A limit on overtakes that no open gate reaches.
@@ -96,16 +96,15 @@ fn take_open_gate(queue: &Queue, open: Value) -> Result<(), Value> {
     queue.sentinel.replace(open, Value::NIL, Acquire).map(drop).ok_or(Value::NIL)
 }
 
-/// [`Process::listen`], for any queue. A head that has to listen though it `was_woken` has lost a
-/// race. This is the one place that records it, by making its flag a *starving* one.
+/// [`Process::listen`], for any queue. This is the one place that makes a flag a *starving* one.
 #[inline]
 pub(crate) fn listen_or_insist(
     me: &Process<'_, '_>,
     seen: Value,
     flag: Flag,
-    was_woken: bool,
+    standing: Standing,
 ) -> Result<Option<Flag>, Flag> {
-    if (was_woken || seen.is_starving()) && me.place.is_head() {
+    if (standing == Standing::Starving || seen.is_starving()) && me.place.is_head() {
         return insist(me.queue, flag);
     }
     me.listen(seen, flag)
@@ -115,7 +114,8 @@ pub(crate) fn listen_or_insist(
 /// ever. If that takes a free gate, it saves the gate for itself, and gets its flag back.
 #[cold]
 fn insist(queue: &Queue, flag: Flag) -> Result<Option<Flag>, Flag> {
-    // Release: as in line 3. Any slot there is ours, or came before a mark that we have spliced.
+    // Release: as in line 3. Any slot there is ours, or came before a tombstone that we have
+    // spliced.
     let old = queue.sentinel.swap(flag.starving(), Release);
     if old.is_live() {
         return Ok(old.into_flag());
@@ -142,7 +142,7 @@ pub(super) unsafe fn exit(queue: &Queue, holder: Node, right: Value) -> Option<F
     // Release: as in `unlock_if_unheard`.
     queue.sentinel.store(if right.is_open() { right } else { Value::OPEN }, Release);
     // SAFETY: Node. The head's node is ours, and the gate just ahead of it holds no flag.
-    unsafe { queue.process(&mut Place { mynode: holder, pred: Node::SENTINEL }).unlink_or_mark() }
+    unsafe { queue.process(&mut Place { mynode: holder, pred: Node::SENTINEL }).unlink_or_bury() }
 }
 
 /// Releases a gate that was found to hold a flag.

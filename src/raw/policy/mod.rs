@@ -9,19 +9,17 @@ use core::sync::atomic::Ordering::Relaxed;
 
 use super::queue::{Ahead, Process, Queue};
 use super::word::{Flag, Node, Order, Tail, Value, Word};
-use crate::observe::Observer;
 
 /// How many aborted nodes one poll splices before it lets other tasks run.
 pub(crate) const ROUNDS_PER_POLL: usize = 1024;
 
 impl Queue {
-    #[cfg_attr(feature = "tracing", track_caller)]
     pub(crate) const fn new(order: Order) -> Self {
         let sentinel = Word::sentinel(match order {
             Order::Fifo => Value::NIL,
             Order::Barging => Value::OPEN,
         });
-        Self { tail: Tail::new(order), sentinel, observer: Observer::new() }
+        Self { tail: Tail::new(order), sentinel }
     }
 }
 
@@ -64,8 +62,8 @@ pub(crate) enum Stopped {
     OutOfRounds,
 }
 
-/// Try, for a newcomer that has not joined: returns the new holder. The error is what the gate held,
-/// or `None` for a FIFO queue.
+/// Try, for a newcomer that has not joined: returns the new holder. The error is what the gate
+/// held, or `None` for a FIFO queue.
 #[inline(always)]
 pub(crate) fn take_if_free(
     queue: &Queue,
@@ -127,16 +125,16 @@ pub(crate) fn abort<'q>(mut me: Process<'q, '_>, keep: bool) -> (Wakes<'q>, Left
     let (queue, mynode) = (me.queue, me.place.mynode);
     let in_hand = match me.forward() {
         Ok(ahead) => {
-            let wakes = Wakes { queue, ahead, in_hand: None, successor: me.mark(keep) };
+            let wakes = Wakes { queue, ahead, in_hand: None, successor: me.bury(keep) };
             return (wakes, Left::AwaitedNode);
         }
         Err(in_hand) => in_hand,
     };
     let (ahead, successor, left) = match me.withdraw() {
         // SAFETY: line 9 has emptied the node ahead.
-        Ahead::Live(me, ahead) if !keep => (ahead, unsafe { me.unlink_or_mark() }, Left::Node),
-        Ahead::Live(me, ahead) => (ahead, me.mark(keep), Left::Node),
-        Ahead::Aborted(me) => (None, me.mark(keep), Left::Node),
+        Ahead::Live(me, ahead) if !keep => (ahead, unsafe { me.unlink_or_bury() }, Left::Node),
+        Ahead::Live(me, ahead) => (ahead, me.bury(keep), Left::Node),
+        Ahead::Aborted(me) => (None, me.bury(keep), Left::Node),
         // SAFETY: Token. Line 9 made us the holder.
         Ahead::Lock(right) => (None, unsafe { exit(queue, mynode, right) }, Left::Nothing),
     };

@@ -3,7 +3,7 @@
 use core::task::Waker;
 use core::{mem, ptr};
 
-use crate::raw::word::{Flag, Value};
+use crate::raw::word::{Flag, Standing, Value};
 
 /// Remembers the slot that a waiter last put in a word. It may not look into that slot, which
 /// another thread can free at any moment, so it keeps addresses, and only ever compares them.
@@ -21,8 +21,12 @@ fn addresses(waker: &Waker) -> [usize; 2] {
 impl Listener {
     /// Has put no slot out.
     pub(crate) const DEAF: Self = Self { waker: [0; 2], slot: 0 };
-    /// Has no slot out, but has had news. No slot has this address.
-    pub(crate) const WOKEN: Self = Self { waker: [0; 2], slot: 1 };
+
+    /// Has no slot out. One that is starving counts as having been woken, with a slot at an address
+    /// that no slot has.
+    pub(crate) fn resting(standing: Standing) -> Self {
+        Self { slot: standing as usize, ..Self::DEAF }
+    }
 
     /// Makes a slot of `waker`, and the listener to keep if that slot goes into a word.
     ///
@@ -56,9 +60,10 @@ impl Listener {
         flag.address() == self.slot
     }
 
-    /// Whether there has been news, given what the word ahead holds now.
-    pub(crate) fn was_woken(&self, seen: Value) -> bool {
-        self.has_listened() && !self.made(seen)
+    /// Its standing if it has to listen again as the head, given what the word ahead holds now. Any
+    /// news since it last listened was a turn, which it has then lost.
+    pub(crate) fn standing(&self, seen: Value) -> Standing {
+        Standing::starving_if(self.has_listened() && !self.made(seen))
     }
 
     /// Has a word, which held the live value `seen`, wake `waker`. `put` writes a slot there.

@@ -14,14 +14,12 @@ pub(crate) use listener::Listener;
 pub(crate) use paper::Ahead;
 
 use super::word::{Node, Tail, Value, Word};
-use crate::observe::Observer;
 
 /// The paper's shared variables.
 pub(crate) struct Queue {
     pub(super) tail: Tail,
     /// The one node that is not on the heap. It holds nil whenever it is not in the queue.
     pub(super) sentinel: Word,
-    pub(crate) observer: Observer,
 }
 
 /// The paper's local variables: where a process stands in its queue.

@@ -20,7 +20,7 @@ impl Queue {
         // Acquire: the splicer's last use of the node, from the Release in line 6 or 9.
         let is_regained = unsafe { self.word(place.mynode) }.swap(Value::NIL, Acquire).is_kept();
         if !is_regained {
-            // SAFETY: Node. The successor took the mark out, and so gave the node back.
+            // SAFETY: Node. The successor took the tombstone out, and so gave the node back.
             unsafe { self.free(place.mynode) };
         }
         is_regained
@@ -52,13 +52,13 @@ impl Process<'_, '_> {
     pub(crate) fn look(&mut self, rounds: usize) -> Option<Value> {
         for _ in 0..rounds {
             let v = self.read();
-            let Some(next) = v.marked() else { return Some(v) };
+            let Some(next) = v.onward() else { return Some(v) };
             self.place.pred = if v.is_kept() {
                 // The owner may come back, so this splice is a race against line 1.
                 // Acquire: from line 10 again, as the owner may have come and gone since the load.
                 // Release: our use of the node, to line 1, which frees it.
-                let mark = self.pred().replace(v, Value::NIL, AcqRel);
-                mark.and_then(|mark| mark.marked()).unwrap_or(self.place.pred)
+                let tombstone = self.pred().replace(v, Value::NIL, AcqRel);
+                tombstone.and_then(|tombstone| tombstone.onward()).unwrap_or(self.place.pred)
             } else {
                 // SAFETY: Node. We found it gone, so it is not the sentinel.
                 unsafe { self.place.pred.free() };
@@ -126,14 +126,14 @@ impl<'q, 'p> Process<'q, 'p> {
             // SAFETY: Node. We found the right to the lock, or found the node gone.
             unsafe { self.queue.free(self.place.pred) };
         }
-        let Some(next) = v.marked() else { return Ahead::Lock(*v) };
+        let Some(next) = v.onward() else { return Ahead::Lock(*v) };
         self.place.pred = next;
         Ahead::Aborted(self)
     }
 
     /// Lines 10 and 11. With `keep`, the node stays its owner's, for line 1.
-    pub(crate) fn mark(self, keep: bool) -> Option<Flag> {
+    pub(crate) fn bury(self, keep: bool) -> Option<Flag> {
         // Release: our use of both nodes, to line 6 or 9. Acquire: the flag, as in line 7.
-        self.mynode().swap(Value::mark(self.place.pred, keep), AcqRel).into_flag()
+        self.mynode().swap(Value::tombstone(self.place.pred, keep), AcqRel).into_flag()
     }
 }

@@ -33,9 +33,9 @@ impl Queue {
     /// # Safety
     /// As for [`reenter`](Self::reenter).
     pub(crate) unsafe fn retire(&self, place: Place) {
-        let gone = Value::mark(place.pred, false);
+        let gone = Value::tombstone(place.pred, false);
         // SAFETY: Node. A kept node is its owner's until this swap, and is so again if the
-        // successor has taken the mark out.
+        // successor has taken the tombstone out.
         unsafe {
             // Release: as in line 10. Acquire: as in line 1.
             if !self.word(place.mynode).swap(gone, AcqRel).is_kept() {
@@ -51,10 +51,10 @@ impl Process<'_, '_> {
     /// # Safety
     /// The node ahead holds no flag.
     #[inline(always)]
-    pub(crate) unsafe fn unlink_or_mark(self) -> Option<Flag> {
+    pub(crate) unsafe fn unlink_or_bury(self) -> Option<Flag> {
         // SAFETY: Node. It is ours, and the rest is the caller's promise.
         let unlinked = unsafe { self.queue.unlink(self.place.mynode, Some(self.place.pred)) };
-        unlinked.map_or_else(|| self.mark(false), Old::into_flag)
+        unlinked.map_or_else(|| self.bury(false), Old::into_flag)
     }
 }
 
@@ -66,7 +66,7 @@ impl Drop for Queue {
         while let Some(node) = last.filter(|node| !node.is_sentinel()) {
             // SAFETY: Node. Nothing borrows the queue, so each node in it was given up, or has an
             // owner that was forgotten and never runs again.
-            last = unsafe { node.free() }.marked();
+            last = unsafe { node.free() }.onward();
         }
     }
 }

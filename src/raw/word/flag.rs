@@ -25,6 +25,21 @@ pub(crate) enum Go {
     Run(NonNull<()>),
 }
 
+/// Whether a waiter has lost a race at the gate.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Standing {
+    Patient,
+    /// It has had its turn and found the lock taken, so as the head it has the lock saved for it.
+    Starving,
+}
+
+impl Standing {
+    #[inline]
+    pub(crate) fn starving_if(is_starving: bool) -> Self {
+        if is_starving { Self::Starving } else { Self::Patient }
+    }
+}
+
 impl Flag {
     pub(crate) fn slot(waker: Waker) -> Self {
         Self(new_cell(Plain::new(waker)).cast())

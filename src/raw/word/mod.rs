@@ -7,7 +7,7 @@
 //! | 0 to 10 | a slot that has made so many hops  | 0 nil, 1 trying, 2 token, ...     |
 //! | 11      | a starving head's slot             | ... and from 3 to 13 an open gate |
 //! | 12, 13  | a reservation, patient or starving |                                   |
-//! | 14, 15  | a mark, gone or kept               | the same, naming the sentinel     |
+//! | 14, 15  | a tombstone, gone or kept          | the same, naming the sentinel     |
 
 mod flag;
 mod node;
@@ -17,7 +17,7 @@ use core::ops::Deref;
 use core::ptr::{self, NonNull};
 use core::sync::atomic::Ordering;
 
-pub(crate) use flag::{Flag, Go, MAX_HOPS};
+pub(crate) use flag::{Flag, Go, MAX_HOPS, Standing};
 pub(crate) use node::{Node, Order};
 pub(crate) use tail::Tail;
 
@@ -53,12 +53,12 @@ impl Value {
     pub(crate) const OPEN: Self = Self(ptr::without_provenance_mut(OPEN));
 
     /// What an aborter leaves in its node.
-    pub(crate) fn mark(pred: Node, is_kept: bool) -> Self {
+    pub(crate) fn tombstone(pred: Node, is_kept: bool) -> Self {
         Self(with_tag(pred.0, if is_kept { KEPT } else { GONE }))
     }
 
-    /// The node that a mark names.
-    pub(crate) fn marked(self) -> Option<Node> {
+    /// The node that a tombstone names.
+    pub(crate) fn onward(self) -> Option<Node> {
         (tag(self.0) >= GONE).then(|| Node(with_tag(self.0, 0)))
     }
 
@@ -82,11 +82,11 @@ impl Value {
 
     /// Whether the node's owner still holds or awaits the lock. The gate's owner is the holder.
     pub(crate) fn is_live(self) -> bool {
-        self.marked().is_none() && !self.is_free()
+        self.onward().is_none() && !self.is_free()
     }
 
     pub(crate) fn is_flag(self) -> bool {
-        self.has_address() && self.marked().is_none()
+        self.has_address() && self.onward().is_none()
     }
 
     /// In a live node, this is the same as [`is_flag`](Self::is_flag).
@@ -99,9 +99,10 @@ impl Value {
 pub(crate) struct Old(Value);
 
 impl Old {
-    /// For a value that is not a mark. Only its owner marks a node, and nobody marks the gate.
+    /// For a value that is not a tombstone. Only its owner buries a node, and nobody buries the
+    /// gate.
     pub(crate) fn into_flag(self) -> Option<Flag> {
-        debug_assert!(self.marked().is_none());
+        debug_assert!(self.onward().is_none());
         if self.has_address() { NonNull::new(self.0.0).map(Flag) } else { None }
     }
 }
