@@ -13,6 +13,7 @@ mod condvar;
 mod deadlines;
 mod forwarding;
 mod futurelock;
+mod holes;
 mod parity;
 mod queueing;
 mod reference;

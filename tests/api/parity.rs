@@ -3,6 +3,8 @@
 //! The differences that remain are in `docs/migrating.md`, and shown here and in
 //! `tests/compile_fail.md`.
 
+#![allow(deprecated, reason = "the programs use all of tokio's API")]
+
 macro_rules! drop_in {
     ($name:ident, $($path:ident)::+) => {
         mod $name {

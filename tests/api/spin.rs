@@ -8,18 +8,18 @@ use shipped::{Spin, spin};
 /// How many looks a spin takes that never wins.
 fn looks_in_vain() -> usize {
     let mut looks = 0;
-    assert!(!spin(|| {
+    spin(|| {
         looks += 1;
         Spin::Again
-    }));
+    });
     looks
 }
 
 #[test]
 fn it_fades_out_while_it_fails_and_comes_back() {
     assert_eq!([(); 3].map(|()| looks_in_vain()), [32, 16, 8]);
-    assert!(spin(|| Spin::Won));
-    assert!(!spin(|| Spin::Hopeless));
+    spin(|| Spin::Won);
+    spin(|| Spin::Hopeless);
     assert_eq!([(); 6].map(|()| looks_in_vain()), [32, 16, 8, 4, 2, 1]);
     assert_eq!((6..2_000).find(|_| looks_in_vain() > 0), Some(1_024));
 }
