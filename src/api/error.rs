@@ -7,8 +7,8 @@ use core::panic::Location;
 #[cfg(feature = "std")]
 use crate::observe::{Clue, Observer};
 
-/// The error from [`Mutex::try_lock`](crate::Mutex::try_lock) when the lock cannot be taken without
-/// waiting.
+/// The error from [`Mutex::try_lock`](crate::Mutex::try_lock) and the other `try_` calls, when the
+/// lock cannot be taken without waiting.
 ///
 /// Either somebody holds the lock, or it is the turn of a task that was already waiting.
 ///

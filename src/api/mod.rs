@@ -15,6 +15,7 @@ mod guard;
 mod robust;
 #[cfg(feature = "tokio")]
 mod runtime;
+mod rwlock;
 mod seat;
 
 #[cfg(feature = "std")]
@@ -27,4 +28,8 @@ pub use robust::{InspectGuard, OwnedInspectGuard, OwnedRobustGuard, RobustGuard,
 pub use runtime::{Condvar, LockTimeout, OwnedLockTimeout, WaitTimeoutResult};
 #[cfg(feature = "tokio-util")]
 pub use runtime::{LockUntilCancelled, OwnedLockUntilCancelled};
+pub use rwlock::{
+    OwnedRwLockMappedWriteGuard, OwnedRwLockReadGuard, OwnedRwLockWriteGuard, RwLock,
+    RwLockMappedWriteGuard, RwLockReadGuard, RwLockWriteGuard,
+};
 pub use seat::{OwnedSeat, OwnedSeatLock, Seat, SeatLock};

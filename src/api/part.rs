@@ -4,11 +4,12 @@
 //! - **Source.** A closure that picks a part may return anything that lives as long as the type
 //!   that it is given, or the type that it returns. So the new guard must not outlive either. A
 //!   borrowed guard sees to that with its lifetime. An owned one has to keep each of the two in its
-//!   own type, where it cannot vary, or know it to be `'static`.
+//!   own type, where it cannot vary, or know it to be `'static`. The type of a read guard's part
+//!   does vary.
 
 use core::ops::{Deref, DerefMut};
 
-use crate::raw::{Acquisition, Handle, HasLock, Held, Observed};
+use crate::raw::{Acquisition, Handle, HasLock, Held, Observed, RawRwLock, Read, Write};
 
 /// A lock with data in it.
 pub(crate) trait HasData<T: ?Sized> {
@@ -64,6 +65,53 @@ impl<T: ?Sized, K> Core<T> for Part<K, *mut T> {
     }
 }
 
+impl<T: ?Sized, K> Core<T> for Part<K, *const T> {
+    type Held = K;
+
+    #[inline]
+    fn data(&self) -> *mut T {
+        self.part.cast_mut()
+    }
+
+    #[inline]
+    fn into_held(self) -> K {
+        self.held
+    }
+}
+
+impl<K, U: ?Sized> Part<K, *const U> {
+    #[inline]
+    pub(crate) fn whole(held: K) -> Self
+    where
+        K: Core<U>,
+    {
+        Self { part: held.data(), held }
+    }
+
+    /// # Safety
+    /// Source.
+    #[inline]
+    pub(crate) unsafe fn of<G: Guard<Held = K>>(
+        guard: G,
+        pick: impl FnOnce(&G::Target) -> &U,
+    ) -> Self {
+        Self { part: pick(&guard), held: guard.into_held() }
+    }
+
+    /// # Safety
+    /// Source.
+    #[inline]
+    pub(crate) unsafe fn try_of<G: Guard<Held = K>>(
+        guard: G,
+        pick: impl FnOnce(&G::Target) -> Option<&U>,
+    ) -> Result<Self, G> {
+        match pick(&guard) {
+            Some(part) => Ok(Self { part, held: guard.into_held() }),
+            None => Err(guard),
+        }
+    }
+}
+
 impl<K, U: ?Sized> Part<K, *mut U> {
     /// # Safety
     /// Source.
@@ -94,6 +142,20 @@ impl<'a, M: ?Sized + HasLock<A::Raw>, A: Acquisition, P> Part<Held<&'a M, A>, P>
     #[inline]
     pub(crate) fn erase(self) -> Part<Held<&'a Observed<A::Raw>, A>, P> {
         Part { held: self.held.erase(), part: self.part }
+    }
+}
+
+impl<H: Handle<RawRwLock>, U: ?Sized> Part<Held<H, Write>, *const U> {
+    #[inline]
+    pub(crate) fn downgrade(self) -> Part<Held<H, Read>, *const U> {
+        Part { held: self.held.downgrade(), part: self.part }
+    }
+}
+
+impl<H: Handle<A::Raw>, A: Acquisition, P> Part<Held<H, A>, P> {
+    #[inline]
+    pub(crate) fn handle(&self) -> &H {
+        self.held.handle()
     }
 }
 

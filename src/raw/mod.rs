@@ -68,6 +68,8 @@ mod reservation;
 mod raise;
 // Waits, seats and the held lock.
 mod handle;
+// The reader-writer lock, which the mutex knows nothing of.
+mod rw;
 
 #[cfg(feature = "tokio")]
 pub(crate) use handle::yields_at_deadline;
@@ -75,4 +77,5 @@ pub(crate) use handle::{
     Acquisition, Attempt, Handle, HasLock, Held, Kind, Observed, Seat, Wait,
     polled_after_completion,
 };
+pub(crate) use rw::{MAX_READERS, RawRwLock, Read, Write};
 pub(crate) use word::Order;

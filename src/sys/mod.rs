@@ -9,7 +9,7 @@ mod spin;
 use core::cell::UnsafeCell;
 
 pub(crate) use alloc::sync::Arc;
-pub(crate) use core::sync::atomic::{AtomicPtr, AtomicUsize};
+pub(crate) use core::sync::atomic::{AtomicPtr, AtomicU32, AtomicUsize};
 
 pub(crate) use self::spin::{Spin, spin};
 

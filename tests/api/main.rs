@@ -19,6 +19,7 @@ mod queueing;
 mod reference;
 mod robust;
 mod robust_guard;
+mod rwlock;
 mod seats;
 mod spin;
 #[cfg(feature = "tracing")]

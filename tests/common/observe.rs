@@ -6,7 +6,7 @@ pub struct Caller;
 pub struct Observer;
 pub struct Waiter;
 #[derive(Default)]
-pub struct Share;
+pub struct Share {}
 pub struct Joiner<'a>(std::marker::PhantomData<&'a ()>);
 
 pub enum Access {

@@ -58,7 +58,7 @@ fn a_chunk_is_freed_after_every_use_of_its_blocks() {
             })
         };
         let mut blocks = Vec::new();
-        chunk::allocate(|block| blocks.push(block));
+        chunk::allocate::<1>(|block| blocks.push(block));
         blocks.truncate(BLOCKS);
         let threads: Vec<_> = blocks.into_iter().enumerate().map(use_and_release).collect();
         threads.into_iter().for_each(|thread| thread.join().unwrap());

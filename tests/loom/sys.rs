@@ -10,6 +10,7 @@ use std::sync::atomic::Ordering;
 
 pub(crate) use loom::sync::Arc;
 pub(crate) use loom::sync::atomic::AtomicUsize;
+pub(crate) use std::sync::atomic::AtomicU32;
 
 pub(crate) use crate::executor;
 pub(crate) use crate::spin::{Spin, spin};

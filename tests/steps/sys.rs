@@ -5,6 +5,7 @@ use std::rc::Rc;
 use std::sync::atomic::{self, Ordering};
 
 pub(crate) use std::sync::Arc;
+pub(crate) use std::sync::atomic::AtomicU32;
 
 pub(crate) use crate::executor;
 use crate::packing::{BARGING, FREE};

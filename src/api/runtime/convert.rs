@@ -1,4 +1,4 @@
-//! Lets `?` mix this crate's `TryLockError` with tokio's, which its `RwLock` also returns.
+//! Lets `?` mix this crate's `TryLockError` with tokio's, for a program that has both kinds.
 
 use crate::api::error::TryLockError;
 

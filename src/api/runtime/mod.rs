@@ -4,6 +4,7 @@ mod bounded;
 mod completion;
 mod condvar;
 mod convert;
+mod rwlock;
 mod timeout;
 #[cfg(feature = "tokio-util")]
 mod token;

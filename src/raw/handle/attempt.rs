@@ -93,7 +93,7 @@ unsafe impl Acquisition for Attempt {
         match policy::take_if_free(queue, || barging::NO_LIMIT) {
             Ok(holder) => Some(holder),
             Err(Some(_gate)) => None,
-            Err(None) => probe::try_lock(queue),
+            Err(None) => probe::try_lock(queue, |wakes| wakes.raise()),
         }
     }
 

@@ -37,7 +37,7 @@ pub(crate) enum Yielded {
 impl Yielded {
     /// The count of overtakes at which the wait has to leave an open gate alone.
     #[inline]
-    pub(super) fn limit(self) -> usize {
+    pub(crate) fn limit(self) -> usize {
         match self {
             Self::No if has_budget() => MAX_OVERTAKES,
             Self::No => 0,

@@ -1,10 +1,11 @@
 //! Holding a lock: the one release path of every guard.
 
 use core::mem::{self, ManuallyDrop};
+use core::ptr;
 
 use super::attempt::Attempt;
 use super::lock::{Acquisition, Handle, HasLock, Observed, Stake};
-use crate::observe::{Caller, Waiter};
+use crate::observe::{Caller, Share, Waiter};
 
 /// Proof that the lock is held in the way of `A`. Dropping it releases the lock.
 pub(crate) struct Held<H: Handle<A::Raw>, A: Acquisition = Attempt> {
@@ -34,6 +35,25 @@ impl<H: Handle<A::Raw>, A: Acquisition> Held<H, A> {
     #[inline]
     pub(crate) fn handle(&self) -> &H {
         &self.handle
+    }
+
+    /// Has the sole holder go on as one of several, with `key`.
+    ///
+    /// # Safety
+    /// `downgrade` turns the old key into the new one, before it runs any foreign code.
+    pub(in crate::raw) unsafe fn share<B: Acquisition<Raw = A::Raw, Stake = Share>>(
+        self,
+        key: B::Key,
+        downgrade: impl FnOnce(&A::Raw, A::Key),
+    ) -> Held<H, B> {
+        let sole = ManuallyDrop::new(self);
+        // SAFETY: `sole` is never dropped, and its handle is not used again.
+        let handle = unsafe { ptr::read(&sole.handle) };
+        // This comes first, so that it releases the lock if a waker panics.
+        let mut shared = Held { handle, key, stake: Share::default() };
+        let lock = shared.handle.observed();
+        lock.observer.downgrade(&mut shared.stake, || downgrade(&lock.raw, sole.key));
+        shared
     }
 }
 

@@ -4,7 +4,7 @@
 use core::ops::ControlFlow::{self, Break, Continue};
 use core::sync::atomic::Ordering::{Acquire, Release};
 
-use crate::raw::policy::{self, ROUNDS_PER_POLL, fifo};
+use crate::raw::policy::{self, ROUNDS_PER_POLL, Wakes, fifo};
 use crate::raw::queue::{Ahead, Process, Queue};
 use crate::raw::word::{Flag, Node, Order, Value};
 
@@ -20,15 +20,16 @@ pub(super) fn has_waiter(queue: &Queue) -> bool {
 }
 
 /// `try_lock` on a FIFO queue whose `TAIL` is not free: the token may lie behind aborted nodes.
-/// Takes the lock unless somebody holds or awaits it, or another probe takes it.
-pub(super) fn try_lock(queue: &Queue) -> Option<Node> {
+/// Takes the lock unless somebody holds or awaits it, or another probe takes it. `raise`
+/// deals with the flag of whoever has queued behind the probe.
+pub(crate) fn try_lock(queue: &Queue, raise: impl Fn(Wakes<'_>)) -> Option<Node> {
     while !fifo::has_lone_holder(queue) {
         let mut place = match queue.join(Order::Fifo) {
             Ok(place) => place,
             Err(holder) => return Some(holder),
         };
         // SAFETY: the process has just joined.
-        if let Break(holder) = stay(unsafe { queue.process(&mut place) }) {
+        if let Break(holder) = stay(unsafe { queue.process(&mut place) }, &raise) {
             return holder;
         }
     }
@@ -41,7 +42,7 @@ pub(super) fn try_lock(queue: &Queue) -> Option<Node> {
 /// A live node ahead may be another probe's, which is about to leave for a reason that no longer
 /// holds. So a probe writes "trying" in its node before it looks, and fails only if that is still
 /// there as it leaves. Whoever looks at the node from behind overwrites it.
-fn stay(mut me: Process<'_, '_>) -> ControlFlow<Option<Node>> {
+fn stay(mut me: Process<'_, '_>, raise: impl Fn(Wakes<'_>)) -> ControlFlow<Option<Node>> {
     let (queue, mynode) = (me.queue, me.place.mynode);
     // This goes round when a probe behind has emptied our node, and ends early if a flag is in
     // either node.
@@ -77,6 +78,6 @@ fn stay(mut me: Process<'_, '_>) -> ControlFlow<Option<Node>> {
     // There is a flag to deal with. That runs foreign code, so the probe leaves first. By Forward,
     // nobody waits on a slot ahead of us.
     let _dropped_last = stale.map(Flag::into_waker);
-    policy::abort(me, false).0.raise();
+    raise(policy::abort(me, false).0);
     Continue(())
 }

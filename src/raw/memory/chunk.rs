@@ -15,7 +15,6 @@ use core::sync::atomic::Ordering::AcqRel;
 
 use super::{Block, Count};
 
-const BLOCK: usize = size_of::<Block>();
 const PAGE: usize = 256;
 /// 1 KiB, less room for the allocator's own header.
 const SIZE: usize = 1008;
@@ -24,21 +23,23 @@ const LAYOUT: Layout = Layout::new::<Chunk>();
 #[repr(C, align(16))]
 struct Chunk([u8; SIZE]);
 
-/// Makes a chunk, and gives each of its blocks to `own`, uninitialised, from the last to the first.
+/// Makes a chunk of cells of `N` blocks, and gives each to `own`, uninitialised, the last first.
 #[inline]
-pub(super) fn allocate(mut own: impl FnMut(NonNull<Block>)) {
+pub(super) fn allocate<const N: usize>(mut own: impl FnMut(NonNull<Block>)) {
     // SAFETY: the layout is not empty.
     let Some(chunk) = NonNull::new(unsafe { alloc(LAYOUT) }) else { handle_alloc_error(LAYOUT) };
     let count = chunk.cast::<Count>();
     let pages = (PAGE - chunk.addr().get() % PAGE..SIZE).step_by(PAGE);
-    let blocks_in = |page: usize| 1..PAGE.min(SIZE - page) / BLOCK;
+    let blocks_in = |page: usize| 1..PAGE.min(SIZE - page) / size_of::<[Block; N]>();
     // SAFETY: the chunk is ours until its last block is given away. Each page and block lies within
     // it, and after the count.
     unsafe {
         count.write(Count::new(pages.clone().map(|page| blocks_in(page).len()).sum()));
         pages.clone().for_each(|page| chunk.add(page).cast().write(count));
         for page in pages.rev() {
-            blocks_in(page).rev().for_each(|index| own(chunk.add(page).cast::<Block>().add(index)));
+            blocks_in(page)
+                .rev()
+                .for_each(|index| own(chunk.add(page).cast::<Block>().add(N * index)));
         }
     }
 }

@@ -28,11 +28,17 @@ union Block {
     slot: ManuallyDrop<Plain<Waker>>,
 }
 
+/// Whether a `T` needs a *wide* cell, of two blocks. Those have chunks and spares of their own, so
+/// a program that makes none pays nothing for them.
+const fn is_wide<T>() -> bool {
+    assert!(size_of::<T>() <= 2 * size_of::<Block>() && align_of::<T>() <= align_of::<Block>());
+    size_of::<T>() > size_of::<Block>()
+}
+
 /// Moves `value` into a new cell, which the caller owns.
 #[inline]
 pub(crate) fn new_cell<T>(value: T) -> NonNull<T> {
-    const { assert!(size_of::<T>() <= size_of::<Block>() && align_of::<T>() <= align_of::<Block>()) };
-    let cell = take().cast::<T>();
+    let cell = if const { is_wide::<T>() } { take::<2>() } else { take::<1>() }.cast::<T>();
     // SAFETY: the block is ours, and a `T` fits it.
     unsafe { cell.write(value) };
     cell
@@ -47,7 +53,11 @@ pub(crate) unsafe fn free_cell<T>(cell: NonNull<T>) -> T {
     // SAFETY: the caller's promise.
     unsafe {
         let value = cell.read();
-        give(cell.cast());
+        if const { is_wide::<T>() } {
+            give::<2>(cell.cast())
+        } else {
+            give::<1>(cell.cast())
+        }
         value
     }
 }
@@ -59,15 +69,15 @@ mod boxed {
 
     use super::{Block, NonNull};
 
-    /// Returns an uninitialised block, which the caller owns.
-    pub(super) fn take() -> NonNull<Block> {
-        NonNull::from(Box::leak(Box::<Block>::new_uninit())).cast()
+    /// Returns `N` uninitialised blocks, which the caller owns.
+    pub(super) fn take<const N: usize>() -> NonNull<Block> {
+        NonNull::from(Box::leak(Box::<[Block; N]>::new_uninit())).cast()
     }
 
     /// # Safety
     /// `block` came from [`take`], and nobody uses it again.
-    pub(super) unsafe fn give(block: NonNull<Block>) {
+    pub(super) unsafe fn give<const N: usize>(block: NonNull<Block>) {
         // SAFETY: `take` made the block from a box of this type.
-        drop(unsafe { Box::from_raw(block.cast::<MaybeUninit<Block>>().as_ptr()) });
+        drop(unsafe { Box::from_raw(block.cast::<MaybeUninit<[Block; N]>>().as_ptr()) });
     }
 }

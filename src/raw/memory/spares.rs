@@ -1,4 +1,4 @@
-//! Each thread's stack of spare blocks.
+//! Each thread's stacks of spare cells: one for each number of blocks, `N`, that a cell can have.
 
 use core::cell::Cell;
 use core::ptr::NonNull;
@@ -15,12 +15,12 @@ struct Stack {
     blocks: [Cell<NonNull<Block>>; CAPACITY],
 }
 
-/// Closes the stack when its thread ends.
-struct Closer;
+/// Closes a stack when its thread ends.
+struct Closer<const N: usize>;
 
-impl Drop for Closer {
+impl<const N: usize> Drop for Closer<N> {
     fn drop(&mut self) {
-        _ = STACK.try_with(Stack::close);
+        with_stack::<N, ()>(Stack::close);
     }
 }
 
@@ -38,31 +38,36 @@ impl Drop for Stack {
 }
 
 std::thread_local! {
-    static STACK: Stack = const {
-        Stack { len: Cell::new(CLOSED), blocks: [const { Cell::new(NonNull::dangling()) }; CAPACITY] }
-    };
+    static STACK: Stack = const { Stack::closed() };
+    static WIDE_STACK: Stack = const { Stack::closed() };
     /// Its first use registers a destructor, which may allocate, so that must not fall to `give`.
-    static CLOSER: Closer = const { Closer };
+    static CLOSER: Closer<1> = const { Closer };
+    static WIDE_CLOSER: Closer<2> = const { Closer };
 }
 
-/// Returns an uninitialised block, which the caller owns.
+#[inline(always)]
+fn with_stack<const N: usize, R>(access: impl FnOnce(&Stack) -> R) -> Option<R> {
+    if N == 1 { STACK.try_with(access) } else { WIDE_STACK.try_with(access) }.ok()
+}
+
+/// Returns an uninitialised cell, which the caller owns.
 #[inline]
-pub(super) fn take() -> NonNull<Block> {
-    STACK.try_with(Stack::pop).ok().flatten().unwrap_or_else(refill)
+pub(super) fn take<const N: usize>() -> NonNull<Block> {
+    with_stack::<N, _>(Stack::pop).flatten().unwrap_or_else(refill::<N>)
 }
 
 #[cold]
 #[inline(never)]
-fn refill() -> NonNull<Block> {
+fn refill<const N: usize>() -> NonNull<Block> {
     // This opens a closed stack, if something is left to close it again.
-    if CLOSER.try_with(|_| ()).is_ok() {
-        _ = STACK.try_with(|stack| stack.len.set(stack.len.get() % CLOSED));
+    if if N == 1 { CLOSER.try_with(|_| ()) } else { WIDE_CLOSER.try_with(|_| ()) }.is_ok() {
+        with_stack::<N, ()>(|stack| stack.len.set(stack.len.get() % CLOSED));
     }
     let mut first = None;
-    chunk::allocate(|block| {
+    chunk::allocate::<N>(|block| {
         if let Some(later) = first.replace(block) {
             // SAFETY: the block is ours.
-            unsafe { give(later) }
+            unsafe { give::<N>(later) }
         }
     });
     first.expect("a chunk has blocks")
@@ -72,12 +77,12 @@ fn refill() -> NonNull<Block> {
 /// so at a thread's first use of it.
 ///
 /// # Safety
-/// `block` came from [`take`], and nobody uses it again.
+/// `block` came from [`take`] with the same `N`, and nobody uses it again.
 #[inline]
-pub(super) unsafe fn give(block: NonNull<Block>) {
-    if STACK.try_with(|stack| stack.push(block)) != Ok(true) {
+pub(super) unsafe fn give<const N: usize>(block: NonNull<Block>) {
+    if with_stack::<N, bool>(|stack| stack.push(block)) != Some(true) {
         // SAFETY: the caller's promise, and the stack has not kept the block.
-        unsafe { overflow(block) }
+        unsafe { overflow::<N>(block) }
     }
 }
 
@@ -88,13 +93,18 @@ pub(super) unsafe fn give(block: NonNull<Block>) {
 /// As for [`give`].
 #[cold]
 #[inline(never)]
-unsafe fn overflow(block: NonNull<Block>) {
-    _ = STACK.try_with(Stack::close);
+unsafe fn overflow<const N: usize>(block: NonNull<Block>) {
+    with_stack::<N, ()>(Stack::close);
     // SAFETY: the caller's promise.
     unsafe { chunk::release(block) }
 }
 
 impl Stack {
+    const fn closed() -> Self {
+        let blocks = [const { Cell::new(NonNull::dangling()) }; CAPACITY];
+        Self { len: Cell::new(CLOSED), blocks }
+    }
+
     #[inline]
     fn pop(&self) -> Option<NonNull<Block>> {
         let top = self.len.get().wrapping_sub(1);

@@ -21,7 +21,7 @@ pub(crate) struct Flag(pub(super) NonNull<()>);
 /// What a [`Flag`] stands for.
 pub(crate) enum Go {
     Wake(Waker),
-    /// Run the steps of the reserved seat whose reservation this is.
+    /// Take the steps of this process: a mutex's reservation, or a reader-writer lock's request.
     Run(NonNull<()>),
 }
 

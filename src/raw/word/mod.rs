@@ -52,6 +52,15 @@ impl Value {
     /// An open gate that has counted no overtake.
     pub(crate) const OPEN: Self = Self(ptr::without_provenance_mut(OPEN));
 
+    /// A number, for a word that no queue uses.
+    pub(crate) const fn of_number(number: u32) -> Self {
+        Self(ptr::without_provenance_mut(number as usize))
+    }
+
+    pub(crate) fn number(self) -> u32 {
+        self.0.addr() as u32
+    }
+
     /// What an aborter leaves in its node.
     pub(crate) fn tombstone(pred: Node, is_kept: bool) -> Self {
         Self(with_tag(pred.0, if is_kept { KEPT } else { GONE }))
@@ -115,11 +124,11 @@ impl Deref for Old {
     }
 }
 
-/// An atomic [`Value`]: a node, the gate, or a reservation's mailbox.
+/// An atomic [`Value`]: a node, the gate, a mailbox or a door.
 pub(crate) struct Word(AtomicPtr<()>);
 
 impl Word {
-    /// The word inside a queue.
+    /// A word inside a lock.
     pub(crate) const fn sentinel(value: Value) -> Self {
         Self(AtomicPtr::new(value.0))
     }
@@ -144,6 +153,14 @@ impl Word {
     #[inline]
     pub(crate) fn swap(&self, new: impl Into<Value>, order: Ordering) -> Old {
         Old(Value(self.0.swap(new.into().0, order)))
+    }
+
+    /// Swaps nil in, for the one thread that may use the word just now.
+    #[inline]
+    pub(crate) fn take(&self) -> Old {
+        let old = Old(self.load(Ordering::Relaxed));
+        self.store(Value::NIL, Ordering::Relaxed);
+        old
     }
 
     /// One compare-and-swap. A failure orders nothing.

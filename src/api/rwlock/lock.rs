@@ -1,0 +1,410 @@
+//! The reader-writer lock: its words, and the data that they protect.
+
+use alloc::sync::Arc;
+use core::cell::UnsafeCell;
+use core::fmt;
+
+use super::{OwnedRwLockReadGuard, OwnedRwLockWriteGuard, RwLockReadGuard, RwLockWriteGuard};
+#[cfg(feature = "std")]
+use crate::api::blocking::block;
+use crate::api::error::TryLockError;
+use crate::api::part::HasData;
+use crate::observe::{Caller, LockKind, Observer};
+use crate::raw::{HasLock, Held, MAX_READERS, Observed, RawRwLock, Read, Wait, Write};
+
+/// An async reader-writer lock, with the API of `tokio::sync::RwLock`.
+///
+/// Any number of tasks can read the data at once, or one task can write it. Use it for data that is
+/// read far more often than it changes, such as a configuration or a routing table. If most calls
+/// write, a [`Mutex`](crate::Mutex) is simpler and as fast.
+///
+/// # Examples
+///
+/// ```
+/// use abortable_mutex::RwLock;
+///
+/// # #[tokio::main] async fn main() {
+/// let port = RwLock::new(80);
+/// {
+///     let (one, other) = (port.read().await, port.read().await);
+///     assert_eq!(*one, *other);
+/// }
+/// *port.write().await = 8080;
+/// # }
+/// ```
+///
+/// # Which constructor
+///
+/// [`RwLock::new`] serves tasks in the order in which they asked, as tokio's lock does. So a writer
+/// that waits holds back the readers that come after it, and cannot be starved. [`RwLock::barging`]
+/// gives up that order for speed. Both make the same type.
+///
+/// # If a writer stops midway
+///
+/// When a task panics or is cancelled while it holds the lock, the lock is released and nobody is
+/// told.
+pub struct RwLock<T: ?Sized> {
+    pub(crate) lock: Observed<RawRwLock>,
+    data: UnsafeCell<T>,
+}
+
+// SAFETY: Claim. The lock lends the data to one thread, which is sending it, or shares it.
+unsafe impl<T: ?Sized + Send + Sync> Sync for RwLock<T> {}
+
+// SAFETY: always the same field.
+unsafe impl<T: ?Sized> HasLock<RawRwLock> for RwLock<T> {
+    #[inline]
+    fn observed(&self) -> &Observed<RawRwLock> {
+        &self.lock
+    }
+}
+
+impl<T: ?Sized> HasData<T> for RwLock<T> {
+    #[inline]
+    fn data(&self) -> *mut T {
+        self.data.get()
+    }
+}
+
+impl<T> RwLock<T> {
+    /// Makes an unlocked lock that serves tasks strictly in the order in which they asked. Readers
+    /// that are next to each other in the queue are let in together.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::RwLock;
+    /// static ROUTES: RwLock<Vec<&str>> = RwLock::new(Vec::new());
+    /// ```
+    #[cfg_attr(feature = "tracing", track_caller)]
+    pub const fn new(value: T) -> Self {
+        Self::with_raw(RawRwLock::fifo(MAX_READERS), value)
+    }
+
+    /// Makes an unlocked lock that a running task may take ahead of the waiters, as it may a
+    /// [barging mutex](crate::Mutex::barging). That is faster when many tasks each hold the lock
+    /// briefly, and some of them write.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::RwLock;
+    /// static LIMIT: RwLock<u32> = RwLock::barging(100);
+    ///
+    /// # #[tokio::main] async fn main() {
+    /// assert_eq!(*LIMIT.read().await, 100);
+    /// # }
+    /// ```
+    ///
+    /// # Fairness
+    ///
+    /// Waiters are woken in order, one at a time. Readers and writers alike are passed no more
+    /// often than the waiters of a barging mutex. Once a writer's turn has come, no new reader gets
+    /// in, and it waits only for those that already hold the lock. The
+    /// [guarantees](crate::guides::guarantees#order) have the details.
+    ///
+    /// Those who do have to wait can wait longer than with [`new`](Self::new).
+    #[cfg_attr(feature = "tracing", track_caller)]
+    pub const fn barging(value: T) -> Self {
+        Self::with_raw(RawRwLock::barging(), value)
+    }
+
+    /// Like [`new`](Self::new), but at most `max_reads` readers hold the lock at once. A reader
+    /// that finds it full waits its turn.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::RwLock;
+    /// let lock = RwLock::with_max_readers((), 1);
+    /// let _reader = lock.try_read().unwrap();
+    /// assert!(lock.try_read().is_err());
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// If `max_reads` is zero, or more than `u32::MAX >> 3`, which is the limit of every lock.
+    #[track_caller]
+    pub fn with_max_readers(value: T, max_reads: u32) -> Self {
+        // Programs that expect these panics match on tokio's messages.
+        assert_ne!(max_reads, 0, "a RwLock may not be created with 0 readers");
+        assert!(
+            max_reads <= MAX_READERS,
+            "a RwLock may not be created with more than {MAX_READERS} readers"
+        );
+        Self::with_raw(RawRwLock::fifo(max_reads), value)
+    }
+
+    /// The same as [`new`](Self::new), under the name that tokio gives its `const` form.
+    #[cfg_attr(feature = "tracing", track_caller)]
+    pub const fn const_new(value: T) -> Self {
+        Self::new(value)
+    }
+
+    /// The `const` form of [`with_max_readers`](Self::with_max_readers).
+    ///
+    /// # Panics
+    ///
+    /// In the same cases.
+    #[track_caller]
+    pub const fn const_with_max_readers(value: T, max_reads: u32) -> Self {
+        const MAX_READS: u32 = MAX_READERS;
+        assert!(max_reads != 0, "a RwLock may not be created with 0 readers");
+        assert!(max_reads <= MAX_READS);
+        Self::with_raw(RawRwLock::fifo(max_reads), value)
+    }
+
+    #[cfg_attr(feature = "tracing", track_caller)]
+    const fn with_raw(raw: RawRwLock, value: T) -> Self {
+        let observer = Observer::new(LockKind::RwLock);
+        Self { lock: Observed { raw, observer }, data: UnsafeCell::new(value) }
+    }
+
+    /// Consumes the lock and returns the data.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::RwLock;
+    /// assert_eq!(RwLock::new(7).into_inner(), 7);
+    /// ```
+    pub fn into_inner(self) -> T {
+        self.data.into_inner()
+    }
+}
+
+impl<T: ?Sized> RwLock<T> {
+    /// Waits until no writer holds the lock or is ahead in the queue, and returns a guard that can
+    /// read the data.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::RwLock;
+    /// # #[tokio::main] async fn main() {
+    /// let lock = RwLock::new(1);
+    /// assert_eq!(*lock.read().await, 1);
+    /// # }
+    /// ```
+    ///
+    /// # Deadlocks
+    ///
+    /// Do not call this while the same task already reads the lock. If a writer has asked in
+    /// between, the second read waits for that writer, and the writer waits for the first read.
+    ///
+    /// # Cancel safety
+    ///
+    /// As for [`Mutex::lock`](crate::Mutex::lock): dropping the future leaves the queue, and passes
+    /// the lock on if it had just arrived.
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn read(&self) -> impl Future<Output = RwLockReadGuard<'_, T>> + Unpin {
+        Reading(Wait::new(self, Caller::here()))
+    }
+
+    /// Waits until nobody else holds the lock, and returns a guard that can change the data.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::RwLock;
+    /// # #[tokio::main] async fn main() {
+    /// let lock = RwLock::new(1);
+    /// *lock.write().await += 1;
+    /// assert_eq!(*lock.read().await, 2);
+    /// # }
+    /// ```
+    ///
+    /// # Cancel safety
+    ///
+    /// As for [`read`](Self::read). The readers that only this call held back are let in.
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn write(&self) -> impl Future<Output = RwLockWriteGuard<'_, T>> + Unpin {
+        Writing(Wait::new(self, Caller::here()))
+    }
+
+    /// Like [`read`](Self::read), but the future and the guard own an `Arc` and borrow nothing.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::RwLock;
+    /// # use std::sync::Arc;
+    /// # #[tokio::main] async fn main() {
+    /// let guard = Arc::new(RwLock::new(7)).read_owned().await;
+    /// assert_eq!(tokio::spawn(async move { *guard }).await.unwrap(), 7);
+    /// # }
+    /// ```
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn read_owned(self: Arc<Self>) -> impl Future<Output = OwnedRwLockReadGuard<T>> + Unpin {
+        OwnedReading(Wait::new(self, Caller::here()))
+    }
+
+    /// Like [`write`](Self::write), but the future and the guard own an `Arc` and borrow nothing.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::RwLock;
+    /// # use std::sync::Arc;
+    /// # #[tokio::main] async fn main() {
+    /// let lock = Arc::new(RwLock::new(1));
+    /// let mut guard = Arc::clone(&lock).write_owned().await;
+    /// tokio::spawn(async move { *guard += 1 });
+    /// assert_eq!(*lock.read().await, 2);
+    /// # }
+    /// ```
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn write_owned(self: Arc<Self>) -> impl Future<Output = OwnedRwLockWriteGuard<T>> + Unpin {
+        OwnedWriting(Wait::new(self, Caller::here()))
+    }
+
+    /// Takes the lock to read, if that needs no wait.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::RwLock;
+    /// let lock = RwLock::new(1);
+    /// let _reader = lock.try_read().unwrap();
+    /// assert!(lock.try_read().is_ok() && lock.try_write().is_err());
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If a writer holds the lock or is waiting for it, or the lock has all the readers that it
+    /// allows. On a [barging](Self::barging) lock that has waiters, it may succeed or fail.
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn try_read(&self) -> Result<RwLockReadGuard<'_, T>, TryLockError> {
+        Held::try_take(self, Caller::here()).map(RwLockReadGuard::new).ok_or(TryLockError(()))
+    }
+
+    /// Takes the lock to write, if that needs no wait.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::RwLock;
+    /// let lock = RwLock::new(1);
+    /// let _writer = lock.try_write().unwrap();
+    /// assert!(lock.try_read().is_err() && lock.try_write().is_err());
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If anybody holds the lock or is waiting for it. On a [barging](Self::barging) lock, a waiter
+    /// counts only once the next turn is its own.
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn try_write(&self) -> Result<RwLockWriteGuard<'_, T>, TryLockError> {
+        Held::try_take(self, Caller::here()).map(RwLockWriteGuard).ok_or(TryLockError(()))
+    }
+
+    /// Like [`try_read`](Self::try_read), but the guard owns an `Arc` and borrows nothing.
+    ///
+    /// # Errors
+    ///
+    /// As for [`try_read`](Self::try_read).
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn try_read_owned(self: Arc<Self>) -> Result<OwnedRwLockReadGuard<T>, TryLockError> {
+        Held::try_take(self, Caller::here()).map(OwnedRwLockReadGuard::new).ok_or(TryLockError(()))
+    }
+
+    /// Like [`try_write`](Self::try_write), but the guard owns an `Arc` and borrows nothing.
+    ///
+    /// # Errors
+    ///
+    /// As for [`try_write`](Self::try_write).
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn try_write_owned(self: Arc<Self>) -> Result<OwnedRwLockWriteGuard<T>, TryLockError> {
+        Held::try_take(self, Caller::here()).map(OwnedRwLockWriteGuard).ok_or(TryLockError(()))
+    }
+
+    /// Blocks the thread until it can read. Plain threads wait in the same queue as tasks.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::RwLock;
+    /// let lock = RwLock::new(0);
+    /// std::thread::scope(|scope| {
+    ///     scope.spawn(|| *lock.blocking_write() += 1);
+    /// });
+    /// assert_eq!(*lock.blocking_read(), 1);
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// As for [`Mutex::blocking_lock`](crate::Mutex::blocking_lock): with the `tokio` feature, if
+    /// called from async code that tokio is running.
+    #[cfg(feature = "std")]
+    #[track_caller]
+    pub fn blocking_read(&self) -> RwLockReadGuard<'_, T> {
+        RwLockReadGuard::new(block(self))
+    }
+
+    /// Blocks the thread until it can write.
+    ///
+    /// # Panics
+    ///
+    /// As for [`blocking_read`](Self::blocking_read), which has an example.
+    #[cfg(feature = "std")]
+    #[track_caller]
+    pub fn blocking_write(&self) -> RwLockWriteGuard<'_, T> {
+        RwLockWriteGuard(block(self))
+    }
+
+    /// Returns the data without locking, since `&mut self` shows that nobody else has it.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::RwLock;
+    /// let mut lock = RwLock::new(1);
+    /// *lock.get_mut() += 1;
+    /// ```
+    pub fn get_mut(&mut self) -> &mut T {
+        self.data.get_mut()
+    }
+}
+
+impl<T> From<T> for RwLock<T> {
+    #[cfg_attr(feature = "tracing", track_caller)]
+    fn from(value: T) -> Self {
+        Self::new(value)
+    }
+}
+
+impl<T: Default> Default for RwLock<T> {
+    #[cfg_attr(feature = "tracing", track_caller)]
+    fn default() -> Self {
+        Self::new(T::default())
+    }
+}
+
+impl<T: ?Sized + fmt::Debug> fmt::Debug for RwLock<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut out = f.debug_struct("RwLock");
+        match self.try_read() {
+            Ok(guard) => out.field("data", &guard).finish(),
+            Err(_) => out.field("data", &format_args!("<locked>")).finish(),
+        }
+    }
+}
+
+// As with tokio's lock, users cannot name these.
+
+future!(Reading<'a>(Wait<&'a RwLock<T>, Read>) -> RwLockReadGuard<'a, T> = RwLockReadGuard::new);
+future!(Writing<'a>(Wait<&'a RwLock<T>, Write>) -> RwLockWriteGuard<'a, T> = RwLockWriteGuard);
+future! {
+    OwnedReading<>(Wait<Arc<RwLock<T>>, Read>) -> OwnedRwLockReadGuard<T> = OwnedRwLockReadGuard::new
+}
+future! {
+    OwnedWriting<>(Wait<Arc<RwLock<T>>, Write>) -> OwnedRwLockWriteGuard<T> = OwnedRwLockWriteGuard
+}

@@ -1,0 +1,208 @@
+//! A FIFO waiter's process, in a cell that any thread can run, and the rule for which one does.
+//!
+//! A request has one flag, and whoever raises that *signals* the request. The signals keep a count
+//! of raises that no run has answered yet:
+//!
+//! | Event                    | If the count is then   | The same thread goes on to              |
+//! |--------------------------|------------------------|-----------------------------------------|
+//! | the flag is raised       | 1, and the owner waits | run it                                  |
+//! | a run has listened again | 1                      | run it again, for the raise meanwhile   |
+//! | a run has listened again | 0, and the owner left  | abort it                                |
+//! | the owner leaves         | 0                      | abort it                                |
+//!
+//! In every other case somebody else is at work and will notice, so nobody waits. An abort may find
+//! that the flag has been taken but not yet raised, and then the later of the two ends the request.
+//!
+//! The *mailbox* holds the owner's slot. The thread that ends the request swaps the outcome in, and
+//! an owner that leaves swaps nil in. A request holds no pointer to its lock, which may move once
+//! the owner is forgotten.
+
+use core::ptr::NonNull;
+use core::sync::atomic::Ordering::{AcqRel, Acquire, Release};
+use core::task::{Poll, Waker};
+
+use super::state::Claim;
+use crate::raw::memory::{free_cell, new_cell};
+use crate::raw::queue::{Listener, Place};
+use crate::raw::word::{Flag, Node, Value, Word};
+use crate::sys::{AtomicU32, Plain};
+
+// The signals: two bits that stay set, and the count above them.
+const LEFT: u32 = 1;
+/// The abort is over, and did not find the flag.
+const OVER: u32 = 2;
+const RAISED: u32 = 4;
+
+// The outcomes.
+const GRANTED: Value = Value::TOKEN;
+const ABORTED: Value = Value::TRYING;
+
+struct Shared {
+    mailbox: Word,
+    signals: AtomicU32,
+    claim: Claim,
+    /// The sentinel as `pred` means that the process holds the queue, and has made its claim.
+    place: Plain<Place>,
+}
+
+/// The address of a request. Each unsafe method asks that it has not been freed, and that the
+/// caller has the part which the method names.
+#[derive(Clone, Copy)]
+pub(super) struct Request(NonNull<Shared>);
+
+// SAFETY: Request. One thread at a time touches `place`, and the rest is atomic or constant.
+unsafe impl Send for Request {}
+// SAFETY: as above.
+unsafe impl Sync for Request {}
+
+/// What the signals have given a thread to do.
+#[derive(Clone, Copy)]
+pub(super) enum Job {
+    Run,
+    Abort,
+    /// The process has aborted, and its flag is used up.
+    End,
+}
+
+/// What an owner that leaves finds.
+pub(super) enum Leaving {
+    /// It has the lock after all, with this node.
+    Granted(Node),
+    /// Its own slot, unless the request has ended, and the abort if that falls to the owner.
+    Waiting(Option<Flag>, Option<Job>),
+}
+
+impl Request {
+    /// The caller is both the owner, who listens with `slot`, and the first runner.
+    pub(super) fn new(claim: Claim, place: Place, slot: Flag) -> Self {
+        let (mailbox, place) = (Word::new(slot), Plain::new(place));
+        Self(new_cell(Shared { mailbox, signals: AtomicU32::from(0), claim, place }))
+    }
+
+    pub(super) fn from_flag(cell: NonNull<()>) -> Self {
+        Self(cell.cast())
+    }
+
+    pub(super) fn made(self, flag: &Flag) -> bool {
+        flag.value().address() == self.0.addr().get()
+    }
+
+    unsafe fn shared<'a>(self) -> &'a Shared {
+        // SAFETY: the caller's promise.
+        unsafe { self.0.as_ref() }
+    }
+
+    /// Adds to the signals, and returns what they then are.
+    unsafe fn signal(self, change: u32) -> u32 {
+        // SAFETY: the caller's promise.
+        let signals = unsafe { &self.shared().signals };
+        // Release and Acquire: each thread's use of the request, to the one that has the next job.
+        signals.fetch_add(change, AcqRel).wrapping_add(change)
+    }
+}
+
+// The parts of the threads that take the process's steps.
+
+impl Request {
+    /// For the thread that has taken the flag out of a word.
+    pub(super) unsafe fn raised(self) -> Option<Job> {
+        // SAFETY: the caller's promise.
+        match unsafe { self.signal(RAISED) } {
+            RAISED => Some(Job::Run),
+            signals => (signals & OVER != 0).then_some(Job::End),
+        }
+    }
+
+    /// For the thread that has the job to run or to abort.
+    pub(super) unsafe fn process(self) -> (Claim, Place) {
+        // SAFETY: Request. The place is the caller's while it has the job.
+        unsafe { (self.shared().claim, self.shared().place.with_mut(|place| *place)) }
+    }
+
+    /// For the runner: records where the process stands.
+    pub(super) unsafe fn set_place(self, new: Place) {
+        // SAFETY: Request. The place is the runner's.
+        unsafe { self.shared().place.with_mut(|place| *place = new) }
+    }
+
+    /// For the runner, whose flag is in no word.
+    pub(super) unsafe fn flag(self) -> Flag {
+        Flag::reserved(self.0.cast())
+    }
+
+    /// For a runner that answered a raise, and has listened again.
+    pub(super) unsafe fn listened(self) -> Option<Job> {
+        // SAFETY: the caller's promise.
+        match unsafe { self.signal(RAISED.wrapping_neg()) } {
+            0 => None,
+            LEFT => Some(Job::Abort),
+            _ => Some(Job::Run),
+        }
+    }
+
+    /// For an aborter that did not get the flag back. Says whether it is to end the request.
+    pub(super) unsafe fn aborted(self) -> bool {
+        // SAFETY: the caller's promise.
+        unsafe { self.signal(OVER) >= RAISED }
+    }
+
+    /// For the runner whose claim is granted, or whoever is to end an aborted request. Returns the
+    /// owner's slot, or `None` if the owner has left.
+    pub(super) unsafe fn end(self, is_granted: bool) -> Option<Flag> {
+        // SAFETY: Request. If the owner has closed the mailbox, we are the later of the two.
+        unsafe {
+            let mailbox = &self.shared().mailbox;
+            // Acquire: the owner's last use of the request, from its Release in `leave`.
+            let has_left = !is_granted && mailbox.load(Acquire) == Value::NIL;
+            let outcome = if is_granted { GRANTED } else { ABORTED };
+            // Release: the grant and our use of the request, to the owner's Acquire.
+            // Acquire: as above, or the slot, from the Release that put it there.
+            let slot = if has_left { None } else { mailbox.swap(outcome, AcqRel).into_flag() };
+            if slot.is_none() {
+                free_cell(self.0);
+            }
+            slot
+        }
+    }
+}
+
+// The owner's part. It ends with `Ready`, or with `leave`.
+
+impl Request {
+    /// Gives the process's node once the claim is granted. Until then, `waker` is woken for that.
+    pub(super) unsafe fn poll(self, listener: &mut Listener, waker: &Waker) -> Poll<Node> {
+        // SAFETY: Request. It is the owner's to free once the outcome is there.
+        unsafe {
+            let mailbox = &self.shared().mailbox;
+            loop {
+                // Acquire: the grant, from the Release in `end`.
+                let seen = mailbox.load(Acquire);
+                if seen == GRANTED {
+                    return Poll::Ready(free_cell(self.0).place.into_inner().mynode);
+                }
+                // Release: the slot, to the Acquire in `end`.
+                let put = |slot: Flag| mailbox.put(seen, slot, Release);
+                if listener.register(seen, waker, put).is_some() {
+                    return Poll::Pending;
+                }
+            }
+        }
+    }
+
+    pub(super) unsafe fn leave(self) -> Leaving {
+        // SAFETY: Request. It lives until we have closed the mailbox, and is then ours to free if
+        // the outcome was there first.
+        unsafe {
+            let mailbox = &self.shared().mailbox;
+            let is_at_rest = self.signal(LEFT) == LEFT;
+            // With no runner, nobody else comes to the mailbox before our abort.
+            // Release and Acquire: as in `end`, the other way round.
+            let old = if is_at_rest { mailbox.take() } else { mailbox.swap(Value::NIL, AcqRel) };
+            if old.is_flag() {
+                return Leaving::Waiting(old.into_flag(), is_at_rest.then_some(Job::Abort));
+            }
+            let mynode = free_cell(self.0).place.into_inner().mynode;
+            if *old == GRANTED { Leaving::Granted(mynode) } else { Leaving::Waiting(None, None) }
+        }
+    }
+}

@@ -1,0 +1,3 @@
+//! The reader-writer lock.
+
+mod reference;
