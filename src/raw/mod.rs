@@ -71,11 +71,10 @@ mod handle;
 // The reader-writer lock, which the mutex knows nothing of.
 mod rw;
 
-#[cfg(feature = "tokio")]
-pub(crate) use handle::yields_at_deadline;
 pub(crate) use handle::{
-    Acquisition, Attempt, Handle, HasLock, Held, Kind, Observed, Seat, Wait,
-    polled_after_completion,
+    Acquisition, Handle, HasLock, Held, Kind, Observed, Seat, Wait, polled_after_completion,
 };
+#[cfg(feature = "tokio")]
+pub(crate) use handle::{Attempt, yields_at_deadline};
 pub(crate) use rw::{MAX_READERS, RawRwLock, Read, Write};
 pub(crate) use word::Order;
