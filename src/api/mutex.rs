@@ -73,7 +73,7 @@ impl<T> Mutex<T> {
     /// # use abortable_mutex::Mutex;
     /// let names = Mutex::new(vec!["ada"]);
     /// ```
-    #[cfg_attr(feature = "tracing", track_caller)]
+    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
     pub const fn new(value: T) -> Self {
         Self { lock: Observed::new(Order::Fifo), data: UnsafeCell::new(value) }
     }
@@ -105,15 +105,35 @@ impl<T> Mutex<T> {
     /// Those who do have to wait can wait longer than with `new`, so keep to `new` if waits have
     /// tight deadlines. And take two barging locks one after the other: two tasks that each
     /// `join!(a.lock(), b.lock())` can get one lock each, and deadlock.
-    #[cfg_attr(feature = "tracing", track_caller)]
+    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
     pub const fn barging(value: T) -> Self {
         Self { lock: Observed::new(Order::Barging), data: UnsafeCell::new(value) }
     }
 
     /// The same as [`new`](Self::new), under the name that tokio gives its `const` form.
-    #[cfg_attr(feature = "tracing", track_caller)]
+    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
     pub const fn const_new(value: T) -> Self {
         Self::new(value)
+    }
+
+    /// Gives the mutex a name, by which [diagnostics](crate::guides::debugging#name-your-locks)
+    /// tell it from others that were made on the same line.
+    ///
+    /// Without the `diagnostics` feature this formats nothing and costs nothing, so a library can
+    /// always call it.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::Mutex;
+    /// let id = 7;
+    /// let unsent = Mutex::new(Vec::<u8>::new()).named(format_args!("peer {id}"));
+    /// ```
+    #[inline]
+    #[must_use]
+    pub fn named(mut self, name: impl fmt::Display) -> Self {
+        self.lock.observer.set_name(name);
+        self
     }
 
     /// Consumes the mutex and returns the data.
@@ -232,14 +252,14 @@ impl<T: ?Sized> Mutex<T> {
 }
 
 impl<T> From<T> for Mutex<T> {
-    #[cfg_attr(feature = "tracing", track_caller)]
+    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
     fn from(value: T) -> Self {
         Self::new(value)
     }
 }
 
 impl<T: Default> Default for Mutex<T> {
-    #[cfg_attr(feature = "tracing", track_caller)]
+    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
     fn default() -> Self {
         Self::new(T::default())
     }

@@ -15,6 +15,7 @@
 #[cfg(feature = "tracing")]
 mod console;
 
+use core::fmt::Display;
 use core::marker::PhantomData;
 
 #[cfg(feature = "tracing")]
@@ -87,7 +88,7 @@ pub(crate) struct Observer {
 
 impl Observer {
     #[inline(always)]
-    #[cfg_attr(feature = "tracing", track_caller)]
+    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
     pub(crate) const fn new(_kind: LockKind) -> Self {
         Self {
             #[cfg(feature = "diagnostics")]
@@ -95,6 +96,12 @@ impl Observer {
             #[cfg(feature = "tracing")]
             resource: Resource::new(),
         }
+    }
+
+    #[inline(always)]
+    pub(crate) fn set_name(&mut self, _name: impl Display) {
+        #[cfg(feature = "diagnostics")]
+        self.tracker.set_name(&_name);
     }
 
     /// Releases the lock by calling `unlock`, even if a subscriber panics.

@@ -96,7 +96,7 @@ impl<T> RobustMutex<T> {
     /// # use abortable_mutex::RobustMutex;
     /// static NAMES: RobustMutex<Vec<String>> = RobustMutex::new(Vec::new());
     /// ```
-    #[cfg_attr(feature = "tracing", track_caller)]
+    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
     pub const fn new(data: T) -> Self {
         Self { mutex: Mutex::new(Marked::new(data)) }
     }
@@ -104,9 +104,16 @@ impl<T> RobustMutex<T> {
     /// Makes an unlocked mutex that a running task may take ahead of tasks that are waiting.
     ///
     /// [`Mutex::barging`] explains when to choose this, and has an example.
-    #[cfg_attr(feature = "tracing", track_caller)]
+    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
     pub const fn barging(data: T) -> Self {
         Self { mutex: Mutex::barging(Marked::new(data)) }
+    }
+
+    /// Gives the mutex a name for diagnostics, as [`Mutex::named`] does, which has an example.
+    #[inline]
+    #[must_use]
+    pub fn named(self, name: impl fmt::Display) -> Self {
+        Self { mutex: self.mutex.named(name) }
     }
 
     /// Consumes the mutex and returns the data, even if the mutex is marked.
@@ -162,14 +169,14 @@ impl<T: ?Sized> RobustMutex<T> {
 }
 
 impl<T> From<T> for RobustMutex<T> {
-    #[cfg_attr(feature = "tracing", track_caller)]
+    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
     fn from(data: T) -> Self {
         Self::new(data)
     }
 }
 
 impl<T: Default> Default for RobustMutex<T> {
-    #[cfg_attr(feature = "tracing", track_caller)]
+    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
     fn default() -> Self {
         Self::new(T::default())
     }

@@ -76,7 +76,7 @@ impl<T> RwLock<T> {
     /// # use abortable_mutex::RwLock;
     /// static ROUTES: RwLock<Vec<&str>> = RwLock::new(Vec::new());
     /// ```
-    #[cfg_attr(feature = "tracing", track_caller)]
+    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
     pub const fn new(value: T) -> Self {
         Self::with_raw(RawRwLock::fifo(MAX_READERS), value)
     }
@@ -104,7 +104,7 @@ impl<T> RwLock<T> {
     /// [guarantees](crate::guides::guarantees#order) have the details.
     ///
     /// Those who do have to wait can wait longer than with [`new`](Self::new).
-    #[cfg_attr(feature = "tracing", track_caller)]
+    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
     pub const fn barging(value: T) -> Self {
         Self::with_raw(RawRwLock::barging(), value)
     }
@@ -136,7 +136,7 @@ impl<T> RwLock<T> {
     }
 
     /// The same as [`new`](Self::new), under the name that tokio gives its `const` form.
-    #[cfg_attr(feature = "tracing", track_caller)]
+    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
     pub const fn const_new(value: T) -> Self {
         Self::new(value)
     }
@@ -154,10 +154,30 @@ impl<T> RwLock<T> {
         Self::with_raw(RawRwLock::fifo(max_reads), value)
     }
 
-    #[cfg_attr(feature = "tracing", track_caller)]
+    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
     const fn with_raw(raw: RawRwLock, value: T) -> Self {
         let observer = Observer::new(LockKind::RwLock);
         Self { lock: Observed { raw, observer }, data: UnsafeCell::new(value) }
+    }
+
+    /// Gives the lock a name, by which [diagnostics](crate::guides::debugging#name-your-locks) tell
+    /// it from others that were made on the same line.
+    ///
+    /// Without the `diagnostics` feature this formats nothing and costs nothing, so a library can
+    /// always call it.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::RwLock;
+    /// let tenant = "acme";
+    /// let routes = RwLock::new(vec!["/"]).named(format_args!("routes of {tenant}"));
+    /// ```
+    #[inline]
+    #[must_use]
+    pub fn named(mut self, name: impl fmt::Display) -> Self {
+        self.lock.observer.set_name(name);
+        self
     }
 
     /// Consumes the lock and returns the data.
@@ -375,14 +395,14 @@ impl<T: ?Sized> RwLock<T> {
 }
 
 impl<T> From<T> for RwLock<T> {
-    #[cfg_attr(feature = "tracing", track_caller)]
+    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
     fn from(value: T) -> Self {
         Self::new(value)
     }
 }
 
 impl<T: Default> Default for RwLock<T> {
-    #[cfg_attr(feature = "tracing", track_caller)]
+    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
     fn default() -> Self {
         Self::new(T::default())
     }

@@ -8,6 +8,9 @@ mod holder;
 #[cfg(feature = "tokio")]
 mod section;
 
+use alloc::string::String;
+use alloc::sync::Arc;
+use core::fmt::{Display, Write};
 use core::mem;
 use core::panic::Location;
 use std::sync::{MutexGuard, OnceLock};
@@ -75,11 +78,18 @@ pub(crate) struct Tracker {
     holder: Holder,
     /// Given when the mutex first needs a ledger.
     id: OnceLock<u64>,
+    name: Option<Arc<str>>,
 }
 
 impl Tracker {
     pub(crate) const fn new() -> Self {
-        Self { holder: Holder::new(), id: OnceLock::new() }
+        Self { holder: Holder::new(), id: OnceLock::new(), name: None }
+    }
+
+    pub(crate) fn set_name(&mut self, name: &dyn Display) {
+        let mut text = String::new();
+        _ = write!(text, "{name}");
+        self.name = Some(text.into());
     }
 
     #[inline]

@@ -18,7 +18,7 @@ pub(crate) struct Observed<R = Queue> {
 
 impl Observed<Queue> {
     /// A mutex, which is a queue and nothing more.
-    #[cfg_attr(feature = "tracing", track_caller)]
+    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
     pub(crate) const fn new(order: Order) -> Self {
         Self { raw: Queue::new(order), observer: Observer::new(LockKind::Mutex) }
     }
