@@ -74,13 +74,18 @@ fn main() {
     println!("| Bytes | mutex | future | guard | heap for a waiter | allocations a wait |");
     println!("|---|---|---|---|---|---|");
     println!("{}", for_each_subject!(S => row::<S>()).join("\n"));
+    println!(
+        "\n| Bytes, to write | reader-writer lock | future | guard | heap for a waiter | allocations a wait |"
+    );
+    println!("|---|---|---|---|---|---|");
+    println!("{}", for_each_shared!(S => row::<S>()).join("\n"));
 
     let seat = allocations_per_wait(<Ours as Subject>::new, async |mutex: Arc<Ours>, times| {
-        let mut seat = mutex.seat();
+        let mut seat = mutex.0.seat();
         hold_across_a_yield!(times, seat.lock());
     });
     let reserved = allocations_per_wait(<Ours as Subject>::new, async |mutex: Arc<Ours>, times| {
-        let mut seat = mutex.reserved_seat();
+        let mut seat = mutex.0.reserved_seat();
         hold_across_a_yield!(times, seat.lock());
     });
     let size = size_of::<abortable_mutex::Seat<'_, u64>>();

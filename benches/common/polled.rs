@@ -10,7 +10,7 @@ use std::time::Instant;
 
 use futures::executor::block_on;
 
-use crate::subjects::Subject;
+use crate::subjects::{Shared, Subject};
 
 /// A waker that counts references as a task's does, on a cache line of its own.
 #[repr(align(64))]
@@ -69,6 +69,14 @@ pub fn cancel<S: Subject>(threads: usize, times: u32) -> Option<f64> {
         nanos_each(times, || queue_then_cancel(mutex.lock(), waker))
     });
     each.into_iter().reduce(f64::max).map(|slowest| slowest / threads as f64)
+}
+
+/// The same for a read, on one thread.
+pub fn cancel_read<S: Shared>(times: u32) -> Option<f64> {
+    under_held_lock(1, |lock: &S, waker| {
+        nanos_each(times, || queue_then_cancel(lock.read(), waker))
+    })
+    .pop()
 }
 
 /// A row of futures, each pinned where it lies until it is dropped.

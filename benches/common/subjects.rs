@@ -1,6 +1,6 @@
-//! The mutexes under comparison, behind one trait.
+//! The locks under comparison, behind one trait. To lock a reader-writer lock is to write.
 
-use std::ops::DerefMut;
+use std::ops::{Deref, DerefMut};
 
 pub trait Subject: Send + Sync + 'static {
     const NAME: &str;
@@ -11,51 +11,53 @@ pub trait Subject: Send + Sync + 'static {
     fn lock(&self) -> impl Future<Output: DerefMut<Target = u64> + Send> + Send;
 }
 
-macro_rules! subject {
-    ($alias:ident, $name:literal, $fifo:literal, $mutex:ty $(, $extra:expr)?) => {
-        pub type $alias = $mutex;
+pub trait Shared: Subject {
+    fn read(&self) -> impl Future<Output: Deref<Target = u64> + Send> + Send;
+}
 
-        impl Subject for $mutex {
+macro_rules! subject {
+    ($subject:ident, $name:literal, $fifo:literal, $type:ty = $new:ident($($extra:expr)?), $lock:ident $(, $read:ident)?) => {
+        pub struct $subject(pub $type);
+
+        impl Subject for $subject {
             const NAME: &str = $name;
             const FIFO: bool = $fifo;
 
             fn new() -> Self {
-                <$mutex>::new(0 $(, $extra)?)
+                Self(<$type>::$new(0 $(, $extra)?))
             }
 
             #[inline]
             fn lock(&self) -> impl Future<Output: DerefMut<Target = u64> + Send> + Send {
-                <$mutex>::lock(self)
+                self.0.$lock()
             }
         }
+
+        $(impl Shared for $subject {
+            #[inline]
+            fn read(&self) -> impl Future<Output: Deref<Target = u64> + Send> + Send {
+                self.0.$read()
+            }
+        })?
     };
 }
 
-subject!(Ours, "this crate", true, abortable_mutex::Mutex<u64>);
+subject!(Ours, "this crate", true, abortable_mutex::Mutex<u64> = new(), lock);
+subject!(OursBarging, "this crate", false, abortable_mutex::Mutex<u64> = barging(), lock);
+subject!(Tokio, "tokio", true, tokio::sync::Mutex<u64> = new(), lock);
+subject!(Asyncband, "asyncband", true, asyncband::mutex::Mutex<u64> = new(), lock);
+subject!(Maitake, "maitake-sync", true, maitake_sync::Mutex<u64> = new(), lock);
+subject!(Intrusive, "futures-intrusive", true, futures_intrusive::sync::Mutex<u64> = new(true), lock);
+subject!(Xutex, "xutex", true, xutex::AsyncMutex<u64> = new(), lock);
+subject!(AsyncLock, "async-lock", false, async_lock::Mutex<u64> = new(), lock);
+subject!(Futures, "futures", false, futures::lock::Mutex<u64> = new(), lock);
 
-pub struct OursBarging(Ours);
-
-impl Subject for OursBarging {
-    const NAME: &str = "this crate";
-    const FIFO: bool = false;
-
-    fn new() -> Self {
-        Self(Ours::barging(0))
-    }
-
-    #[inline]
-    fn lock(&self) -> impl Future<Output: DerefMut<Target = u64> + Send> + Send {
-        self.0.lock()
-    }
-}
-
-subject!(Tokio, "tokio", true, tokio::sync::Mutex<u64>);
-subject!(Asyncband, "asyncband", true, asyncband::mutex::Mutex<u64>);
-subject!(Maitake, "maitake-sync", true, maitake_sync::Mutex<u64>);
-subject!(Intrusive, "futures-intrusive", true, futures_intrusive::sync::Mutex<u64>, true);
-subject!(Xutex, "xutex", true, xutex::AsyncMutex<u64>);
-subject!(AsyncLock, "async-lock", false, async_lock::Mutex<u64>);
-subject!(Futures, "futures", false, futures::lock::Mutex<u64>);
+subject!(OursRw, "this crate", true, abortable_mutex::RwLock<u64> = new(), write, read);
+subject!(OursBargingRw, "this crate", false, abortable_mutex::RwLock<u64> = barging(), write, read);
+subject!(TokioRw, "tokio", true, tokio::sync::RwLock<u64> = new(), write, read);
+subject!(AsyncbandRw, "asyncband", true, asyncband::rwlock::RwLock<u64> = new(), write, read);
+subject!(MaitakeRw, "maitake-sync", true, maitake_sync::RwLock<u64> = new(), write, read);
+subject!(AsyncLockRw, "async-lock", false, async_lock::RwLock<u64> = new(), write, read);
 
 /// An array of `$body`, with `$subject` naming each mutex in turn: this crate's two kinds, tokio,
 /// the rest.
@@ -68,6 +70,14 @@ macro_rules! for_each_subject {
             type $subject = crate::subjects::$each;
             $body
         }),+]
+    };
+}
+
+/// The same for the reader-writer locks.
+#[allow(unused_macros, reason = "each benchmark uses a part")]
+macro_rules! for_each_shared {
+    ($subject:ident => $body:expr) => {
+        for_each_subject!($subject => $body; OursRw OursBargingRw TokioRw AsyncbandRw MaitakeRw AsyncLockRw)
     };
 }
 

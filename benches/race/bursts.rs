@@ -3,7 +3,7 @@
 use std::task::Waker;
 use std::time::Instant;
 
-use abortable_mutex::Seat;
+use abortable_mutex::{Mutex, Seat};
 use futures::executor::block_on;
 use hdrhistogram::Histogram;
 
@@ -11,9 +11,9 @@ use crate::polled::{Row, nanos_each, queue_then_cancel, task_waker, under_held_l
 use crate::subjects::{Ours, Subject};
 
 /// A queue and a cancel on one thread, through a seat.
-pub fn seated_cancel(seat: for<'a> fn(&'a Ours) -> Seat<'a, u64>) -> Option<f64> {
+pub fn seated_cancel(seat: for<'a> fn(&'a Mutex<u64>) -> Seat<'a, u64>) -> Option<f64> {
     let run = |mutex: &Ours, waker: &Waker| {
-        let mut seat = seat(mutex);
+        let mut seat = seat(&mutex.0);
         nanos_each(400_000, || queue_then_cancel(seat.lock(), waker))
     };
     under_held_lock(1, run).pop()

@@ -6,20 +6,20 @@ use std::path::Path;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-const LEFT: i32 = 430;
+const LEFT: i32 = 500;
 const TOP: i32 = 60;
 const ROW: i32 = 36;
 const BAR: i32 = 13;
-/// Bars grow from the line at which two mutexes tie, by this many pixels for each doubling.
+/// Bars grow from the line at which two locks tie, by this many pixels for each doubling.
 const DOUBLING: f64 = 55.0;
 const TIE: i32 = LEFT + 200;
 const SERIES: [(&str, RGBColor); 2] =
-    [("Mutex::new", RGBColor(0, 114, 178)), ("Mutex::barging", RGBColor(230, 159, 0))];
+    [("new", RGBColor(0, 114, 178)), ("barging", RGBColor(230, 159, 0))];
 
 /// Draws, for each workload, how many times faster each kind is than tokio.
-pub fn draw(path: &Path, rows: &[(String, [f64; 2])]) -> Result<(), Box<dyn Error>> {
+pub fn draw(path: &Path, rows: &[(String, [Option<f64>; 2])]) -> Result<(), Box<dyn Error>> {
     let bottom = TOP + ROW * rows.len() as i32;
-    let area = SVGBackend::new(path, (1000, bottom as u32 + 20)).into_drawing_area();
+    let area = SVGBackend::new(path, (1070, bottom as u32 + 20)).into_drawing_area();
     area.fill(&WHITE)?;
     let text = |side| TextStyle::from(("sans-serif", 16)).pos(Pos::new(side, VPos::Center));
     area.draw_text(
@@ -34,6 +34,7 @@ pub fn draw(path: &Path, rows: &[(String, [f64; 2])]) -> Result<(), Box<dyn Erro
     for ((name, ratios), top) in rows.iter().zip((TOP..).step_by(ROW as usize)) {
         area.draw_text(name, &text(HPos::Right), (LEFT, top + BAR))?;
         for ((ratio, (_, colour)), y) in ratios.iter().zip(SERIES).zip([top, top + BAR + 1]) {
+            let Some(ratio) = ratio else { continue };
             let end = TIE + (ratio.log2() * DOUBLING) as i32;
             let corners = [(end.min(TIE), y), (end.max(TIE), y + BAR)];
             area.draw(&Rectangle::new(corners, colour.filled()))?;

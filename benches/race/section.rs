@@ -5,7 +5,7 @@ use std::sync;
 
 use tokio::task::yield_now;
 
-use crate::subjects::Subject;
+use crate::subjects::{Shared, Subject};
 
 /// A chain of dependent multiplications that the compiler cannot shorten.
 fn work(steps: u32) {
@@ -42,6 +42,47 @@ impl<S: Subject> Counter for S {
 
     async fn check(&self, added: u64) {
         assert_eq!(*self.lock().await, added, "{} lost an update", S::NAME);
+    }
+}
+
+/// A counter that many can look at.
+pub trait Gauge: Counter {
+    /// One short section, which only reads.
+    fn look(&self) -> impl Future<Output = ()> + Send;
+}
+
+impl<S: Shared> Gauge for S {
+    #[inline(always)]
+    async fn look(&self) {
+        let guard = self.read().await;
+        work_inside();
+        black_box(*guard);
+    }
+}
+
+pub struct StdRw(sync::RwLock<u64>);
+
+impl Counter for StdRw {
+    fn new() -> Self {
+        Self(sync::RwLock::new(0))
+    }
+
+    async fn add(&self) {
+        let mut guard = self.0.write().expect("no panic");
+        work_inside();
+        *guard += 1;
+    }
+
+    async fn check(&self, added: u64) {
+        assert_eq!(*self.0.read().expect("no panic"), added);
+    }
+}
+
+impl Gauge for StdRw {
+    async fn look(&self) {
+        let guard = self.0.read().expect("no panic");
+        work_inside();
+        black_box(*guard);
     }
 }
 

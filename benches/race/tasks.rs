@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::{Duration, Instant};
 
-use abortable_mutex::OwnedSeat;
+use abortable_mutex::{Mutex, Seat};
 use tokio::sync::Notify;
 use tokio::task::yield_now;
 
@@ -46,9 +46,9 @@ pub fn hand_off<S: Subject>(threads: Threads, tasks: u64) -> Option<f64> {
 }
 
 /// [`hand_off`] on one thread, with each task waiting through a seat.
-pub fn seated_hand_off(seat: fn(Arc<Ours>) -> OwnedSeat<u64>) -> Option<f64> {
+pub fn seated_hand_off(seat: for<'a> fn(&'a Mutex<u64>) -> Seat<'a, u64>) -> Option<f64> {
     race(Threads::One, 64, 200_000, move |mutex: Arc<Ours>, each| async move {
-        let mut seat = seat(mutex);
+        let mut seat = seat(&mutex.0);
         for _ in 0..each {
             add_slowly(&mut *seat.lock().await).await;
         }
