@@ -66,10 +66,6 @@ extern crate alloc;
 #[cfg(feature = "std")]
 extern crate std;
 
-#[cfg(doctest)]
-#[doc = include_str!("../tests/compile_fail.md")]
-mod compile_fail {}
-
 #[cfg(all(doctest, feature = "tokio", feature = "diagnostics"))]
 #[doc = include_str!("../README.md")]
 mod readme {}

@@ -5,6 +5,8 @@ mod barging;
 mod blocking;
 #[cfg(feature = "tokio")]
 mod budget;
+#[cfg(not(miri))]
+mod compile_fail;
 #[cfg(feature = "tokio")]
 mod completion;
 #[cfg(feature = "tokio")]

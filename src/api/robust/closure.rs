@@ -88,7 +88,7 @@ impl<T: ?Sized> RobustMutex<T> {
     /// calls `run` is `Send`. That includes the `'static` in `Vec<&'static str>` and the hidden one
     /// in `Box<dyn Trait>`. The error says "implementation of `AsyncFnOnce` is not general enough".
     ///
-    /// ```compile_fail
+    /// ```compile_fail,AsyncFnOnce
     /// # use abortable_mutex::RobustMutex;
     /// # use std::sync::Arc;
     /// fn add(names: Arc<RobustMutex<Vec<&'static str>>>) {
