@@ -1,25 +1,42 @@
-//! `src/sys/executor.rs` for an executor whose budget never runs out, whatever the features.
+//! `src/sys/executor.rs` with the budget that a check sets, whatever the features.
 
 use std::cell::Cell;
 use std::task::Context;
 
-thread_local! {
-    /// Decides in which of its two ways a wait gives way.
-    pub static IS_BUDGETED: Cell<bool> = const { Cell::new(false) };
+use crate::tally::note;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Budget {
+    /// The executor has none, so a wait joins the queue to give way.
+    #[default]
+    Absent,
+    /// The task has some left, so a wait stays outside to give way.
+    Left,
+    Spent,
 }
 
+thread_local! {
+    /// That of the task that is being polled.
+    pub static BUDGET: Cell<Budget> = const { Cell::new(Budget::Absent) };
+}
+
+/// The core asks this only of a newcomer that has met the limit on overtakes.
 pub fn is_budgeted() -> bool {
-    IS_BUDGETED.get()
+    note("overtakes stop a newcomer");
+    BUDGET.get() != Budget::Absent
 }
 
 pub fn has_budget() -> bool {
-    true
+    BUDGET.get() != Budget::Spent
 }
 
 pub fn spend_budget(_: &mut Context<'_>) -> bool {
-    true
+    has_budget()
 }
 
-pub fn wake_with_budget(_: &mut Context<'_>) {
-    unreachable!("the budget never runs out");
+/// tokio defers this wake until the poll has ended. No check polls again before then.
+pub fn wake_with_budget(cx: &mut Context<'_>) {
+    assert!(!has_budget(), "tokio would spend a unit, and wake nobody");
+    note("budget spent");
+    cx.waker().wake_by_ref();
 }

@@ -6,15 +6,17 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Context, Poll, Waker};
 
-use crate::hook::{Event, hooked_waker};
+use helpers::hook::{Event, hooked_waker};
+
 use crate::observe::Caller;
 use crate::raw::{Handle, HasLock, Held, Kind, Observed, Order, Seat, Wait};
+use crate::sys::Plain;
 
 /// The lock and its data. Only `data` is visible to loom, so the bookkeeping orders nothing.
 pub struct Shared {
     queue: Observed,
     order: Order,
-    data: loom::cell::UnsafeCell<()>,
+    data: Plain<()>,
     held: Cell<bool>,
     /// The place of each holder so far.
     served: RefCell<Vec<usize>>,
@@ -38,11 +40,10 @@ const BACK: usize = usize::MAX;
 
 impl Shared {
     pub fn new(order: Order) -> Self {
-        let data = loom::cell::UnsafeCell::new(());
         Self {
             queue: Observed::new(order),
             order,
-            data,
+            data: Plain::new(()),
             held: Cell::new(false),
             served: RefCell::default(),
         }
@@ -85,6 +86,9 @@ pub enum Role {
     SeatDrops,
     ReservedReturns,
     ReservedLeaves,
+    // These poll twice or cancel after a poll, for scenes in which the first poll yields.
+    LocksAndPollsAgain,
+    PollsAgainAndAborts,
     // These have no thread.
     Waits,
     HasAborted,
@@ -115,12 +119,14 @@ impl Role {
         ReservedLeaves,
     ];
 
+    pub const PASSIVE: [Self; 4] = [Waits, HasAborted, SeatStaysAway, ReservedStaysAway];
+
     pub fn is_active(self) -> bool {
-        Self::ACTIVE.contains(&self)
+        !Self::PASSIVE.contains(&self)
     }
 
     pub fn starts_queued(self) -> bool {
-        !matches!(self, Locks | LocksAndAborts | TryLocks | ReservedLocks)
+        !matches!(self, Locks | LocksAndAborts | LocksAndPollsAgain | TryLocks | ReservedLocks)
     }
 
     fn seat(self) -> Option<Kind> {
@@ -215,7 +221,13 @@ impl<H: Pointer> Actor<H> {
                 self.poll();
             }
             Aborts | ReservedStepsAway => self.abort(),
-            LocksAndAborts | SeatReentersAndAborts => {
+            LocksAndPollsAgain => {
+                self.poll();
+                if self.waiting {
+                    self.poll();
+                }
+            }
+            LocksAndAborts | SeatReentersAndAborts | PollsAgainAndAborts => {
                 self.poll();
                 self.abort();
             }

@@ -23,22 +23,24 @@ pub(crate) mod executor;
 #[path = "../common/observe.rs"]
 mod observe;
 mod probes;
-mod process;
+mod race;
 mod scene;
 #[path = "../common/spin.rs"]
 mod spin;
+mod stacks;
 mod stale;
 mod sys;
+#[path = "../common/tally.rs"]
+mod tally;
 
 use actor::Role::{self, *};
-use helpers::{hook, knob};
-use process::in_own_process;
+use executor::Budget;
 use scene::Head::{self, *};
 use scene::Lock::{self, *};
-use scene::{explore, explore_last_arc};
+use scene::{Scene, explore, scene};
+use spin::SPINS;
+use tally::reaching;
 
-/// A spin would only repeat the fast path.
-const LOOKS: usize = 0;
 const LOCKS: [Lock; 3] = [Fifo, Barging, Starving];
 /// A holder with a node is itself the first in the queue, so nobody starves behind it.
 const UNLOCKS: [(Lock, Head); 5] = [
@@ -48,7 +50,6 @@ const UNLOCKS: [(Lock, Head); 5] = [
     (Barging, UnlocksNode),
     (Starving, Unlocks),
 ];
-const PASSIVE: [Role; 4] = [Waits, HasAborted, SeatStaysAway, ReservedStaysAway];
 
 /// Each ordered pair of roles, on each lock. Only a first waiter can starve.
 fn pairs() -> impl Iterator<Item = (Lock, Role, Role)> {
@@ -69,18 +70,16 @@ fn three_threads(lock: Lock) -> Option<usize> {
 /// Hand-off, abort against unlock, and the unlock as the helper of a reserved seat.
 #[test]
 fn each_role_against_the_unlock() {
-    in_own_process(|| {
-        for (lock, head) in UNLOCKS {
-            for role in Role::ACTIVE {
-                let bound = two_threads(lock);
-                explore(lock, head, &[role], bound);
-                for other in PASSIVE {
-                    explore(lock, head, &[role, other], bound);
-                    explore(lock, head, &[other, role], bound);
-                }
+    for (lock, head) in UNLOCKS {
+        for role in Role::ACTIVE {
+            let bound = two_threads(lock);
+            explore(lock, head, &[role], bound);
+            for other in Role::PASSIVE {
+                explore(lock, head, &[role, other], bound);
+                explore(lock, head, &[other, role], bound);
             }
         }
-    });
+    }
 }
 
 /// Neighbours aborting together, re-entry and a dropped seat against the splice, and so on.
@@ -96,47 +95,83 @@ fn each_pair_under_a_held_lock() {
 
 #[test]
 fn each_pair_with_the_lock_on_offer() {
-    in_own_process(|| {
-        for (lock, first, second) in pairs() {
-            explore(lock, HasUnlocked, &[first, second], Some(3));
-            explore(lock, HasUnlocked, &[first, second, Waits], Some(3));
-        }
-    });
+    for (lock, first, second) in pairs() {
+        explore(lock, HasUnlocked, &[first, second], Some(3));
+        explore(lock, HasUnlocked, &[first, second, Waits], Some(3));
+    }
 }
 
 #[test]
 fn each_pair_against_the_unlock() {
-    in_own_process(|| {
-        for (lock, first, second) in pairs() {
-            explore(lock, Unlocks, &[first, second], three_threads(lock));
-        }
-    });
+    for (lock, first, second) in pairs() {
+        explore(lock, Unlocks, &[first, second], three_threads(lock));
+    }
 }
 
 #[test]
 fn each_pair_against_the_unlock_with_a_waiter_behind() {
-    in_own_process(|| {
-        for (lock, first, second) in pairs().filter(|(lock, ..)| *lock != Starving) {
-            explore(lock, UnlocksNode, &[first, second, Waits], three_threads(lock));
-        }
-    });
+    for (lock, first, second) in pairs().filter(|(lock, ..)| *lock != Starving) {
+        explore(lock, UnlocksNode, &[first, second, Waits], three_threads(lock));
+    }
 }
 
 /// A newcomer probes for the waiter that it would overtake, or joins behind it, while that waiter
 /// moves.
 #[test]
 fn each_role_against_one_who_gives_way() {
-    in_own_process(|| {
-        for role in Role::ACTIVE {
-            for (newcomer, probes) in [(Locks, true), (Locks, false), (ReservedLocks, false)] {
-                executor::IS_BUDGETED.set(probes);
-                explore(Overtaken, HasUnlocked, &[role, newcomer], Some(3));
-                explore(Overtaken, HasUnlocked, &[role, SeatStaysAway, newcomer], Some(3));
-                explore(Overtaken, HasUnlocked, &[Waits, role, newcomer], Some(3));
-                explore(Overtaken, Unlocks, &[role, newcomer], Some(1));
+    for (newcomer, budget) in
+        [(Locks, Budget::Left), (Locks, Budget::Absent), (ReservedLocks, Budget::Absent)]
+    {
+        let explore = |head, roles: &[Role], bound| {
+            Scene { budget, ..scene(Overtaken, head, roles) }.explore(Some(bound));
+        };
+        reaching(&["overtakes stop a newcomer"], 100, || {
+            for role in Role::ACTIVE {
+                explore(HasUnlocked, &[role, newcomer], 3);
+                explore(HasUnlocked, &[role, SeatStaysAway, newcomer], 3);
+                explore(HasUnlocked, &[Waits, role, newcomer], 3);
+                explore(Unlocks, &[role, newcomer], 1);
+            }
+        });
+    }
+}
+
+/// The gate opens, is taken again or is saved for the head, between a newcomer's looks.
+#[test]
+fn each_role_against_one_who_spins() {
+    reaching(&SPINS, 100, || {
+        for lock in [Barging, Starving, Overtaken] {
+            let explore = |head, roles: &[Role], looks, bound| {
+                Scene { looks, ..scene(lock, head, roles) }.explore(Some(bound));
+            };
+            for role in Role::PASSIVE {
+                explore(Unlocks, &[role, Locks], 2, 3);
+                explore(Unlocks, &[role, ReservedLocks], 2, 3);
+            }
+            for role in Role::ACTIVE {
+                explore(HasUnlocked, &[role, Locks], 2, 3);
+                explore(Unlocks, &[role, Locks], 1, 1);
             }
         }
     });
+}
+
+/// A FIFO wait yields with the lock in hand, and a barging one at an open gate. Each is then polled
+/// again or dropped, while a neighbour moves.
+#[test]
+fn each_role_with_the_budget_spent() {
+    for lock in LOCKS {
+        let explore = |head, roles: &[Role]| {
+            Scene { budget: Budget::Spent, ..scene(lock, head, roles) }.explore(Some(3));
+        };
+        reaching(&["budget spent"], 100, || {
+            for role in Role::ACTIVE {
+                explore(Unlocks, &[role, Waits]);
+                explore(HasUnlocked, &[role, LocksAndPollsAgain]);
+                explore(HasUnlocked, &[PollsAgainAndAborts, role]);
+            }
+        });
+    }
 }
 
 /// The middle one leaves or returns while both of its neighbours move.
@@ -155,16 +190,14 @@ fn three_neighbours() {
 /// A seat comes back while the slot that it forwarded is moved on by the waiter ahead.
 #[test]
 fn a_forwarded_slot_in_transit() {
-    in_own_process(|| {
-        for seat in [SeatReenters, SeatReentersAndAborts] {
-            for (lock, head) in [(Fifo, Holds), (Fifo, Unlocks), (Starving, Unlocks)] {
-                let bound = Some(if head == Holds { 2 } else { 1 });
-                explore(lock, head, &[HasAborted, Aborts, seat, Waits], Some(2));
-                explore(lock, head, &[Aborts, seat, PollsAgain], bound);
-                explore(lock, head, &[Aborts, seat, Aborts, Waits], bound);
-            }
+    for seat in [SeatReenters, SeatReentersAndAborts] {
+        for (lock, head) in [(Fifo, Holds), (Fifo, Unlocks), (Starving, Unlocks)] {
+            let bound = Some(if head == Holds { 2 } else { 1 });
+            explore(lock, head, &[HasAborted, Aborts, seat, Waits], Some(2));
+            explore(lock, head, &[Aborts, seat, PollsAgain], bound);
+            explore(lock, head, &[Aborts, seat, Aborts, Waits], bound);
         }
-    });
+    }
 }
 
 /// Its waiter listens anew, or leaves, while a slot that has moved is moved again.
@@ -209,20 +242,16 @@ fn a_row_of_reserved_seats() {
 
 #[test]
 fn the_last_arc_against_each_role() {
-    in_own_process(|| {
-        for (lock, head) in UNLOCKS {
-            for role in Role::ACTIVE {
-                explore_last_arc(lock, head, &[role], two_threads(lock));
-            }
+    for (lock, head) in UNLOCKS {
+        for role in Role::ACTIVE {
+            scene(lock, head, &[role]).explore_last_arc(two_threads(lock));
         }
-    });
+    }
 }
 
 #[test]
 fn the_last_arc_against_each_pair() {
-    in_own_process(|| {
-        for (lock, first, second) in pairs().filter(|(lock, ..)| *lock != Starving) {
-            explore_last_arc(lock, HasUnlocked, &[first, second], Some(3));
-        }
-    });
+    for (lock, first, second) in pairs().filter(|(lock, ..)| *lock != Starving) {
+        scene(lock, HasUnlocked, &[first, second]).explore_last_arc(Some(3));
+    }
 }

@@ -3,20 +3,18 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 
-use loom::sync::atomic::AtomicUsize;
-use loom::thread;
-
-use crate::actor::Role::{self, *};
+use crate::actor::Role::*;
 use crate::actor::leave;
 use crate::observe::Caller;
+use crate::race::{model, race};
 use crate::raw::Held;
-use crate::scene::{Head, Lock, model, stage};
+use crate::scene::{Head, Lock, Scene, scene};
+use crate::sys::AtomicUsize;
 
 /// Each thread adds a job, and then does all the jobs unless someone else has the lock.
-fn no_job_is_left<const THREADS: usize>(lock: Lock, head: Head, roles: &[Role]) {
-    #[expect(clippy::arc_with_non_send_sync, reason = "loom's threads are one real thread")]
-    let (shared, jobs) = (Arc::new(lock.make()), Arc::new(AtomicUsize::new(0)));
-    let _absent = stage(&shared, lock, head, roles);
+fn no_job_is_left<const THREADS: usize>(scene: &Scene) {
+    let (shared, jobs) = (scene.shared(Arc::new), Arc::new(AtomicUsize::from(0)));
+    let _absent = scene.stage(&shared);
     let worker = || {
         let (shared, jobs) = (Arc::clone(&shared), Arc::clone(&jobs));
         move || {
@@ -30,9 +28,7 @@ fn no_job_is_left<const THREADS: usize>(lock: Lock, head: Head, roles: &[Role]) 
             }
         }
     };
-    let threads: Vec<_> = (1..THREADS).map(|_| thread::spawn(worker())).collect();
-    worker()();
-    threads.into_iter().for_each(|thread| thread.join().unwrap());
+    race((1..THREADS).map(|_| worker()), worker());
     assert_eq!(jobs.load(SeqCst), 0, "a job is left, and the lock is free");
 }
 
@@ -40,8 +36,8 @@ fn no_job_is_left<const THREADS: usize>(lock: Lock, head: Head, roles: &[Role]) 
 fn one_of_the_callers_of_try_lock_succeeds() {
     for roles in [&[][..], &[HasAborted, SeatStaysAway], &[SeatStaysAway], &[ReservedStaysAway]] {
         for lock in [Lock::Fifo, Lock::Barging] {
-            model(lock, Head::HasUnlocked, roles, Some(4), no_job_is_left::<2>);
-            model(lock, Head::HasUnlocked, roles, Some(2), no_job_is_left::<3>);
+            model(scene(lock, Head::HasUnlocked, roles), Some(4), no_job_is_left::<2>);
+            model(scene(lock, Head::HasUnlocked, roles), Some(2), no_job_is_left::<3>);
         }
     }
 }

@@ -9,8 +9,10 @@ use loom::thread;
 
 use crate::actor::Shared;
 use crate::observe::Caller;
+use crate::race::model;
 use crate::raw::{Held, Wait};
-use crate::scene::{Head, Lock, model, stage};
+use crate::scene::{Head, Lock, scene};
+use crate::sys::racing;
 
 fn polled(mut wait: Wait<Arc<Shared>>) -> Wait<Arc<Shared>> {
     assert!(wait.poll(&mut Context::from_waker(Waker::noop())).is_pending());
@@ -19,29 +21,30 @@ fn polled(mut wait: Wait<Arc<Shared>>) -> Wait<Arc<Shared>> {
 
 #[test]
 fn a_slot_that_is_handed_back_is_published() {
-    model(Lock::Fifo, Head::Holds, &[], Some(4), |lock, head, roles| {
-        #[expect(clippy::arc_with_non_send_sync, reason = "loom's threads are one real thread")]
-        let shared = Arc::new(lock.make());
-        let _holder = stage(&shared, lock, head, roles);
+    model(scene(Lock::Fifo, Head::Holds, &[]), Some(4), |scene| {
+        let shared = scene.shared(Arc::new);
+        let _holder = scene.stage(&shared);
         let ahead = polled(Wait::new(Arc::clone(&shared), Caller));
 
-        // It starts before the slot is made, and waits on a flag that orders nothing.
-        let is_handed_back = Rc::new(Cell::new(false));
-        let prober = thread::spawn({
-            let (shared, is_handed_back) = (Arc::clone(&shared), Rc::clone(&is_handed_back));
-            move || {
-                while !is_handed_back.get() {
-                    thread::yield_now();
+        racing(|| {
+            // It starts before the slot is made, and waits on a flag that orders nothing.
+            let is_handed_back = Rc::new(Cell::new(false));
+            let prober = thread::spawn({
+                let (shared, is_handed_back) = (Arc::clone(&shared), Rc::clone(&is_handed_back));
+                move || {
+                    while !is_handed_back.get() {
+                        thread::yield_now();
+                    }
+                    assert!(Held::<_>::try_take(shared, Caller).is_none());
                 }
-                assert!(Held::<_>::try_take(shared, Caller).is_none());
-            }
+            });
+            let waiter = polled(Wait::new(Arc::clone(&shared), Caller));
+            let aborts = thread::spawn(|| drop(ahead));
+            let listens_anew = thread::spawn(|| polled(waiter));
+            aborts.join().unwrap();
+            let _waiter = polled(listens_anew.join().unwrap());
+            is_handed_back.set(true);
+            prober.join().unwrap();
         });
-        let waiter = polled(Wait::new(Arc::clone(&shared), Caller));
-        let aborts = thread::spawn(|| drop(ahead));
-        let listens_anew = thread::spawn(|| polled(waiter));
-        aborts.join().unwrap();
-        let _waiter = polled(listens_anew.join().unwrap());
-        is_handed_back.set(true);
-        prober.join().unwrap();
     });
 }

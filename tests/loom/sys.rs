@@ -1,170 +1,288 @@
 //! `src/sys/mod.rs` over loom, with a lifetime for every atomic and every slot.
 //!
-//! An object is an index into a registry that outlives it. Its end counts as a write, so loom
-//! reports a use that does not happen before it. A use or an end after it finds it dead.
+//! Each of them names an [`Object`], which outlives it. Its end counts as a write, so loom reports
+//! a use that does not happen before it. A use or an end after it finds the object dead.
+//!
+//! Loom sees the objects only while threads are [`racing`]. What one thread does alone, before and
+//! after that, has one outcome, and runs far faster on plain values.
 
 use std::cell::{Cell, RefCell, UnsafeCell};
-use std::marker::PhantomData;
-use std::rc::Rc;
+use std::ptr;
 use std::sync::atomic::Ordering;
 
 pub(crate) use loom::sync::Arc;
-pub(crate) use loom::sync::atomic::AtomicUsize;
-pub(crate) use std::sync::atomic::AtomicU32;
+use loom::sync::atomic::AtomicU64;
 
 pub(crate) use crate::executor;
 pub(crate) use crate::spin::{Spin, spin};
 
+pub(crate) type AtomicPtr<T> = Atomic<*mut T>;
+pub(crate) type AtomicU32 = Atomic<u32>;
+pub(crate) type AtomicUsize = Atomic<usize>;
+
+const MAX_OBJECTS: usize = 256;
+
+#[derive(Default)]
 struct Object {
-    atomic: UnsafeCell<loom::sync::atomic::AtomicPtr<()>>,
-    plain: loom::cell::UnsafeCell<()>,
-    alive: Cell<bool>,
+    is_alive: Cell<bool>,
+    /// An atomic's value while loom does not have it, and `None` for a [`Plain`].
+    bits: Cell<Option<u64>>,
+    /// Each thread that is inside an operation has a borrow.
+    shadow: RefCell<Option<Shadow>>,
 }
 
+/// What loom sees of an object.
+enum Shadow {
+    Atomic(AtomicU64),
+    Plain(loom::cell::UnsafeCell<()>),
+}
+
+// Loom runs all the threads of a model on one real thread.
 thread_local! {
-    // Loom runs all the threads of a model on one real thread.
-    static OBJECTS: RefCell<Vec<Rc<Object>>> = const { RefCell::new(Vec::new()) };
+    static OBJECTS: Cell<&'static [Object]> = const { Cell::new(&[]) };
+    static MADE: Cell<usize> = const { Cell::new(0) };
+    static IS_RACING: Cell<bool> = const { Cell::new(false) };
+}
+
+fn live_objects() -> impl Iterator<Item = &'static Object> {
+    OBJECTS.get()[..MADE.get()].iter().filter(|object| object.is_alive.get())
 }
 
 /// Runs one execution of a model, and checks that it ends every object that it makes.
 pub fn without_leaks(execution: impl FnOnce()) {
-    OBJECTS.take();
+    // The last execution's objects are used again, unless it has failed.
+    if OBJECTS.get().is_empty() || MADE.replace(0) > 0 {
+        OBJECTS.set(Vec::leak((0..MAX_OBJECTS).map(|_| Object::default()).collect()));
+    }
+    IS_RACING.set(false);
     execution();
-    let leaked = OBJECTS.take().iter().filter(|object| object.alive.get()).count();
-    assert_eq!(leaked, 0, "cells leaked");
+    assert_eq!(live_objects().count(), 0, "cells leaked");
+    MADE.set(0);
 }
 
-struct Name {
-    index: Cell<Option<usize>>,
+/// Runs `race`, which starts threads and waits for them. No thread may be started elsewhere.
+pub fn racing<R>(race: impl FnOnce() -> R) -> R {
+    IS_RACING.set(true);
+    live_objects().for_each(Object::show_to_loom);
+    let result = race();
+    live_objects().for_each(Object::take_from_loom);
+    IS_RACING.set(false);
+    result
 }
 
-impl Name {
-    const fn unregistered() -> Self {
-        Self { index: Cell::new(None) }
-    }
-
-    fn register(&self, value: *mut ()) {
-        let object = Object {
-            atomic: UnsafeCell::new(value.into()),
-            plain: loom::cell::UnsafeCell::new(()),
-            alive: Cell::new(true),
-        };
-        self.index.set(Some(OBJECTS.with_borrow(Vec::len)));
-        OBJECTS.with_borrow_mut(|objects| objects.push(Rc::new(object)));
-    }
-
-    fn object(&self) -> Rc<Object> {
-        let index = self.index.get().expect("a registered object");
-        let object = OBJECTS.with_borrow(|objects| Rc::clone(&objects[index]));
-        assert!(object.alive.get(), "use after free, or double free");
+impl Object {
+    fn new(bits: Option<u64>) -> &'static Self {
+        let object = &OBJECTS.get()[MADE.replace(MADE.get() + 1)];
+        object.is_alive.set(true);
+        object.bits.set(bits);
+        if IS_RACING.get() {
+            object.show_to_loom();
+        }
         object
     }
 
-    /// Loom may switch threads inside `access`, so the object has to be alive after it too.
-    fn with<R>(&self, access: impl FnOnce(&Object) -> R) -> R {
-        let object = self.object();
-        let result = access(&object);
-        assert!(object.alive.get(), "freed while in use");
-        result
+    fn with<R>(&self, access: impl FnOnce(Option<&Shadow>) -> R) -> R {
+        assert!(self.is_alive.get(), "use after free");
+        access(self.shadow.borrow().as_ref())
     }
-}
 
-impl Drop for Name {
-    fn drop(&mut self) {
-        if self.index.get().is_none() || std::thread::panicking() {
-            return;
+    fn show_to_loom(&self) {
+        let atomic = self.bits.get().map(|bits| Shadow::Atomic(AtomicU64::new(bits)));
+        self.shadow.replace(atomic.or_else(|| {
+            let cell = loom::cell::UnsafeCell::new(());
+            // Loom would take a cell's making to be as old as the thread's last operation.
+            cell.with_mut(|_| ());
+            Some(Shadow::Plain(cell))
+        }));
+    }
+
+    /// Loom checks that every use so far happens before this.
+    fn take_from_loom(&self) {
+        match self.shadow.try_borrow_mut().expect("freed while in use").take() {
+            Some(Shadow::Atomic(mut atomic)) => self.bits.set(Some(atomic.with_mut(|bits| *bits))),
+            Some(Shadow::Plain(cell)) => cell.with_mut(|_| ()),
+            None => {}
         }
-        let object = self.object();
-        object.alive.set(false);
-        object.plain.with_mut(|_| ());
-        // SAFETY: another thread is inside an operation on it only if the protocol is wrong, and
-        // then that thread fails the model as soon as it resumes.
-        unsafe { &mut *object.atomic.get() }.with_mut(|_| ());
+    }
+
+    fn end(&self) {
+        if !std::thread::panicking() {
+            assert!(self.is_alive.replace(false), "double free");
+            self.take_from_loom();
+        }
     }
 }
 
-pub(crate) struct AtomicPtr<T> {
-    name: Name,
-    initial: *mut (),
-    pointee: PhantomData<T>,
+/// What an [`Atomic`] can hold. A narrower number goes in the highest bits, so that it wraps round.
+pub(crate) trait Bits: Copy {
+    fn pack(self) -> u64;
+    fn unpack(bits: u64) -> Self;
+}
+
+impl Bits for u32 {
+    fn pack(self) -> u64 {
+        u64::from(self) << Self::BITS
+    }
+
+    fn unpack(bits: u64) -> Self {
+        (bits >> Self::BITS) as Self
+    }
+}
+
+impl Bits for usize {
+    fn pack(self) -> u64 {
+        (self as u64) << (u64::BITS - Self::BITS)
+    }
+
+    fn unpack(bits: u64) -> Self {
+        (bits >> (u64::BITS - Self::BITS)) as Self
+    }
+}
+
+impl<T> Bits for *mut T {
+    fn pack(self) -> u64 {
+        self.expose_provenance().pack()
+    }
+
+    fn unpack(bits: u64) -> Self {
+        ptr::with_exposed_provenance_mut(usize::unpack(bits))
+    }
+}
+
+pub(crate) struct Atomic<T> {
+    object: Cell<Option<&'static Object>>,
+    initial: T,
 }
 
 // SAFETY: only one real thread ever sees it.
-unsafe impl<T> Send for AtomicPtr<T> {}
+unsafe impl<T> Send for Atomic<T> {}
 // SAFETY: as above.
-unsafe impl<T> Sync for AtomicPtr<T> {}
+unsafe impl<T> Sync for Atomic<T> {}
 
-impl AtomicPtr<()> {
-    /// Loom has no `const` atomics, so this one is made at its first use. A model sees to it
-    /// that this comes before its threads start.
-    pub(crate) const fn new(initial: *mut ()) -> Self {
-        Self { name: Name::unregistered(), initial, pointee: PhantomData }
+impl<T: Bits> Atomic<T> {
+    /// Loom has no `const` atomics, so this one is made at its first use. That has to come before
+    /// it is shared. One that comes `from` a value is made at once.
+    pub(crate) const fn new(initial: T) -> Self {
+        Self { object: Cell::new(None), initial }
     }
 
-    fn with<R>(&self, access: impl FnOnce(&loom::sync::atomic::AtomicPtr<()>) -> R) -> R {
-        if self.name.index.get().is_none() {
-            self.name.register(self.initial);
-        }
-        // SAFETY: as in `Name::drop`.
-        self.name.with(|object| access(unsafe { &*object.atomic.get() }))
+    fn object(&self) -> &'static Object {
+        let object = self.object.get().unwrap_or_else(|| Object::new(Some(self.initial.pack())));
+        self.object.set(Some(object));
+        object
     }
 
-    pub(crate) fn into_inner(self) -> *mut () {
-        // SAFETY: loom checks that every write happens before this.
-        self.with(|atomic| unsafe { atomic.unsync_load() })
+    /// Returns the old value. `alone` gives the new one, for when there is no race.
+    fn apply(&self, alone: impl FnOnce(u64) -> u64, racing: impl FnOnce(&AtomicU64) -> u64) -> T {
+        let object = self.object();
+        T::unpack(object.with(|shadow| match shadow {
+            Some(Shadow::Atomic(atomic)) => racing(atomic),
+            _ => object.bits.replace(object.bits.get().map(alone)).expect("use after free"),
+        }))
     }
 
-    pub(crate) fn load(&self, order: Ordering) -> *mut () {
-        self.with(|atomic| atomic.load(order))
+    pub(crate) fn into_inner(self) -> T {
+        self.object().take_from_loom();
+        self.load(Ordering::Relaxed)
     }
 
-    pub(crate) fn store(&self, new: *mut (), order: Ordering) {
-        self.with(|atomic| atomic.store(new, order));
+    pub(crate) fn load(&self, order: Ordering) -> T {
+        self.apply(|old| old, |atomic| atomic.load(order))
     }
 
-    pub(crate) fn swap(&self, new: *mut (), order: Ordering) -> *mut () {
-        self.with(|atomic| atomic.swap(new, order))
+    pub(crate) fn store(&self, new: T, order: Ordering) {
+        let store = |atomic: &AtomicU64| {
+            atomic.store(new.pack(), order);
+            new.pack()
+        };
+        self.apply(|_| new.pack(), store);
+    }
+
+    pub(crate) fn swap(&self, new: T, order: Ordering) -> T {
+        self.apply(|_| new.pack(), |atomic| atomic.swap(new.pack(), order))
+    }
+
+    pub(crate) fn fetch_add(&self, amount: T, order: Ordering) -> T {
+        let amount = amount.pack();
+        self.apply(|old| old.wrapping_add(amount), |atomic| atomic.fetch_add(amount, order))
+    }
+
+    pub(crate) fn fetch_sub(&self, amount: T, order: Ordering) -> T {
+        self.fetch_add(T::unpack(amount.pack().wrapping_neg()), order)
+    }
+
+    pub(crate) fn fetch_and(&self, mask: T, order: Ordering) -> T {
+        self.apply(|old| old & mask.pack(), |atomic| atomic.fetch_and(mask.pack(), order))
     }
 
     pub(crate) fn compare_exchange(
         &self,
-        old: *mut (),
-        new: *mut (),
+        seen: T,
+        new: T,
         success: Ordering,
         failure: Ordering,
-    ) -> Result<*mut (), *mut ()> {
-        self.with(|atomic| atomic.compare_exchange(old, new, success, failure))
+    ) -> Result<T, T> {
+        let (seen, new) = (seen.pack(), new.pack());
+        let old = self.apply(
+            |old| if old == seen { new } else { old },
+            |atomic| atomic.compare_exchange(seen, new, success, failure).unwrap_or_else(|old| old),
+        );
+        if old.pack() == seen { Ok(old) } else { Err(old) }
+    }
+
+    pub(crate) fn fetch_update(
+        &self,
+        success: Ordering,
+        failure: Ordering,
+        mut change: impl FnMut(T) -> Option<T>,
+    ) -> Result<T, T> {
+        let mut seen = self.load(failure);
+        loop {
+            match self.compare_exchange(seen, change(seen).ok_or(seen)?, success, failure) {
+                Err(newer) => seen = newer,
+                done => return done,
+            }
+        }
     }
 }
 
-impl From<*mut ()> for AtomicPtr<()> {
-    fn from(initial: *mut ()) -> Self {
+impl<T: Bits> From<T> for Atomic<T> {
+    fn from(initial: T) -> Self {
         let atomic = Self::new(initial);
-        atomic.name.register(initial);
+        atomic.object();
         atomic
     }
 }
 
-pub(crate) struct Plain<T> {
-    name: Name,
-    value: UnsafeCell<T>,
+impl<T> Drop for Atomic<T> {
+    fn drop(&mut self) {
+        self.object.get().into_iter().for_each(Object::end);
+    }
+}
+
+pub(crate) struct Plain<T>(Life, UnsafeCell<T>);
+
+struct Life(&'static Object);
+
+impl Drop for Life {
+    fn drop(&mut self) {
+        self.0.end();
+    }
 }
 
 impl<T> Plain<T> {
     pub(crate) fn new(value: T) -> Self {
-        let name = Name::unregistered();
-        name.register(std::ptr::null_mut());
-        // Loom would take a cell's making to be as old as the thread's last operation.
-        name.with(|object| object.plain.with_mut(|_| ()));
-        Self { name, value: UnsafeCell::new(value) }
+        Self(Life(Object::new(None)), UnsafeCell::new(value))
     }
 
     pub(crate) fn into_inner(self) -> T {
-        drop(self.name);
-        self.value.into_inner()
+        self.1.into_inner()
     }
 
     pub(crate) fn with_mut<R>(&self, access: impl FnOnce(*mut T) -> R) -> R {
-        self.name.with(|object| object.plain.with_mut(|_| access(self.value.get())))
+        self.0.0.with(|shadow| match shadow {
+            Some(Shadow::Plain(cell)) => cell.with_mut(|_| access(self.1.get())),
+            _ => access(self.1.get()),
+        })
     }
 }

@@ -6,9 +6,11 @@ use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::task::{Context, Poll, Waker};
 
-use crate::hook::{Event, hooked_waker};
+use helpers::hook::{Event, hooked_waker};
+
 use crate::observe::Caller;
 use crate::raw::{Held, Kind, Observed, Order, Seat, Wait};
+use crate::spin::LOOKS;
 use crate::sys::{counts, wake_step};
 
 use crate::packing::MAX_HOPS;
@@ -94,6 +96,7 @@ enum Waiter<'q> {
 impl<'q> Row<'q> {
     fn new(queue: &'q Observed, size: usize, kind: Option<Kind>) -> Self {
         WOKEN.take();
+        LOOKS.set(1);
         let waiter = |_| match kind {
             Some(kind) => Some(Waiter::Seated(Seat::new(queue, kind, Caller))),
             None => Some(Waiter::Plain(Wait::new(queue, Caller))),

@@ -3,12 +3,13 @@
 //! A process's `mynode` and `pred` are private, so they are checked where they show: in the word
 //! that a step touches, and in what line 10 writes.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use crate::gate::Gate;
 use crate::packing::Value::{self, *};
 use crate::packing::{BARGING, FREE, SENTINEL};
 use crate::sys::{Access, AtomicPtr, Purpose, Step};
+use crate::tally::note;
 
 /// Where a queued process is in the paper's text.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -83,8 +84,6 @@ pub struct Ghost {
     pub in_hand: Vec<(usize, usize)>,
     /// The owner of the latest flag at each address.
     pub makers: BTreeMap<usize, usize>,
-    /// The kinds of step so far, so that a test can tell that each was reached.
-    pub seen: BTreeSet<&'static str>,
 }
 
 impl Ghost {
@@ -99,7 +98,7 @@ impl Ghost {
             }
             if let Some(index) = self.gone_seen.take() {
                 self.queue.remove(index);
-                self.seen.insert("line 6 splices");
+                note("line 6 splices");
             }
         }
     }
@@ -109,7 +108,7 @@ impl Ghost {
     fn take_token(&mut self) {
         assert_eq!(self.queue[0].line, Line::Waiting, "I10");
         (self.queue[0].line, self.first, self.token_seen) = (Line::Holding, None, false);
-        self.seen.insert("line 6 finds the token");
+        note("line 6 finds the token");
     }
 
     pub fn raised(&mut self, actor: usize) {
@@ -129,7 +128,7 @@ impl Ghost {
                 on_gate.unwrap_or_else(|| self.step_on_node(actor, SENTINEL, step))
             }
         };
-        self.seen.insert(kind);
+        note(kind);
     }
 
     pub fn read(&self, node: usize) -> Value {
@@ -251,7 +250,7 @@ impl Ghost {
                 (Line::Forwarding(id), "slot taken to forward")
             }
             (Line::Waiting, Nil, Flag { .. }) => (Line::Waiting, "slot handed back"),
-            (line, Nil, Trying) if actor.call == Call::TryLock => (line, "probe marks its node"),
+            (line, Nil, Trying) if actor.call == Call::TryLock => (line, "probe writes trying"),
             (Line::Aborting, Trying, Gone(_)) => (GONE, "probe leaves"),
             (Line::Aborting, _, Gone(_)) => (GONE, "line 10"),
             (Line::Aborting, _, Kept(_)) => (KEPT, "line 10"),

@@ -23,7 +23,6 @@ mod schedule;
 #[path = "../common/spin.rs"]
 mod spin;
 mod sys;
-
-use helpers::{hook, knob};
-
-const LOOKS: usize = 1;
+#[path = "../common/tally.rs"]
+mod tally;
+mod tasks;

@@ -6,6 +6,8 @@ pub const MAX_HOPS: usize = 10;
 pub const FREE: usize = 1;
 /// Added to the node in a barging queue's `TAIL`.
 pub const BARGING: usize = 2;
+/// An open gate, to which each overtake adds one.
+pub const OPEN: usize = 3;
 /// As the name of a node.
 pub const SENTINEL: usize = 0;
 

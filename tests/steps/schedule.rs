@@ -1,71 +1,56 @@
-//! Seeded random schedules. Each actor is a coroutine that is suspended before every step.
+//! Random schedules of a mutex's users, with the invariant checked after every step.
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
-use std::mem::ManuallyDrop;
 use std::rc::Rc;
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
-use std::task::{Context, Poll, Waker};
+use std::task::{Context, Poll};
 
 use fastrand::Rng;
-use generator::Gn;
+use helpers::OVERTAKES;
 
 use crate::counted::{abort_bound, retire_bound, unlock_bound};
+use crate::executor::{BUDGET, Budget, has_budget};
 use crate::ghost::{Actor, Call, Ghost};
-use crate::hook::{Event, hooked_waker};
-use crate::knob::knob;
 use crate::observe::Caller;
+use crate::packing::OPEN;
 use crate::raw::{Held, Kind, Observed, Order, Seat, Wait};
-use crate::sys::{OBSERVER, Observer, Step, counts, wake_step};
+use crate::spin::SPINS;
+use crate::sys::{Access, OBSERVER, Observer, Step, counts};
+use crate::tally::note;
+use crate::tasks::{Tasks, each_seed, pause};
 
 const ATTEMPTS: usize = 6;
-const STACK_WORDS: usize = 0x8000;
 
 #[derive(Default)]
 struct State {
     actor: Cell<Actor>,
-    steps: Cell<usize>,
-    /// Set by a wake, and cleared before a poll.
-    woken: RefCell<Arc<AtomicBool>>,
-    /// It takes no step until it is woken.
-    parked: Cell<bool>,
     /// While it waits, the time by which it had its place.
     placed: Cell<Option<usize>>,
+    /// Whether its latest poll saw an open gate at the limit on overtakes.
+    met_limit: Cell<bool>,
 }
 
 struct World {
     queue: Observed,
     order: Order,
     ghost: RefCell<Ghost>,
+    tasks: Tasks,
     actors: Vec<State>,
-    current: Cell<usize>,
-    clock: Cell<usize>,
     held: Cell<bool>,
     /// With no reserved seat about, each abort and unlock has a worst-case bound.
     bounded: bool,
 }
 
-/// The coroutines that can yield from inside a callee have to be `Send`.
-struct OnThisThread(Rc<World>);
-
-// SAFETY: `run` resumes and drops its coroutines on the thread that made them.
-unsafe impl Send for OnThisThread {}
-
-fn pause() {
-    #[expect(deprecated, reason = "the scoped form cannot yield from inside a callee")]
-    generator::yield_with(());
-}
-
 impl Observer for World {
     fn before(&self) {
         self.ghost.borrow_mut().gone_seen = None;
-        pause();
-        self.me().steps.set(self.me().steps.get() + 1);
+        self.tasks.step();
     }
 
     fn after(&self, step: Step) {
+        if (step.access, step.old) == (Access::Load, OPEN + OVERTAKES) {
+            self.me().met_limit.set(true);
+        }
         self.ghost.borrow_mut().step(self.me().actor.get(), step);
     }
 
@@ -76,38 +61,21 @@ impl Observer for World {
 
 impl World {
     fn me(&self) -> &State {
-        &self.actors[self.current.get()]
-    }
-
-    fn is_asleep(&self, id: usize) -> bool {
-        self.actors[id].parked.get() && !self.actors[id].woken.borrow().load(Relaxed)
+        &self.actors[self.tasks.current()]
     }
 
     /// Makes a call into the lock. Whatever flag it took out, it has raised when it returns.
     fn call<R>(&self, kind: Call, call: impl FnOnce() -> R) -> R {
         self.me().actor.set(Actor { call: kind, ..self.me().actor.get() });
         let result = call();
-        self.ghost.borrow_mut().raised(self.current.get());
+        self.ghost.borrow_mut().raised(self.tasks.current());
         result
     }
 
     /// However the other actors move meanwhile, `call` takes at most `bound` steps.
     fn wait_free(&self, kind: Call, bound: usize, call: impl FnOnce()) {
-        let before = self.me().steps.get();
-        self.call(kind, call);
-        assert!(!self.bounded || self.me().steps.get() - before <= bound);
-    }
-
-    /// A new waker for the current actor. Its earlier ones no longer reach it.
-    fn new_waker(&self) -> Waker {
-        let woken = Arc::new(AtomicBool::new(false));
-        self.me().woken.replace(Arc::clone(&woken));
-        hooked_waker(move |event| {
-            if event == Event::Wake {
-                wake_step();
-                woken.store(true, Relaxed);
-            }
-        })
+        let steps = self.tasks.steps_in(|| self.call(kind, call));
+        assert!(!self.bounded || steps <= bound);
     }
 
     /// Holds the lock for a while, having asked for this place at the time `asked`.
@@ -125,6 +93,20 @@ impl World {
         self.wait_free(Call::Leave, unlock_bound(self.order), || drop(held));
     }
 
+    fn try_lock(&self) -> bool {
+        let asked = self.tasks.now();
+        let held = self.call(Call::TryLock, || Held::<_>::try_take(&self.queue, Caller));
+        held.map(|held| self.hold(held, asked)).is_some()
+    }
+
+    /// Now and then, takes a gate past the waiters so often that the next waits have to give way.
+    fn overtake(&self, random: &mut Rng) {
+        let is_awaited = self.actors.iter().any(|other| other.placed.get().is_some());
+        if self.order == Order::Barging && is_awaited && random.bool() {
+            self.tasks.alone(|| _ = (0..OVERTAKES).all(|_| self.try_lock()));
+        }
+    }
+
     /// Polls until the lock comes, or gives up at random. `poll` also says whether the attempt
     /// regained a place, whose two times are then still in `place`.
     fn attempt<'q>(
@@ -133,29 +115,26 @@ impl World {
         place: &mut [usize; 2],
         mut poll: impl FnMut(&mut Context<'_>) -> (Poll<Held<&'q Observed>>, bool),
     ) {
-        let (me, began) = (self.me(), self.clock.get());
-        let mut waker = self.new_waker();
-        self.ghost.borrow_mut().forget_races(self.current.get());
+        let (me, id, began) = (self.me(), self.tasks.current(), self.tasks.now());
+        let mut waker = self.tasks.new_waker();
+        self.ghost.borrow_mut().forget_races(id);
         loop {
-            me.woken.borrow().store(false, Relaxed);
-            let (poll, regained) = self.call(Call::Poll, || poll(&mut Context::from_waker(&waker)));
+            me.met_limit.set(false);
+            let cx = &mut self.tasks.context(random, &waker);
+            let (poll, regained) = self.call(Call::Poll, || poll(cx));
             if me.placed.get().is_none() && !regained {
-                *place = [began, self.clock.get()];
+                *place = [began, self.tasks.now()];
             }
             if let Poll::Ready(held) = poll {
-                return self.hold(held, place[0]);
+                self.hold(held, place[0]);
+                return self.overtake(random);
+            }
+            if me.met_limit.get() && has_budget() && self.tasks.is_woken(id) {
+                note(GIVING_WAY[usize::from(BUDGET.get() == Budget::Left)]);
             }
             me.placed.set(Some(place[1]));
-            (0..random.u8(..4)).for_each(|_| pause());
-            match random.u8(..8) {
-                0..3 => return me.placed.set(None),
-                3 => waker = self.new_waker(),
-                4 => {}
-                _ => {
-                    me.parked.set(true);
-                    pause();
-                    me.parked.set(false);
-                }
+            if !self.tasks.persists(random, &mut waker) {
+                return me.placed.set(None);
             }
         }
     }
@@ -175,11 +154,7 @@ impl World {
                     });
                 }
             } else if random.u8(..4) == 0 {
-                let asked = self.clock.get();
-                if let Some(held) = self.call(Call::TryLock, || Held::<_>::try_take(queue, Caller))
-                {
-                    self.hold(held, asked);
-                }
+                self.try_lock();
             } else {
                 let mut wait = Wait::new(queue, Caller);
                 self.attempt(&mut random, &mut place, |cx| (wait.poll(cx), false));
@@ -190,11 +165,11 @@ impl World {
     }
 }
 
-/// Runs one schedule with actors of the given kinds, and returns the kinds of step that it took.
-fn run(seed: u64, order: Order, choices: &[Option<Kind>]) -> BTreeSet<&'static str> {
-    let mut random = Rng::with_seed(seed);
+/// Runs one schedule with actors of the given kinds.
+fn run(mut random: Rng, order: Order, choices: &[Option<Kind>]) {
+    let tasks = Tasks::new(&mut random);
     let kinds: Vec<_> =
-        (0..random.usize(2..=6)).map(|_| choices[random.usize(..choices.len())]).collect();
+        (0..tasks.count()).map(|_| choices[random.usize(..choices.len())]).collect();
     let state = |(id, kind): (usize, &Option<Kind>)| {
         let actor = Actor { id, reserved: matches!(kind, Some(Kind::Reserved)), call: Call::Leave };
         State { actor: Cell::new(actor), ..State::default() }
@@ -205,52 +180,34 @@ fn run(seed: u64, order: Order, choices: &[Option<Kind>]) -> BTreeSet<&'static s
         queue: Observed::new(order),
         order,
         ghost: RefCell::new(Ghost::new(order)),
+        tasks,
         actors,
-        current: Cell::new(0),
-        clock: Cell::new(0),
         held: Cell::new(false),
     });
-    crate::executor::IS_BUDGETED.set(seed % 2 == 0);
     OBSERVER.set(Some(world.clone()));
-    let coroutine = |&kind| {
-        let (world, random) = (OnThisThread(Rc::clone(&world)), random.fork());
-        Gn::<()>::new_opt(STACK_WORDS, move || { world }.0.run_actor(kind, random))
-    };
-    // A failed check must not unwind the suspended actors, whose destructors would take steps.
-    let mut coroutines = ManuallyDrop::new(kinds.iter().map(coroutine).collect::<Vec<_>>());
-
-    while coroutines.iter().any(|coroutine| !coroutine.is_done()) {
-        let runnable = |&id: &usize| !coroutines[id].is_done() && !world.is_asleep(id);
-        let runnable: Vec<usize> = (0..kinds.len()).filter(runnable).collect();
-        // Staying with one actor leaves the others stalled in the middle of a call.
-        if random.bool() || !runnable.contains(&world.current.get()) {
-            world.current.set(random.choice(runnable).expect("every waiter is asleep"));
-        }
-        world.clock.set(world.clock.get() + 1);
-        coroutines[world.current.get()].resume();
-        world.ghost.borrow().check(|id| world.is_asleep(id));
-    }
-    drop(ManuallyDrop::into_inner(coroutines));
+    world.tasks.run(&mut random, &|id, random| world.run_actor(kinds[id], random), || {
+        world.ghost.borrow().check(|id| world.tasks.is_asleep(id));
+    });
     OBSERVER.take();
-    let seen = world.ghost.take().seen;
     drop(world);
     assert_eq!(counts().cells, 0);
-    seen
 }
 
-/// Runs `SCHEDULES` seeds for each order. They must take every kind of step in `expected` and in
-/// that order's own list, and no other.
+/// Runs the schedules for each order. They must take every kind of step in `expected` and in that
+/// order's own list, and no other. Each way to spin and to yield must be common.
 fn run_all(choices: &[Option<Kind>], expected: &[&[&str]]) {
-    for (order, own) in [(Order::Fifo, FIFO_STEPS), (Order::Barging, BARGING_STEPS)] {
-        let mut seen = BTreeSet::new();
-        for seed in 0..knob("SCHEDULES", 2_000) as u64 {
-            // The test harness shows this only for a failure.
-            println!("{order:?}, seed {seed}");
-            seen.extend(run(seed, order, choices));
-        }
-        assert_eq!(seen, expected.concat().iter().chain(own).copied().collect());
+    let barging = [&["budget spent", "overtakes stop a newcomer"][..], &GIVING_WAY, &SPINS];
+    for (order, own, common) in [
+        (Order::Fifo, FIFO_STEPS, vec!["budget spent"]),
+        (Order::Barging, BARGING_STEPS, barging.concat()),
+    ] {
+        let tally = each_seed(order, &common, |random| run(random, order, choices));
+        let expected = BTreeSet::from_iter([&expected.concat(), own, &common].concat());
+        assert_eq!(BTreeSet::from_iter(tally.into_keys()), expected);
     }
 }
+
+const GIVING_WAY: [&str; 2] = ["gives way with no budget", "gives way with a budget"];
 
 const PLAIN_STEPS: &[&str] = &[
     "no news",
@@ -274,7 +231,7 @@ const FIFO_STEPS: &[&str] = &[
     "fast exit",
     "line 7",
     "line 9 finds the token",
-    "probe marks its node",
+    "probe writes trying",
     "probe leaves",
 ];
 

@@ -5,7 +5,6 @@ use std::rc::Rc;
 use std::sync::atomic::{self, Ordering};
 
 pub(crate) use std::sync::Arc;
-pub(crate) use std::sync::atomic::AtomicU32;
 
 pub(crate) use crate::executor;
 use crate::packing::{BARGING, FREE};
@@ -178,6 +177,66 @@ impl AtomicUsize {
     pub(crate) fn fetch_and(&self, mask: usize, order: Ordering) -> usize {
         begin(Access::Swap);
         self.0.fetch_and(mask, order)
+    }
+}
+
+pub(crate) struct AtomicU32(atomic::AtomicU32);
+
+impl AtomicU32 {
+    pub(crate) const fn new(value: u32) -> Self {
+        Self(atomic::AtomicU32::new(value))
+    }
+
+    fn step<R>(&self, access: Access, operation: impl FnOnce() -> R) -> R {
+        begin(access);
+        operation()
+    }
+
+    pub(crate) fn load(&self, order: Ordering) -> u32 {
+        self.step(Access::Load, || self.0.load(order))
+    }
+
+    pub(crate) fn store(&self, new: u32, order: Ordering) {
+        self.step(Access::Store, || self.0.store(new, order));
+    }
+
+    pub(crate) fn fetch_add(&self, amount: u32, order: Ordering) -> u32 {
+        self.step(Access::Swap, || self.0.fetch_add(amount, order))
+    }
+
+    pub(crate) fn fetch_sub(&self, amount: u32, order: Ordering) -> u32 {
+        self.fetch_add(amount.wrapping_neg(), order)
+    }
+
+    pub(crate) fn compare_exchange(
+        &self,
+        old: u32,
+        new: u32,
+        success: Ordering,
+        failure: Ordering,
+    ) -> Result<u32, u32> {
+        self.step(Access::Replace, || self.0.compare_exchange(old, new, success, failure))
+    }
+
+    pub(crate) fn fetch_update(
+        &self,
+        success: Ordering,
+        failure: Ordering,
+        mut change: impl FnMut(u32) -> Option<u32>,
+    ) -> Result<u32, u32> {
+        let mut seen = self.load(failure);
+        loop {
+            match self.compare_exchange(seen, change(seen).ok_or(seen)?, success, failure) {
+                Err(newer) => seen = newer,
+                done => return done,
+            }
+        }
+    }
+}
+
+impl From<u32> for AtomicU32 {
+    fn from(value: u32) -> Self {
+        Self::new(value)
     }
 }
 
