@@ -1,38 +1,33 @@
-//! What takes no wait: the `try_` calls, releasing and downgrading.
+//! What takes no wait: the fast paths, the `try_` calls, releasing and downgrading.
 //!
 //! A writer is known by its node in the queue. An outsider has none, and goes by the sentinel's.
 
-use super::state::RawRwLock;
-use crate::raw::handle::{Acquisition, Attempt, probe};
+use core::sync::atomic::Ordering::Relaxed;
+
+use super::state::{Claim, RawRwLock};
+use crate::raw::handle::{Acquisition, Attempt, Yielded, probe};
 use crate::raw::policy::{self, Wakes};
 use crate::raw::word::{Node, Order, Value};
 
 impl RawRwLock {
-    /// A barging lock with waiters lets a reader pass them only by the gate, which counts that.
-    #[inline]
-    pub(super) fn try_read(&self) -> bool {
-        if !self.is_awaited() {
-            return self.add_reader();
+    /// Takes the lock by its state alone, if that passes nobody. A barging reader that may have to
+    /// yield, for a waiter or for its budget, finds that out at the gate.
+    #[inline(always)]
+    pub(super) fn walk_in(&self, claim: Claim, yielded: Yielded) -> bool {
+        if claim == Claim::Write {
+            return self.add_outsider();
         }
-        self.order() == Order::Barging && self.try_read_at_gate()
+        match self.queue.tail.load(Relaxed) {
+            Some(last) if last.order() == Order::Barging => {
+                last.is_sentinel() && yielded.limit() != 0 && self.add_reader()
+            }
+            _ => self.try_read(),
+        }
     }
 
-    #[inline(never)]
-    fn try_read_at_gate(&self) -> bool {
-        /// Releases the read lock if a waker panics before the caller has it.
-        struct Reading<'l>(&'l RawRwLock);
-
-        impl Drop for Reading<'_> {
-            fn drop(&mut self) {
-                self.0.release_read();
-            }
-        }
-
-        let Some(holder) = Attempt::try_take(&self.queue) else { return false };
-        let reading = self.add_reader().then(|| Reading(self));
-        // SAFETY: Token. We have just taken the gate.
-        unsafe { self.exit(holder) };
-        reading.map(core::mem::forget).is_some()
+    #[inline]
+    pub(super) fn try_read(&self) -> bool {
+        !self.has_queued_writer() && self.add_reader()
     }
 
     #[inline]
@@ -80,10 +75,15 @@ impl RawRwLock {
         self.raise(unsafe { policy::exit(&self.queue, holder, Value::TOKEN) });
     }
 
-    /// For one of the readers.
-    #[inline]
-    pub(super) fn release_read(&self) {
-        if self.remove_reader() {
+    /// # Safety
+    /// The caller has the lock under `claim`. If it writes, `holder` is its node, and is not used
+    /// again.
+    #[inline(always)]
+    pub(super) unsafe fn release(&self, claim: Claim, holder: Node) {
+        if claim == Claim::Write {
+            // SAFETY: the caller's promise.
+            unsafe { self.release_write(holder, 0) };
+        } else if self.remove_reader() {
             self.make_way();
         }
     }

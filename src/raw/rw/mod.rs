@@ -38,9 +38,9 @@ mod request;
 mod row;
 // Releasing, downgrading, and taking without a wait.
 mod access;
-// A barging waiter's way in.
-mod approach;
-// A wait of either order.
+// The stages of a wait.
+mod stage;
+// Reading and writing, as the handles know them.
 mod entry;
 
 pub(crate) use entry::{Read, Write};

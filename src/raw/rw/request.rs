@@ -68,8 +68,8 @@ pub(super) enum Job {
 pub(super) enum Leaving {
     /// It has the lock after all, with this node.
     Granted(Node),
-    /// Its own slot, unless the request has ended, and the abort if that falls to the owner.
-    Waiting(Option<Flag>, Option<Job>),
+    /// It gets its `own` slot back unless the request has ended, and may have the job to abort.
+    Waiting { own: Option<Flag>, is_to_abort: bool },
 }
 
 impl Request {
@@ -148,6 +148,7 @@ impl Request {
 
     /// For the runner whose claim is granted, or whoever is to end an aborted request. Returns the
     /// owner's slot, or `None` if the owner has left.
+    #[inline]
     pub(super) unsafe fn end(self, is_granted: bool) -> Option<Flag> {
         // SAFETY: Request. If the owner has closed the mailbox, we are the later of the two.
         unsafe {
@@ -199,10 +200,14 @@ impl Request {
             // Release and Acquire: as in `end`, the other way round.
             let old = if is_at_rest { mailbox.take() } else { mailbox.swap(Value::NIL, AcqRel) };
             if old.is_flag() {
-                return Leaving::Waiting(old.into_flag(), is_at_rest.then_some(Job::Abort));
+                return Leaving::Waiting { own: old.into_flag(), is_to_abort: is_at_rest };
             }
             let mynode = free_cell(self.0).place.into_inner().mynode;
-            if *old == GRANTED { Leaving::Granted(mynode) } else { Leaving::Waiting(None, None) }
+            if *old == GRANTED {
+                Leaving::Granted(mynode)
+            } else {
+                Leaving::Waiting { own: None, is_to_abort: false }
+            }
         }
     }
 }

@@ -32,9 +32,9 @@ impl RawRwLock {
         match flag.into_go() {
             Go::Wake(waker) => waker.wake(),
             Go::Run(cell) => {
-                let request = Request::from_flag(cell);
-                // SAFETY: Kind and Flag. The request is this lock's, and its flag was ours.
-                unsafe { Row::new(self, request.raised(), request) }.finish();
+                let mut row = Row::new(self);
+                row.signal(Some(Flag::reserved(cell)));
+                row.finish();
             }
         }
     }
@@ -47,19 +47,25 @@ impl RawRwLock {
 }
 
 impl<'l> Row<'l> {
-    /// # Safety
-    /// `request` waits for `lock`, and its signals gave the caller `job`.
-    pub(super) unsafe fn new(lock: &'l RawRwLock, job: Option<Job>, request: Request) -> Self {
-        Self { lock, next: job.map(|job| (job, request)) }
+    pub(super) fn new(lock: &'l RawRwLock) -> Self {
+        Self { lock, next: None }
     }
 
     /// Does every job, and wakes each owner as soon as its request has ended.
-    pub(super) fn finish(&mut self) {
+    #[inline]
+    pub(super) fn finish(self) {
+        if self.next.is_some() {
+            { self }.work();
+        }
+    }
+
+    #[inline(never)]
+    fn work(&mut self) {
         while let Some((job, request)) = self.next.take() {
             // SAFETY: Request. The job is ours.
             let slot = unsafe {
                 match job {
-                    Job::Run => self.run(request, true),
+                    Job::Run => self.run(request, request.process(), true),
                     Job::Abort => self.abort(request),
                     Job::End => request.end(false),
                 }
@@ -72,6 +78,7 @@ impl<'l> Row<'l> {
     }
 
     /// Signals the request whose flag has come out of the queue or the door.
+    #[inline]
     fn signal(&mut self, flag: Option<Flag>) {
         self.next = flag.and_then(|flag| {
             let Go::Run(cell) = flag.into_go() else { unreachable!("the lock is a FIFO one") };
@@ -86,12 +93,17 @@ impl<'l> Row<'l> {
     ///
     /// # Safety
     /// The caller is the runner: because the flag was raised, or else because the request is new.
-    pub(super) unsafe fn run(&mut self, request: Request, was_raised: bool) -> Option<Flag> {
+    #[inline(always)]
+    pub(super) unsafe fn run(
+        &mut self,
+        request: Request,
+        (claim, mut place): (Claim, Place),
+        was_raised: bool,
+    ) -> Option<Flag> {
         let lock = self.lock;
         // SAFETY: Request. The process is ours until it listens, or for a raised request until
         // `listened`. After that, only the copy of its place is read.
         unsafe {
-            let (claim, mut place) = request.process();
             while !place.pred.is_sentinel() {
                 let mut me = lock.queue.process(&mut place);
                 let Some(seen) = me.look(ROUNDS_PER_POLL) else { continue };
@@ -141,7 +153,8 @@ impl<'l> Row<'l> {
 
     /// # Safety
     /// The signals gave the caller this job.
-    unsafe fn abort(&mut self, request: Request) -> Option<Flag> {
+    #[inline(always)]
+    pub(super) unsafe fn abort(&mut self, request: Request) -> Option<Flag> {
         let lock = self.lock;
         // SAFETY: Request. The process is ours, and is not used again.
         unsafe {
@@ -166,15 +179,20 @@ impl<'l> Row<'l> {
 }
 
 impl Drop for Row<'_> {
-    /// A job is left only if a waker has panicked, which must not strand the rest of the row.
     #[inline]
     fn drop(&mut self) {
-        while self.next.is_some() {
-            // A second panic would end the process.
-            #[cfg(feature = "std")]
-            drop(std::panic::catch_unwind(core::panic::AssertUnwindSafe(|| self.finish())));
-            #[cfg(not(feature = "std"))]
-            self.finish();
+        if self.next.is_some() {
+            work_after_panic(self);
         }
     }
+}
+
+/// A waker has panicked, which must not strand the rest of the row.
+#[cold]
+fn work_after_panic(row: &mut Row<'_>) {
+    // A second panic would end the process.
+    #[cfg(feature = "std")]
+    while std::panic::catch_unwind(core::panic::AssertUnwindSafe(|| row.work())).is_err() {}
+    #[cfg(not(feature = "std"))]
+    row.work();
 }

@@ -32,8 +32,8 @@ pub(crate) struct RawRwLock {
     /// A FIFO lock has no other use for the sentinel, and keeps its idle count there.
     pub(super) queue: Queue,
     state: AtomicU32,
-    /// How many in the queue a new reader must not simply pass: the writers of a FIFO lock, and all
-    /// the waiters of a barging one. Only fairness rests on it.
+    /// How many writers in a FIFO lock's queue have yet to make their claim. They hold new readers
+    /// back, but only fairness rests on that.
     waiting: AtomicU32,
     pub(super) door: Word,
 }
@@ -78,8 +78,8 @@ impl RawRwLock {
 
 impl RawRwLock {
     #[inline]
-    pub(super) fn is_awaited(&self) -> bool {
-        // Acquire: the claim of a waiter that no longer counts, from `stop_waiting`.
+    pub(super) fn has_queued_writer(&self) -> bool {
+        // Acquire: the claim of a writer that no longer counts, from `stop_waiting`.
         self.waiting.load(Acquire) != 0
     }
 
@@ -117,9 +117,9 @@ impl RawRwLock {
         self.waiting.fetch_add(1, Relaxed);
     }
 
-    /// A waiter whose turn has come makes its claim first, so that no reader slips in between.
+    /// A writer whose turn has come makes its claim first, so that no reader slips in between.
     pub(super) fn stop_waiting(&self) {
-        // Release: that claim, to the Acquire in `is_awaited`.
+        // Release: that claim, to the Acquire in `has_queued_writer`.
         self.waiting.fetch_sub(1, Release);
     }
 
