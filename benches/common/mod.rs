@@ -4,4 +4,6 @@
 
 #[macro_use]
 pub mod subjects;
+#[macro_use]
+pub mod maps;
 pub mod polled;

@@ -29,6 +29,7 @@ macro_rules! workload {
 
 mod bursts;
 mod chart;
+mod map;
 mod mutex;
 mod report;
 mod runner;
@@ -62,7 +63,11 @@ fn main() -> Result<(), Box<dyn Error>> {
     println!("Median ns an operation over {rounds} rounds, ± half the interquartile range.");
 
     let mut bars = Vec::new();
-    for (family, workloads) in [("Mutex", mutex::workloads()), ("RwLock", rwlock::workloads())] {
+    for (family, workloads) in [
+        ("Mutex", mutex::workloads()),
+        ("RwLock", rwlock::workloads()),
+        ("LockMap", map::workloads()),
+    ] {
         let mut rows = Vec::new();
         for Workload { name, goals, mut runs } in workloads {
             if is_wanted(&format!("{family}: {name}")) {

@@ -39,13 +39,16 @@ pub struct Entrant {
 
 impl Entrant {
     pub fn of<S: Subject>() -> Self {
-        let kind = if S::FIFO { Kind::Fifo } else { Kind::Barging };
-        let role = match S::NAME {
+        Self::named(S::NAME, if S::FIFO { Kind::Fifo } else { Kind::Barging })
+    }
+
+    pub fn named(name: &'static str, kind: Kind) -> Self {
+        let role = match name {
             "this crate" => Role::Ours(kind),
             "tokio" => Role::Tokio,
             _ => Role::Peer(kind),
         };
-        Self { name: S::NAME, role }
+        Self { name, role }
     }
 
     pub fn yardstick(name: &'static str) -> Self {

@@ -12,6 +12,8 @@ mod mutex;
 mod blocking;
 mod error;
 mod guard;
+#[cfg(feature = "std")]
+mod map;
 mod robust;
 #[cfg(feature = "tokio")]
 mod runtime;
@@ -22,6 +24,8 @@ mod seat;
 pub use error::LockTimeoutError;
 pub use error::{Interrupted, TryLockError};
 pub use guard::{MappedMutexGuard, MutexGuard, OwnedMappedMutexGuard, OwnedMutexGuard};
+#[cfg(feature = "std")]
+pub use map::{KeyGuard, LockAll, LockMap};
 pub use mutex::{Lock, Mutex, OwnedLock};
 pub use robust::{InspectGuard, OwnedInspectGuard, OwnedRobustGuard, RobustGuard, RobustMutex};
 #[cfg(feature = "tokio")]

@@ -1,0 +1,327 @@
+//! The map, which hashes a key to find its shard.
+
+use alloc::boxed::Box;
+use alloc::string::String;
+use alloc::sync::Arc;
+use alloc::vec::Vec;
+use core::hash::{BuildHasher, Hash};
+use core::panic::AssertUnwindSafe;
+use core::{array, fmt};
+use std::hash::RandomState;
+
+use super::guard::Hold;
+use super::shard::Shard;
+use super::wait::{KeyWait, LockAll};
+use super::{KeyGuard, Ticket};
+use crate::observe::Caller;
+use crate::raw::{Acquisition, Held, RawRwLock, Read, Write};
+use crate::{RwLock, TryLockError};
+
+const SHARDS: usize = 64;
+
+/// A lock for each key, such as a user, a file or a tenant.
+///
+/// Tasks that ask for the same key take turns, and tasks with different keys never wait for each
+/// other. A key's lock is made when it is first asked for, and goes when nobody holds or awaits it
+/// any longer, even if they time out, panic or are aborted. So there is nothing to clean up.
+///
+/// The map guards no data of its own. Use it for work on something that lives elsewhere, such as a
+/// cache, a directory or a remote service. Each key behaves as an [`RwLock::new`] of its own, and
+/// serves tasks in the order in which they asked.
+///
+/// A clone is a cheap handle to the same locks. The futures and guards borrow nothing and may
+/// outlive the map, and they are `Send` if the key is `Send` and `Sync`.
+///
+/// # Examples
+///
+/// Fill a cache so that each page is fetched once, however many tasks want it at the same time:
+///
+/// ```
+/// use abortable_mutex::LockMap;
+/// use std::collections::HashMap;
+/// use std::sync::Mutex;
+/// # use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+/// # static FETCHES: AtomicUsize = AtomicUsize::new(0);
+/// # async fn fetch(id: u32) -> String {
+/// #     FETCHES.fetch_add(1, Relaxed);
+/// #     tokio::task::yield_now().await;
+/// #     format!("page {id}")
+/// # }
+///
+/// #[derive(Default)]
+/// struct Cache {
+///     pages: Mutex<HashMap<u32, String>>,
+///     fetching: LockMap<u32>,
+/// }
+///
+/// impl Cache {
+///     async fn get(&self, id: u32) -> String {
+///         // If the task that is fetching is cancelled, the next in line fetches instead.
+///         let _guard = self.fetching.lock(id).await;
+///         if let Some(page) = self.pages.lock().unwrap().get(&id) {
+///             return page.clone();
+///         }
+///         let page = fetch(id).await;
+///         self.pages.lock().unwrap().insert(id, page.clone());
+///         page
+///     }
+/// }
+///
+/// # #[tokio::main] async fn main() {
+/// let cache = Cache::default();
+/// tokio::join!(cache.get(1), cache.get(2), cache.get(1)); // Two fetches, side by side.
+/// assert!(cache.fetching.is_empty());
+/// # assert_eq!(FETCHES.load(Relaxed), 2);
+/// # }
+/// ```
+///
+/// # The table
+///
+/// The keys are kept in a hash table that is split into 64 parts, each with an internal lock. A
+/// call takes one of those briefly to find its key, and again when its guard is dropped or its wait
+/// is cancelled. The table shrinks as keys leave it.
+///
+/// Keys are hashed as in std's `HashMap`, with a random seed, so clients cannot choose keys that
+/// collide. A `Hash` or an `Eq` that panics leaves the map usable. A key's `Eq` runs under the
+/// internal lock, so it must not use the map. Its destructor may, and so may a waker.
+pub struct LockMap<K>(Arc<Shared<K>>);
+
+type Namer<K> = Box<dyn Fn(&K) -> String + Send + Sync>;
+
+struct Shared<K> {
+    /// Each has a count of its own, or every call would write to the same one.
+    shards: [Arc<Shard<K, Arc<RwLock<()>>>>; SHARDS],
+    hasher: RandomState,
+    /// Always `None` without `diagnostics`. The field stays, so that the same programs compile.
+    namer: Option<AssertUnwindSafe<Namer<K>>>,
+}
+
+impl<K> LockMap<K> {
+    /// Makes a map with no key in use.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::LockMap;
+    /// use std::path::PathBuf;
+    /// use std::sync::LazyLock;
+    ///
+    /// static FILES: LazyLock<LockMap<PathBuf>> = LazyLock::new(|| LockMap::new());
+    /// ```
+    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
+    pub fn new() -> Self {
+        Self::with_namer(None)
+    }
+
+    /// Like [`new`](Self::new), but [diagnostics](crate::guides::debugging#name-your-locks) call
+    /// each key's lock by the name that `name` gives it.
+    ///
+    /// Keys may be secrets, so no report shows one unless you make the map in this way.
+    ///
+    /// With the `diagnostics` feature, `name` runs in every call that is given a key. Without the
+    /// feature it never runs and costs nothing, so a library can always pass it.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::LockMap;
+    /// let users = LockMap::with_key_names(|id: &u64| format!("user {id}"));
+    /// ```
+    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
+    pub fn with_key_names(name: impl Fn(&K) -> String + Send + Sync + 'static) -> Self {
+        Self::with_namer(if cfg!(feature = "diagnostics") { Some(Box::new(name)) } else { None })
+    }
+
+    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
+    fn with_namer(namer: Option<Namer<K>>) -> Self {
+        Self(Arc::new(Shared {
+            shards: array::from_fn(|_| Shard::new()),
+            hasher: RandomState::new(),
+            namer: namer.map(AssertUnwindSafe),
+        }))
+    }
+
+    /// How many keys are in use. A key is in use from the call that asks for it until the future,
+    /// or the guard that it gave, is dropped.
+    ///
+    /// The parts of the table are counted one at a time, so the answer is only an estimate while
+    /// other threads are using the map.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::LockMap;
+    /// let map = LockMap::new();
+    /// let guards = ["ada", "ada", "bob"].map(|user| map.try_lock_shared(user));
+    /// assert_eq!(map.len(), 2);
+    /// drop(guards);
+    /// assert!(map.is_empty());
+    /// ```
+    pub fn len(&self) -> usize {
+        self.0.shards.iter().map(|shard| shard.len()).sum()
+    }
+
+    /// Whether no key is in use, as [`len`](Self::len) counts them.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+}
+
+impl<K: Eq + Hash> LockMap<K> {
+    /// Waits until nobody else holds `key`, and returns a guard that holds it alone.
+    ///
+    /// To hold several keys at once, use [`lock_all`](Self::lock_all), which avoids deadlocks.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::LockMap;
+    /// use std::time::Duration;
+    /// use tokio::time::timeout;
+    ///
+    /// # #[tokio::main] async fn main() {
+    /// let users = LockMap::new();
+    /// let _ada = users.lock("ada").await;
+    /// assert!(timeout(Duration::from_millis(1), users.lock("ada")).await.is_err());
+    /// assert!(timeout(Duration::from_millis(1), users.lock("bob")).await.is_ok());
+    /// # }
+    /// ```
+    ///
+    /// # Cancel safety
+    ///
+    /// As for [`RwLock::write`]: the future joins the key's queue when it is first polled. Dropping
+    /// it leaves the queue, and passes the key on if it had just arrived.
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn lock(&self, key: K) -> impl Future<Output = KeyGuard<K>> + Unpin + use<K> {
+        KeyWait::<K, Write>::new(self.enter(key), Caller::here())
+    }
+
+    /// Waits until nobody holds `key` alone or is ahead in the queue to do so, and returns a guard
+    /// that shares it with other such guards.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::LockMap;
+    /// # #[tokio::main] async fn main() {
+    /// let files = LockMap::new();
+    /// let _readers = (files.lock_shared("log").await, files.lock_shared("log").await);
+    /// assert!(files.try_lock("log").is_err());
+    /// # }
+    /// ```
+    ///
+    /// # Deadlocks
+    ///
+    /// As with [`RwLock::read`], a task that already shares the key can deadlock here, if a call of
+    /// [`lock`](Self::lock) has come in between.
+    ///
+    /// # Cancel safety
+    ///
+    /// As for [`lock`](Self::lock).
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn lock_shared(&self, key: K) -> impl Future<Output = KeyGuard<K>> + Unpin + use<K> {
+        KeyWait::<K, Read>::new(self.enter(key), Caller::here())
+    }
+
+    /// Waits until it holds each of `keys` alone. Returns one guard for each different key, in
+    /// ascending order.
+    ///
+    /// The keys may come in any order, and may repeat. They are taken one at a time from the
+    /// smallest up, so these calls cannot deadlock with each other. That holds as long as the tasks
+    /// have no other key of the map when they call.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::LockMap;
+    /// # #[tokio::main] async fn main() {
+    /// let accounts = LockMap::new();
+    /// let (from, to) = (7, 3);
+    /// let guards = accounts.lock_all([from, to]).await;
+    /// assert_eq!([guards[0].key(), guards[1].key()], [&3, &7]);
+    /// # }
+    /// ```
+    ///
+    /// # Cancel safety
+    ///
+    /// The future holds the smaller keys while it waits for the next. Dropping it releases them.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn lock_all(&self, keys: impl IntoIterator<Item = K>) -> LockAll<K>
+    where
+        K: Ord,
+    {
+        let mut keys = Vec::from_iter(keys);
+        keys.sort_unstable();
+        keys.dedup();
+        LockAll::new(keys.into_iter().map(|key| self.enter(key)).collect(), Caller::here())
+    }
+
+    /// Takes `key` alone, if that needs no wait. [`KeyGuard::key`] has an example.
+    ///
+    /// # Errors
+    ///
+    /// If anybody holds the key or is in its queue.
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn try_lock(&self, key: K) -> Result<KeyGuard<K>, TryLockError> {
+        self.try_take::<Write>(key, Caller::here())
+    }
+
+    /// Shares `key`, if that needs no wait. [`len`](Self::len) has an example.
+    ///
+    /// # Errors
+    ///
+    /// If somebody holds the key alone, or is in its queue to do so.
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn try_lock_shared(&self, key: K) -> Result<KeyGuard<K>, TryLockError> {
+        self.try_take::<Read>(key, Caller::here())
+    }
+
+    #[inline]
+    fn try_take<A>(&self, key: K, caller: Caller) -> Result<KeyGuard<K>, TryLockError>
+    where
+        A: Acquisition<Raw = RawRwLock>,
+        Held<Arc<RwLock<()>>, A>: Into<Hold>,
+    {
+        let ticket = self.enter(key);
+        let held = Held::<_, A>::try_take(Arc::clone(ticket.lock()), caller);
+        Ok(KeyGuard::new(held.ok_or(TryLockError(()))?, ticket))
+    }
+
+    #[inline]
+    fn enter(&self, key: K) -> Ticket<K> {
+        let Shared { shards, hasher, namer } = &*self.0;
+        let hash = hasher.hash_one(&key);
+        // The name comes from foreign code, so it cannot wait until the key is known to be new.
+        let lock = match namer {
+            Some(name) if cfg!(feature = "diagnostics") => RwLock::new(()).named(name(&key)),
+            _ => RwLock::new(()),
+        };
+        // The shard's table goes by the low bits.
+        shards[(hash >> 32) as usize % SHARDS].enter(hash, key, || Arc::new(lock))
+    }
+}
+
+impl<K> Clone for LockMap<K> {
+    /// Makes another handle to the same locks.
+    fn clone(&self) -> Self {
+        Self(Arc::clone(&self.0))
+    }
+}
+
+impl<K> Default for LockMap<K> {
+    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<K> fmt::Debug for LockMap<K> {
+    /// Shows how many keys are in use, and none of them.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("LockMap").field("len", &self.len()).finish_non_exhaustive()
+    }
+}
