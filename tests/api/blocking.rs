@@ -130,4 +130,9 @@ async fn the_panic_names_the_caller() {
     assert!(PANICKED_HERE.take());
     crate::panic_of(|| mutex.blocking_lock_owned());
     assert!(PANICKED_HERE.take());
+    let lock = abortable_mutex::RwLock::new(());
+    crate::panic_of(|| lock.blocking_read());
+    assert!(PANICKED_HERE.take());
+    crate::panic_of(|| lock.blocking_write());
+    assert!(PANICKED_HERE.take());
 }

@@ -2,6 +2,7 @@
 
 use alloc::sync::Arc;
 use core::marker::PhantomData;
+use core::panic::RefUnwindSafe;
 
 use super::{OwnedRwLockReadGuard, RwLock, RwLockReadGuard};
 use crate::api::part::{Guard, Part};
@@ -45,6 +46,9 @@ unsafe impl<T: ?Sized + Send + Sync, U: ?Sized + Send + Sync> Sync
     for OwnedRwLockMappedWriteGuard<T, U>
 {
 }
+
+// As with tokio's guard: a shared one gives only `&T`, and not the lock.
+impl<T: ?Sized + RefUnwindSafe> RefUnwindSafe for RwLockWriteGuard<'_, T> {}
 
 impl<'a, T: ?Sized> RwLockWriteGuard<'a, T> {
     /// Narrows the guard to the part of the data that `f` picks. The lock stays held.

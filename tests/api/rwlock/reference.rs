@@ -10,10 +10,10 @@ use proptest::test_runner::RngSeed;
 
 use crate::task::Task;
 
-const CALLERS: usize = 7;
+pub const CALLERS: usize = 7;
 
 #[derive(Clone, Copy, Debug)]
-enum Call {
+pub enum Call {
     /// Each of these starts a wait, or continues the one that the caller has.
     Read,
     Write,
@@ -75,7 +75,7 @@ macro_rules! trace {
 trace!(ours, abortable_mutex);
 trace!(tokios, tokio::sync);
 
-fn calls() -> impl Strategy<Value = Vec<(usize, Call)>> {
+pub fn calls() -> impl Strategy<Value = Vec<(usize, Call)>> {
     let call = prop_oneof![
         5 => Just(Call::Read),
         3 => Just(Call::Write),
@@ -88,13 +88,17 @@ fn calls() -> impl Strategy<Value = Vec<(usize, Call)>> {
     prop::collection::vec((0..CALLERS, call), 0..120)
 }
 
-proptest! {
-    #![proptest_config(ProptestConfig {
+pub fn config() -> ProptestConfig {
+    ProptestConfig {
         rng_seed: RngSeed::Fixed(1),
         failure_persistence: None,
         cases: if cfg!(miri) { 2 } else { ProptestConfig::default().cases },
         ..ProptestConfig::default()
-    })]
+    }
+}
+
+proptest! {
+    #![proptest_config(config())]
 
     #[test]
     fn every_poll_and_wake_is_tokios(

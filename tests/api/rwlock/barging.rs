@@ -1,0 +1,122 @@
+//! How often a waiter of `RwLock::barging` is passed. It is the same for readers and writers.
+
+use std::sync::Arc;
+use std::task::Poll;
+
+use abortable_mutex::RwLock;
+use helpers::OVERTAKES;
+
+use super::order::Waiter;
+use super::{Access, FREE, Guard, Lock, Read, SHUT, Write, room};
+use crate::task::Task;
+
+const PLENTY: usize = 3 * OVERTAKES;
+const PAIRS: [(Access, Access); 4] = [(Read, Read), (Read, Write), (Write, Read), (Write, Write)];
+
+/// A lock that nobody holds, whose first waiter has been woken and has not run.
+fn woken_head(access: Access) -> (Lock, Waiter) {
+    let lock = Arc::new(RwLock::barging(()));
+    let (_guard, head) = (Write.take(&lock), Waiter::new(access, &lock));
+    (lock, head)
+}
+
+/// The guards of the new waits in a row that are ready at their first poll, up to [`PLENTY`].
+fn rush(access: Access, lock: &Lock) -> impl Iterator<Item = Guard> {
+    (0..PLENTY).map_while(move |_| match Task::new().poll(&mut access.wait(lock)) {
+        Poll::Ready(guard) => Some(guard),
+        Poll::Pending => None,
+    })
+}
+
+#[test]
+fn after_ten_overtakes_each_new_wait_yields_once_until_the_head_runs() {
+    for (waiter, passer) in PAIRS {
+        let (lock, head) = woken_head(waiter);
+        assert_eq!(rush(passer, &lock).count(), OVERTAKES);
+        (0..PLENTY).for_each(|_| drop(Waiter::new(passer, &lock).gets_in()));
+        drop(head.gets_in());
+        assert_eq!(rush(passer, &lock).count(), PLENTY);
+    }
+}
+
+#[test]
+fn reads_writes_and_tries_share_the_ten() {
+    for (waiter, passer) in PAIRS {
+        let (lock, _head) = woken_head(waiter);
+        assert_eq!([rush(Read, &lock).take(2).count(), rush(Write, &lock).take(2).count()], [2, 2]);
+        assert_eq!(room(&lock), FREE);
+        assert_eq!(rush(passer, &lock).count(), OVERTAKES - 6);
+        assert_eq!(room(&lock), FREE, "a try cannot yield");
+    }
+}
+
+#[test]
+fn each_waiter_is_overtaken_ten_times_at_the_head_and_no_more() {
+    for (waiter, passer) in PAIRS {
+        let lock = Arc::new(RwLock::barging(()));
+        let (guard, waiters) = (Write.take(&lock), [waiter; 3].map(|it| Waiter::new(it, &lock)));
+        drop(guard);
+        for head in waiters {
+            assert_eq!(rush(passer, &lock).count(), OVERTAKES);
+            drop(head.gets_in());
+        }
+    }
+}
+
+#[test]
+fn nothing_yields_to_a_head_that_is_cancelled() {
+    for (waiter, passer) in PAIRS {
+        let (lock, head) = woken_head(waiter);
+        assert_eq!(rush(passer, &lock).count(), OVERTAKES);
+        drop(head);
+        assert_eq!(rush(passer, &lock).count(), PLENTY);
+    }
+}
+
+#[test]
+fn a_head_that_has_run_and_lost_to_a_writer_is_next() {
+    for (waiter, passer) in PAIRS {
+        for writer_waits in [false, true] {
+            let (lock, mut head) = woken_head(waiter);
+            let guard = if writer_waits {
+                let (reader, writer) = (Read.take(&lock), Waiter::new(Write, &lock));
+                head.still_waits();
+                drop(reader);
+                writer.gets_in()
+            } else {
+                let guard = Write.take(&lock);
+                head.still_waits();
+                guard
+            };
+            drop(guard);
+            let mut newcomer = Waiter::new(passer, &lock);
+            newcomer.still_waits();
+            assert_eq!(room(&lock), SHUT);
+            drop(head.gets_in());
+            drop(newcomer.gets_in());
+        }
+    }
+}
+
+#[test]
+fn a_reader_that_has_run_joins_the_readers_that_passed_it() {
+    let (lock, head) = woken_head(Read);
+    let _passers: Vec<_> = rush(Read, &lock).collect();
+    drop(head.gets_in());
+}
+
+#[test]
+fn a_writer_that_has_run_waits_only_for_the_readers_that_are_inside() {
+    let (lock, mut head) = woken_head(Write);
+    let inside: Vec<_> = rush(Read, &lock).collect();
+    assert_eq!(inside.len(), OVERTAKES);
+    head.still_waits();
+    let mut late = [Read, Write].map(|it| Waiter::new(it, &lock));
+    for reader in inside {
+        assert_eq!(head.task.wakes(), 0);
+        drop(reader);
+        late.iter_mut().for_each(Waiter::still_waits);
+        assert_eq!(room(&lock), SHUT);
+    }
+    drop(head.gets_in());
+}
