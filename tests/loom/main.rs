@@ -11,6 +11,7 @@
 #![cfg(not(miri))]
 
 extern crate alloc;
+extern crate models as _;
 
 #[allow(dead_code, unused_imports)]
 #[path = "../../src/raw/mod.rs"]
