@@ -11,6 +11,7 @@ use tokio::task::{JoinSet, yield_now};
 #[macro_use]
 mod common;
 
+use common::maps::Map;
 use common::subjects;
 use subjects::{Ours, Subject, label};
 use task::Task;
@@ -70,6 +71,23 @@ fn row<S: Subject>() -> String {
     format!("| {name} | {own} | {future} | {guard} | {waiter:.0} | {allocations:.3} |")
 }
 
+/// The bytes for a key in use are an average over many sizes of the table, which grows by doubling.
+fn map_row<M: Map>() -> String {
+    const KEYS: u64 = 100_000;
+    let mut made = None;
+    let empty = heap::growth(|| made = Some(M::default()));
+    let map = made.expect("a map");
+    let (future, guard) = (size_of_val(&map.lock(0)), size_of_val(&block_on(map.lock(0))));
+    let mut guards = Vec::with_capacity(KEYS as usize);
+    let (mut bytes, mut sum) = (0, 0.0);
+    for key in 1..=KEYS {
+        bytes += heap::growth(|| guards.push(block_on(map.lock(key))));
+        sum += bytes as f64 / key as f64;
+    }
+    let (each, kept) = (sum / KEYS as f64, bytes + heap::growth(|| guards.clear()));
+    format!("| {} | {empty} | {future} | {guard} | {each:.0} | {kept} |", M::NAME)
+}
+
 fn main() {
     println!("| Bytes | mutex | future | guard | heap for a waiter | allocations a wait |");
     println!("|---|---|---|---|---|---|");
@@ -79,6 +97,11 @@ fn main() {
     );
     println!("|---|---|---|---|---|---|");
     println!("{}", for_each_shared!(S => row::<S>()).join("\n"));
+    println!(
+        "\n| Bytes | heap for a map | future | guard | heap for a `u64` key | kept after 100,000 |"
+    );
+    println!("|---|---|---|---|---|---|");
+    println!("{}", for_each_map!(M => map_row::<M>()).join("\n"));
 
     let seat = allocations_per_wait(<Ours as Subject>::new, async |mutex: Arc<Ours>, times| {
         let mut seat = mutex.0.seat();

@@ -237,6 +237,21 @@ fn a_long_run_of_cancelled_waits_stays_until_the_next_wait_queues(new: New) {
     assert_eq!(on_its_own_thread(&queue), -kept);
 }
 
+/// The table shrinks with the burst, so a few keys that outlast it keep little.
+#[cfg(feature = "std")]
+fn the_memory_of_a_million_keys_goes_back() {
+    /// Each of the table's 64 parts keeps room for two keys.
+    const IDLE: isize = 64 * 4 * 24;
+    let (map, mut few) = (abortable_mutex::LockMap::new(), Vec::with_capacity(10));
+    let kept = growth(|| {
+        let burst: Vec<_> = (0..many(1_000_000)).map(|key| map.try_lock(key).unwrap()).collect();
+        assert_eq!(map.len(), burst.len());
+        few.extend(burst.into_iter().step_by(many(1_000_000) / 10));
+    });
+    assert!(kept <= IDLE + 10 * 1024, "{kept} bytes");
+    assert!(kept + growth(|| few.clear()) <= IDLE);
+}
+
 macro_rules! run {
     ($($(#[$only:meta])? $check:ident,)+) => {$(
         $(#[$only])?
@@ -265,5 +280,10 @@ fn main() {
         mutexes_that_once_had_waiters_keep_nothing,
         nor_do_those_whose_last_wait_was_cancelled,
         a_long_run_of_cancelled_waits_stays_until_the_next_wait_queues,
+    }
+    #[cfg(feature = "std")]
+    {
+        the_memory_of_a_million_keys_goes_back();
+        println!("test the_memory_of_a_million_keys_goes_back ... ok");
     }
 }

@@ -16,6 +16,8 @@ mod deadlines;
 mod forwarding;
 mod futurelock;
 mod holes;
+#[cfg(feature = "std")]
+mod map;
 mod parity;
 mod queueing;
 mod reference;

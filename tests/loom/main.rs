@@ -21,6 +21,7 @@ mod actor;
 mod chunks;
 #[path = "../common/executor.rs"]
 pub(crate) mod executor;
+mod map;
 #[path = "../common/observe.rs"]
 mod observe;
 mod probes;
