@@ -1,13 +1,9 @@
 //! One user of the lock: where it stands when the threads start, and what its thread then does.
 
 use std::cell::{Cell, RefCell};
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
-use std::task::{Context, Poll, Waker};
+use std::task::Poll;
 
-use helpers::hook::{Event, hooked_waker};
-
+use crate::alarm::Alarm;
 use crate::observe::Caller;
 use crate::raw::{Handle, HasLock, Held, Kind, Observed, Order, Seat, Wait};
 use crate::sys::Plain;
@@ -149,26 +145,6 @@ impl Role {
     }
 }
 
-/// A waker that is "due" from a wake until that is taken, or until it listens again by being
-/// cloned.
-struct Alarm {
-    due: Arc<AtomicBool>,
-    waker: Waker,
-}
-
-impl Alarm {
-    fn new() -> Self {
-        let due = Arc::new(AtomicBool::new(false));
-        let shared = Arc::clone(&due);
-        let waker = hooked_waker(move |event| {
-            if event != Event::Drop {
-                shared.store(event == Event::Wake, Relaxed);
-            }
-        });
-        Self { due, waker }
-    }
-}
-
 enum Waiter<H: Pointer> {
     Plain(Wait<H>),
     Seated(Seat<H>),
@@ -246,12 +222,12 @@ impl<H: Pointer> Actor<H> {
     /// Whether an executor would poll this actor. The caller then sees to it that a poll follows.
     /// Only for when no thread is running, since this orders nothing.
     pub fn take_wake(&self) -> bool {
-        self.waiting && self.alarm.due.swap(false, Relaxed)
+        self.waiting && self.alarm.take()
     }
 
     /// Polls once. If that gives the lock, uses the data and unlocks.
     pub fn poll(&mut self) {
-        let cx = &mut Context::from_waker(&self.alarm.waker);
+        let cx = &mut self.alarm.cx();
         let poll = match &mut self.waiter {
             Waiter::Plain(wait) => wait.poll(cx).map(Some),
             Waiter::Trier(handle) => Poll::Ready(Held::<_>::try_take(handle.clone(), Caller)),

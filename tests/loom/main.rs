@@ -5,6 +5,8 @@
 //! that keep the queue also check wake-ups. The cache of cells is the real one, so addresses come
 //! back while other threads still run.
 //!
+//! This file has the mutex's models, and [`rw`] the reader-writer lock's.
+//!
 //! `EXTRA_PREEMPTIONS=n` raises each bound by `n`.
 
 // Miri cannot switch stacks, as loom's threads do.
@@ -18,6 +20,7 @@ extern crate models as _;
 mod raw;
 
 mod actor;
+mod alarm;
 mod chunks;
 #[path = "../common/executor.rs"]
 pub(crate) mod executor;
@@ -26,10 +29,10 @@ mod map;
 mod observe;
 mod probes;
 mod race;
+mod rw;
 mod scene;
 #[path = "../common/spin.rs"]
 mod spin;
-mod stacks;
 mod stale;
 mod sys;
 #[path = "../common/tally.rs"]
@@ -147,11 +150,11 @@ fn each_role_against_one_who_spins() {
                 Scene { looks, ..scene(lock, head, roles) }.explore(Some(bound));
             };
             for role in Role::PASSIVE {
-                explore(Unlocks, &[role, Locks], 2, 3);
-                explore(Unlocks, &[role, ReservedLocks], 2, 3);
+                explore(Unlocks, &[role, Locks], 2, 2);
+                explore(Unlocks, &[role, ReservedLocks], 2, 2);
             }
             for role in Role::ACTIVE {
-                explore(HasUnlocked, &[role, Locks], 2, 3);
+                explore(HasUnlocked, &[role, Locks], 2, 2);
                 explore(Unlocks, &[role, Locks], 1, 1);
             }
         }

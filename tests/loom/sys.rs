@@ -15,6 +15,7 @@ use loom::sync::atomic::AtomicU64;
 
 pub(crate) use crate::executor;
 pub(crate) use crate::spin::{Spin, spin};
+use crate::tally::note_signal;
 
 pub(crate) type AtomicPtr<T> = Atomic<*mut T>;
 pub(crate) type AtomicU32 = Atomic<u32>;
@@ -25,6 +26,8 @@ const MAX_OBJECTS: usize = 256;
 #[derive(Default)]
 struct Object {
     is_alive: Cell<bool>,
+    /// Whether it is an atomic that is not part of a lock.
+    is_in_cell: Cell<bool>,
     /// An atomic's value while loom does not have it, and `None` for a [`Plain`].
     bits: Cell<Option<u64>>,
     /// Each thread that is inside an operation has a borrow.
@@ -44,6 +47,11 @@ thread_local! {
     static IS_RACING: Cell<bool> = const { Cell::new(false) };
 }
 
+/// How many objects are alive.
+pub fn cells() -> usize {
+    live_objects().count()
+}
+
 fn live_objects() -> impl Iterator<Item = &'static Object> {
     OBJECTS.get()[..MADE.get()].iter().filter(|object| object.is_alive.get())
 }
@@ -56,7 +64,7 @@ pub fn without_leaks(execution: impl FnOnce()) {
     }
     IS_RACING.set(false);
     execution();
-    assert_eq!(live_objects().count(), 0, "cells leaked");
+    assert_eq!(cells(), 0, "cells leaked");
     MADE.set(0);
 }
 
@@ -74,6 +82,7 @@ impl Object {
     fn new(bits: Option<u64>) -> &'static Self {
         let object = &OBJECTS.get()[MADE.replace(MADE.get() + 1)];
         object.is_alive.set(true);
+        object.is_in_cell.set(false);
         object.bits.set(bits);
         if IS_RACING.get() {
             object.show_to_loom();
@@ -117,6 +126,9 @@ impl Object {
 pub(crate) trait Bits: Copy {
     fn pack(self) -> u64;
     fn unpack(bits: u64) -> Self;
+
+    /// Hears of each addition to an atomic that came `from` a value.
+    fn added(self, _amount: Self) {}
 }
 
 impl Bits for u32 {
@@ -126,6 +138,10 @@ impl Bits for u32 {
 
     fn unpack(bits: u64) -> Self {
         (bits >> Self::BITS) as Self
+    }
+
+    fn added(self, amount: Self) {
+        note_signal(self, amount);
     }
 }
 
@@ -203,8 +219,12 @@ impl<T: Bits> Atomic<T> {
     }
 
     pub(crate) fn fetch_add(&self, amount: T, order: Ordering) -> T {
-        let amount = amount.pack();
-        self.apply(|old| old.wrapping_add(amount), |atomic| atomic.fetch_add(amount, order))
+        let (object, bits) = (self.object(), amount.pack());
+        let old = self.apply(|old| old.wrapping_add(bits), |atomic| atomic.fetch_add(bits, order));
+        if object.is_in_cell.get() && IS_RACING.get() {
+            old.added(amount);
+        }
+        old
     }
 
     pub(crate) fn fetch_sub(&self, amount: T, order: Ordering) -> T {
@@ -249,7 +269,7 @@ impl<T: Bits> Atomic<T> {
 impl<T: Bits> From<T> for Atomic<T> {
     fn from(initial: T) -> Self {
         let atomic = Self::new(initial);
-        atomic.object();
+        atomic.object().is_in_cell.set(true);
         atomic
     }
 }
@@ -277,6 +297,15 @@ impl<T> Plain<T> {
 
     pub(crate) fn into_inner(self) -> T {
         self.1.into_inner()
+    }
+
+    /// Counts as a read, which may race with other reads.
+    pub(crate) fn read(&self) {
+        self.0.0.with(|shadow| {
+            if let Some(Shadow::Plain(cell)) = shadow {
+                cell.with(|_| ());
+            }
+        });
     }
 
     pub(crate) fn with_mut<R>(&self, access: impl FnOnce(*mut T) -> R) -> R {

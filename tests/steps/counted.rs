@@ -35,13 +35,13 @@ const LOOKS_AT_THE_GATE: usize = 6;
 
 /// A barging unlock tries the fast way, looks at the gate, tries to save it, opens it and wakes.
 /// The head opens it, looks at its node, tries to unlink, and takes lines 10 and 11.
-pub fn unlock_bound(order: Order) -> usize {
-    UNLOCK + usize::from(order == Order::Barging)
+pub const fn unlock_bound(order: Order) -> usize {
+    UNLOCK + matches!(order, Order::Barging) as usize
 }
 
 /// At a free gate an abort opens it again, between line 9 and its try to unlink.
-pub fn abort_bound(order: Order) -> usize {
-    ABORT + usize::from(order == Order::Barging)
+pub const fn abort_bound(order: Order) -> usize {
+    ABORT + matches!(order, Order::Barging) as usize
 }
 
 /// A seat that is dropped while it is last looks at `TAIL`, takes line 1 and aborts for good.
@@ -53,11 +53,11 @@ const ORDERS: [Order; 2] = [Order::Fifo, Order::Barging];
 const SIZES: [usize; 5] = [10, 100, 1_000, 10_000, 100_000];
 
 thread_local! {
-    static WOKEN: RefCell<VecDeque<usize>> = const { RefCell::new(VecDeque::new()) };
+    pub static WOKEN: RefCell<VecDeque<usize>> = const { RefCell::new(VecDeque::new()) };
 }
 
 /// How many operations `work` takes.
-fn cost(work: impl FnOnce()) -> usize {
+pub fn cost(work: impl FnOnce()) -> usize {
     let before = counts();
     work();
     counts().loads + counts().writes - before.loads - before.writes
@@ -67,7 +67,7 @@ fn poll<'q>(wait: &mut Wait<&'q Observed>, waker: &Waker) -> Poll<Held<&'q Obser
     wait.poll(&mut Context::from_waker(waker))
 }
 
-fn waker(index: usize) -> Waker {
+pub fn waker(index: usize) -> Waker {
     hooked_waker(move |event| {
         if event == Event::Wake {
             wake_step();
@@ -161,7 +161,7 @@ impl<'q> Row<'q> {
 }
 
 /// Forwards, backwards and at random.
-fn sequences(size: usize) -> [Vec<usize>; 3] {
+pub fn sequences(size: usize) -> [Vec<usize>; 3] {
     let mut random: Vec<usize> = (0..size).collect();
     fastrand::Rng::with_seed(5).shuffle(&mut random);
     [(0..size).collect(), (0..size).rev().collect(), random]

@@ -19,6 +19,7 @@ mod invariant;
 #[path = "../common/observe.rs"]
 mod observe;
 mod packing;
+mod rw;
 mod schedule;
 #[path = "../common/spin.rs"]
 mod spin;

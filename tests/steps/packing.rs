@@ -16,6 +16,11 @@ pub fn is_starving(packed: usize) -> bool {
     packed > 15 && matches!(packed & 15, 11 | 13)
 }
 
+/// Whether a flag is a request, or a reservation.
+pub fn is_request(packed: usize) -> bool {
+    packed > 15 && matches!(packed & 15, 12 | 13)
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Value {
     Nil,

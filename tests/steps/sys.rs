@@ -38,16 +38,31 @@ pub struct Step {
     pub new: usize,
 }
 
+/// What can happen to a request, apart from a [`Step`] on its mailbox.
+#[derive(Clone, Copy, Debug)]
+pub enum Touch {
+    Made,
+    Signalled { old: u32, change: u32 },
+    PlaceUsed,
+    Freed,
+}
+
 pub trait Observer {
     /// Comes before every operation. Other processes may run before it returns.
     fn before(&self);
     fn after(&self, step: Step);
     /// A node was made (`true`) or freed.
     fn node(&self, made: bool);
+    /// An operation on a number that lies in a lock has finished.
+    fn number(&self, _number: *const AtomicU32, _old: u32, _new: u32) {}
+    /// Something has happened to the process whose mailbox was made `nth`.
+    fn request(&self, _nth: u32, _event: Touch) {}
 }
 
 thread_local! {
     static COUNTS: Cell<Counts> = Cell::default();
+    /// How many mailboxes have been made. The rest of a request is made just after its own.
+    static MAILBOXES: Cell<u32> = const { Cell::new(0) };
     pub static OBSERVER: RefCell<Option<Rc<dyn Observer>>> = const { RefCell::new(None) };
 }
 
@@ -78,6 +93,7 @@ fn begin(access: Access) {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Purpose {
     Tail,
+    /// Any other word in a lock, so a door too.
     Sentinel,
     Node,
     Mailbox,
@@ -86,6 +102,8 @@ pub enum Purpose {
 pub(crate) struct AtomicPtr<T> {
     atomic: atomic::AtomicPtr<T>,
     pub purpose: Purpose,
+    /// For a mailbox, which one it is.
+    pub nth: u32,
 }
 
 impl AtomicPtr<()> {
@@ -96,7 +114,7 @@ impl AtomicPtr<()> {
             FREE | BARGING => Purpose::Tail,
             _ => Purpose::Sentinel,
         };
-        Self { atomic: atomic::AtomicPtr::new(value), purpose }
+        Self { atomic: atomic::AtomicPtr::new(value), purpose, nth: 0 }
     }
 
     /// The value, without taking a step.
@@ -146,19 +164,22 @@ impl From<*mut ()> for AtomicPtr<()> {
         let purpose = if value.is_null() { Purpose::Node } else { Purpose::Mailbox };
         if purpose == Purpose::Node {
             observe(|observer| observer.node(true));
+        } else {
+            MAILBOXES.set(MAILBOXES.get() + 1);
+            observe(|observer| observer.request(MAILBOXES.get(), Touch::Made));
         }
-        Self { atomic: atomic::AtomicPtr::new(value), purpose }
+        Self { atomic: atomic::AtomicPtr::new(value), purpose, nth: MAILBOXES.get() }
     }
 }
 
 impl<T> Drop for AtomicPtr<T> {
     fn drop(&mut self) {
-        if self.purpose == Purpose::Node {
-            observe(|observer| observer.node(false));
+        match self.purpose {
+            Purpose::Node => observe(|observer| observer.node(false)),
+            Purpose::Mailbox => observe(|observer| observer.request(self.nth, Touch::Freed)),
+            Purpose::Tail | Purpose::Sentinel => return,
         }
-        if let Purpose::Node | Purpose::Mailbox = self.purpose {
-            count(|counts| counts.cells -= 1);
-        }
+        count(|counts| counts.cells -= 1);
     }
 }
 
@@ -180,16 +201,27 @@ impl AtomicUsize {
     }
 }
 
-pub(crate) struct AtomicU32(atomic::AtomicU32);
+/// A number, and the request whose signals it is, if it is not part of a lock.
+pub(crate) struct AtomicU32(atomic::AtomicU32, Option<u32>);
 
 impl AtomicU32 {
     pub(crate) const fn new(value: u32) -> Self {
-        Self(atomic::AtomicU32::new(value))
+        Self(atomic::AtomicU32::new(value), None)
+    }
+
+    fn peek(&self) -> u32 {
+        self.0.load(Ordering::Relaxed)
     }
 
     fn step<R>(&self, access: Access, operation: impl FnOnce() -> R) -> R {
         begin(access);
-        operation()
+        let (old, result, new) = (self.peek(), operation(), self.peek());
+        let change = new.wrapping_sub(old);
+        observe(|observer| match self.1 {
+            Some(nth) => observer.request(nth, Touch::Signalled { old, change }),
+            None => observer.number(self, old, new),
+        });
+        result
     }
 
     pub(crate) fn load(&self, order: Ordering) -> u32 {
@@ -236,13 +268,14 @@ impl AtomicU32 {
 
 impl From<u32> for AtomicU32 {
     fn from(value: u32) -> Self {
-        Self::new(value)
+        Self(value.into(), Some(MAILBOXES.get()))
     }
 }
 
 pub(crate) struct Plain<T>(UnsafeCell<T>, Counted);
 
-struct Counted;
+/// Knows the latest mailbox at the time that it was made.
+struct Counted(u32);
 
 impl Drop for Counted {
     fn drop(&mut self) {
@@ -253,7 +286,7 @@ impl Drop for Counted {
 impl<T> Plain<T> {
     pub(crate) fn new(value: T) -> Self {
         count(|counts| counts.cells += 1);
-        Self(UnsafeCell::new(value), Counted)
+        Self(UnsafeCell::new(value), Counted(MAILBOXES.get()))
     }
 
     pub(crate) fn into_inner(self) -> T {
@@ -261,6 +294,7 @@ impl<T> Plain<T> {
     }
 
     pub(crate) fn with_mut<R>(&self, access: impl FnOnce(*mut T) -> R) -> R {
+        observe(|observer| observer.request(self.1.0, Touch::PlaceUsed));
         access(self.0.get())
     }
 }

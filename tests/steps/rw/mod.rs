@@ -1,0 +1,63 @@
+//! The reader-writer lock, step by step.
+
+mod counted;
+mod ghost;
+mod requests;
+mod schedule;
+
+use std::pin::Pin;
+
+use crate::observe::{Caller, LockKind, Observer};
+use crate::raw::{Held, MAX_READERS, Observed, Order, RawRwLock, Read, Wait, Write};
+
+type Lock = Observed<RawRwLock>;
+type Waiting<'l> = Pin<Box<dyn Future<Output = Guard<'l>> + 'l>>;
+
+#[derive(Clone, Copy, Debug)]
+struct Kind {
+    order: Order,
+    max_readers: u32,
+}
+
+const BARGING: Kind = Kind { order: Order::Barging, max_readers: MAX_READERS };
+
+const fn fifo(max_readers: u32) -> Kind {
+    Kind { order: Order::Fifo, max_readers }
+}
+
+impl Kind {
+    fn lock(self) -> Lock {
+        let raw = match self.order {
+            Order::Fifo => RawRwLock::fifo(self.max_readers),
+            Order::Barging => RawRwLock::barging(),
+        };
+        Observed { raw, observer: Observer::new(LockKind::RwLock) }
+    }
+}
+
+enum Guard<'l> {
+    Read(#[expect(dead_code, reason = "it is only dropped")] Held<&'l Lock, Read>),
+    Write(Held<&'l Lock, Write>),
+}
+
+impl Guard<'_> {
+    fn downgrade(self) -> Self {
+        if let Self::Write(held) = self { Self::Read(held.downgrade()) } else { self }
+    }
+}
+
+fn wait(lock: &Lock, writes: bool) -> Waiting<'_> {
+    Box::pin(async move {
+        match writes {
+            true => Guard::Write(Wait::new(lock, Caller).await),
+            false => Guard::Read(Wait::new(lock, Caller).await),
+        }
+    })
+}
+
+fn try_take(lock: &Lock, writes: bool) -> Option<Guard<'_>> {
+    match writes {
+        true => Held::try_take(lock, Caller).map(Guard::Write),
+        false => Held::try_take(lock, Caller).map(Guard::Read),
+    }
+}
