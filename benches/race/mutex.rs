@@ -25,6 +25,7 @@ pub fn workloads() -> Vec<Workload> {
         row!("2,048 tasks told to give up", both(1.05), S => tasks::told_to_give_up::<S>()),
         row!("half the attempts given up", [], S => tasks::half_given_up::<S>().map(|[attempt, _]| attempt)),
         row!("half the attempts given up, each section served", [], S => tasks::half_given_up::<S>().map(|[_, served]| served)),
+        row!("1,000 tasks retry behind a stuck holder", [], S => tasks::retry::<S>()),
         row!("queue and cancel, one thread", [&fifo(1.6, 0.75)[..], &[(Barging, Tokio, 1.3)]].concat(), S => polled::cancel::<S>(1, CANCELS)),
         row!("the oldest of 64 gives up, and another joins", fifo(1.9, 1.0), S => polled::oldest_gives_up::<S>(CANCELS)),
         row!("queue and cancel, two threads", [(Fifo, Tokio, 1.0)], S => polled::cancel::<S>(2, CANCELS)),

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use abortable_mutex::{Mutex, Seat};
 use tokio::sync::Notify;
-use tokio::task::yield_now;
+use tokio::task::{JoinSet, yield_now};
 
 use crate::runner::{Threads, race};
 use crate::section::add_slowly;
@@ -100,6 +100,27 @@ pub fn half_given_up<S: Subject>() -> Option<[f64; 2]> {
         }
     })?;
     Some([nanos, nanos * ATTEMPTS as f64 / served.load(Relaxed) as f64])
+}
+
+/// Nanoseconds for each try of 1,000 tasks that queue for one yield, give up, and stay away for
+/// another, while the lock is held throughout.
+pub fn retry<S: Subject>() -> Option<f64> {
+    const TASKS: u64 = 1_000;
+    race(Threads::One, 1, 200 * TASKS, async |mutex: Arc<S>, each| {
+        let _guard = mutex.lock().await;
+        let retry = |mutex: Arc<S>| async move {
+            for _ in 0..each / TASKS {
+                tokio::select! {
+                    biased;
+                    _ = mutex.lock() => unreachable!("the lock is held"),
+                    () = yield_now() => {}
+                }
+                yield_now().await;
+            }
+        };
+        (0..TASKS).map(|_| retry(Arc::clone(&mutex))).collect::<JoinSet<()>>().join_all().await;
+        0
+    })
 }
 
 /// Nanoseconds for each of 2,048 tasks to queue, and then to give up when it is told to. They are
