@@ -52,7 +52,9 @@ impl Error for TryLockError {}
 /// ```
 ///
 /// With the `diagnostics` feature, the message also gives the file and line where the current
-/// holder took the lock. Any two of these errors compare equal, even if their messages differ.
+/// holder took the lock, and the lock's [name](crate::Mutex::named) or the line that made it. The
+/// message is for people, and may gain words in any release. Any two of these errors compare equal,
+/// even if their messages differ.
 #[cfg(feature = "std")]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct LockTimeoutError(Clue);

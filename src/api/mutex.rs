@@ -237,6 +237,10 @@ impl<T: ?Sized> Mutex<T> {
         Held::try_take(self, Caller::here()).map(OwnedMutexGuard).ok_or(TryLockError(()))
     }
 
+    pub(crate) fn try_lock_to_format(&self) -> Option<MutexGuard<'_, T>> {
+        Held::try_take(self, Caller::formatting()).map(MutexGuard)
+    }
+
     /// Returns the data without locking, since `&mut self` shows that nobody else has it.
     ///
     /// # Examples
@@ -268,9 +272,9 @@ impl<T: Default> Default for Mutex<T> {
 impl<T: ?Sized + fmt::Debug> fmt::Debug for Mutex<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut out = f.debug_struct("Mutex");
-        match self.try_lock() {
-            Ok(guard) => out.field("data", &guard).finish(),
-            Err(_) => out.field("data", &format_args!("<locked>")).finish(),
+        match self.try_lock_to_format() {
+            Some(guard) => out.field("data", &guard).finish(),
+            None => out.field("data", &format_args!("<locked>")).finish(),
         }
     }
 }

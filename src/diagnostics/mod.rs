@@ -1,15 +1,22 @@
-//! Finds out why a lock is stuck, or why it is slow.
+//! Finds out why a lock is stuck or slow, and where it could deadlock.
 //!
 //! Each lock call notes its line in your source and its tokio task. From those notes, this module
 //! can tell you which line to look at. None of your lock calls has to change.
 //!
 //! | To | Use |
 //! |---|---|
-//! | log each mutex that gets stuck | [`watch`] |
+//! | log each lock that gets stuck | [`watch`] |
 //! | ask which are stuck now, in a health check or a test | [`stalls`] |
 //! | learn which lines make others wait, and for how long | [`profile`] |
+//! | log each lock that keeps moving, but makes every caller wait | [`watch_congestion`] |
+//! | have a test fail on locks that are taken in opposite orders | [`lock_order`] |
 //!
-//! A report on a stuck mutex is a [`Stall`]. Its [`Verdict`] says whether a guard is being held for
+//! All of them cover [`Mutex`](crate::Mutex), [`RobustMutex`](crate::RobustMutex) and
+//! [`RwLock`](crate::RwLock) alike. The [debugging guide](crate::guides::debugging) shows each at
+//! work. The text of a report is for people, and may gain words in any release, so a program should
+//! use the report's methods.
+//!
+//! A report on a stuck lock is a [`Stall`]. Its [`Verdict`] says whether a guard is being held for
 //! too long, a future is not taking its turn, or tasks are waiting for each other.
 //!
 //! # Examples
@@ -39,17 +46,28 @@
 //!
 //! # Cost
 //!
-//! While a mutex has waiters, each call on it takes a short internal lock to keep the notes, and so
+//! While a lock has waiters, each call on it takes a short internal lock to keep the notes, and so
 //! does `run_to_completion`. That lock is never held while a waker or a callback runs. The notes
 //! need the system's clock, which `wasm32-unknown-unknown` lacks.
 
-// `tracker` writes the `books`, which `look` reads. The books also feed `samples` to a `profile`.
+// `tracker` writes the `books`, which `look` reads. The books also feed `samples` to a `profile`,
+// and spells to `congestion`. While `order` records, the tracker tells it of every call.
 mod books;
 mod clock;
+mod congestion;
+mod graph;
+mod label;
 mod look;
+mod order;
 mod profile;
 mod samples;
 pub(crate) mod tracker;
+mod watcher;
 
-pub use look::{Call, Stall, Verdict, Watch, stalls, watch};
+pub use congestion::{Congestion, watch_congestion};
+pub use look::{Call, Stall, Verdict, stalls, watch};
+pub use order::{Edge, Inversion, LockOrder, lock_order};
 pub use profile::{Profile, ProfileLine, ProfileReport, profile};
+pub use watcher::Watch;
+
+pub use crate::observe::Access;

@@ -16,15 +16,15 @@ use super::clock::Stamp;
 const SIGNIFICANT_DIGITS: u8 = 2;
 
 #[derive(Clone, Copy)]
-pub(crate) enum Ending {
+pub(crate) enum Outcome {
     Served,
     GivenUp,
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Sample {
+pub(crate) enum Sample {
     /// A wait has ended.
-    Wait { location: &'static Location<'static>, since: Stamp, until: Stamp, ending: Ending },
+    Wait { location: &'static Location<'static>, since: Stamp, until: Stamp, outcome: Outcome },
     /// A line has kept others waiting for a while. The times are in nanoseconds.
     Delay { location: &'static Location<'static>, held: u64, caused: u64 },
 }
@@ -59,10 +59,10 @@ impl Totals {
     /// Adds a sample, leaving out any part of a wait that came before `started`.
     fn add(&mut self, sample: &Sample, started: Stamp) {
         match *sample {
-            Sample::Wait { since, until, ending, .. } => {
-                match ending {
-                    Ending::Served => self.served += 1,
-                    Ending::GivenUp => self.given_up += 1,
+            Sample::Wait { since, until, outcome, .. } => {
+                match outcome {
+                    Outcome::Served => self.served += 1,
+                    Outcome::GivenUp => self.given_up += 1,
                 }
                 let time = since.max(started).nanos_until(until);
                 self.waited += u128::from(time);

@@ -1,12 +1,21 @@
-//! The spans and events by which tokio-console knows a resource. The names are its protocol.
+//! The spans and events by which tokio-console knows a resource. The names are its protocol, and
+//! the attributes are those of tokio's own locks.
 
 use core::panic::{AssertUnwindSafe, Location};
 use std::sync::OnceLock;
 
 use tracing::{Span, trace, trace_span};
 
-/// A mutex. Its constructor is `const`, so the span waits for the first use that a subscriber sees.
+use super::{Access, LockKind};
+
+/// Changes the attributes of the resource whose span is entered.
+macro_rules! update {
+    ($($fields:tt)+) => { trace!(target: "runtime::resource::state_update", $($fields)+) };
+}
+
+/// A lock. Its constructor is `const`, so the span waits for the first use that a subscriber sees.
 pub(crate) struct Resource {
+    kind: LockKind,
     made_at: &'static Location<'static>,
     /// The wrapper keeps the auto traits of the guards as they are without this feature.
     span: OnceLock<AssertUnwindSafe<Span>>,
@@ -14,8 +23,8 @@ pub(crate) struct Resource {
 
 impl Resource {
     #[track_caller]
-    pub(crate) const fn new() -> Self {
-        Self { made_at: Location::caller(), span: OnceLock::new() }
+    pub(crate) const fn new(kind: LockKind) -> Self {
+        Self { kind, made_at: Location::caller(), span: OnceLock::new() }
     }
 
     fn span(&self) -> Option<&Span> {
@@ -24,64 +33,112 @@ impl Resource {
             let span = trace_span!(
                 parent: None,
                 "runtime.resource",
-                concrete_type = "Mutex",
+                concrete_type = if self.kind == LockKind::Mutex { "Mutex" } else { "RwLock" },
                 kind = "Sync",
                 loc.file = self.made_at.file(),
                 loc.line = self.made_at.line(),
                 loc.col = self.made_at.column(),
             );
-            if !span.is_disabled() {
-                _ = self.span.set(AssertUnwindSafe(span));
+            if span.is_disabled() {
+                return None;
             }
+            if let LockKind::RwLock { max_readers } = self.kind {
+                let _entered = span.enter();
+                update!(max_readers);
+                update!(write_locked = false);
+                update!(current_readers = 0_u32);
+            }
+            _ = self.span.set(AssertUnwindSafe(span));
         }
         self.span.get().map(|span| &span.0)
     }
 
-    /// Reports first, or the report could overtake the next holder's.
+    /// For the sole holder. Reports first, or the report could overtake the next holder's.
     pub(crate) fn release(&self, unlock: impl FnOnce()) {
-        struct Finally<F: FnOnce()>(Option<F>);
+        let _unlock = Finally(Some(unlock));
+        let access = if self.kind == LockKind::Mutex { Access::Lock } else { Access::Write };
+        self.report(access, false);
+    }
 
-        impl<F: FnOnce()> Drop for Finally<F> {
-            fn drop(&mut self) {
-                self.0.take().into_iter().for_each(|call| call());
+    /// `is_counted` is what [`Operation::acquired`] said, so that the count never goes below zero.
+    pub(crate) fn release_shared(&self, is_counted: bool, unlock: impl FnOnce()) {
+        let _unlock = Finally(Some(unlock));
+        if is_counted {
+            self.report(Access::Read, false);
+        }
+    }
+
+    pub(crate) fn downgrade(&self, is_counted: &mut bool, downgrade: impl FnOnce()) {
+        let _downgrade = Finally(Some(downgrade));
+        self.report(Access::Write, false);
+        *is_counted = self.report(Access::Read, true);
+    }
+
+    /// Says whether there is a span to report to.
+    fn report(&self, access: Access, holds: bool) -> bool {
+        let Some(span) = self.span.get() else { return false };
+        let _entered = span.enter();
+        match access {
+            Access::Lock => update!(locked = holds),
+            Access::Write => update!(write_locked = holds, write_locked.op = "override"),
+            Access::Read => {
+                update!(
+                    current_readers = 1_u32,
+                    current_readers.op = if holds { "add" } else { "sub" }
+                )
             }
         }
-
-        let _unlock = Finally(Some(unlock));
-        if let Some(span) = self.span.get() {
-            report_state(span, false);
-        }
+        true
     }
 }
 
-fn report_state(resource: &Span, locked: bool) {
-    resource.in_scope(|| trace!(target: "runtime::resource::state_update", locked));
+/// Makes its call when it is dropped, and so even if a subscriber panics.
+struct Finally<F: FnOnce()>(Option<F>);
+
+impl<F: FnOnce()> Drop for Finally<F> {
+    fn drop(&mut self) {
+        self.0.take().into_iter().for_each(|call| call());
+    }
 }
 
 /// An attempt, from the first poll that leaves it waiting.
-#[derive(Default)]
-pub(crate) struct Operation(Option<AssertUnwindSafe<Span>>);
+pub(crate) struct Operation {
+    access: Access,
+    span: Option<AssertUnwindSafe<Span>>,
+}
 
 impl Operation {
+    pub(crate) fn new(access: Access) -> Self {
+        Self { access, span: None }
+    }
+
     pub(crate) fn pending(&mut self, resource: &Resource) {
         let Some(resource) = resource.span() else { return };
         let _resource = resource.enter();
-        let span = self.0.get_or_insert_with(|| {
-            AssertUnwindSafe(trace_span!(
-                "runtime.resource.async_op",
-                source = "Mutex::lock",
-                inherits_child_attrs = false,
-            ))
+        let source = match self.access {
+            Access::Lock => "Mutex::lock",
+            Access::Read => "RwLock::read",
+            Access::Write => "RwLock::write",
+        };
+        let span = self.span.get_or_insert_with(|| {
+            let span =
+                trace_span!("runtime.resource.async_op", source, inherits_child_attrs = false);
+            AssertUnwindSafe(span)
         });
         report_poll(span, false);
     }
 
-    pub(crate) fn acquired(&mut self, resource: &Resource) {
-        let Some(resource) = resource.span() else { return };
-        if let Some(span) = self.0.take() {
+    /// Says whether the holder was reported.
+    pub(crate) fn acquired(&mut self, resource: &Resource) -> bool {
+        if let Some((resource, span)) = resource.span().zip(self.span.take()) {
             resource.in_scope(|| report_poll(&span, true));
         }
-        report_state(resource, true);
+        resource.report(self.access, true)
+    }
+
+    /// Dropping the result ends the operation.
+    pub(crate) fn leave(&mut self) -> impl Sized + use<> {
+        self.span.take()
     }
 }
 

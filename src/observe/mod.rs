@@ -5,7 +5,7 @@
 //!
 //! The tracker keeps the holder's name in plain memory, which the lock itself protects. So
 //! [`Waiter::acquired`] may be called only by the owner of the lock, and [`Observer::release`] only
-//! once after each such call.
+//! once after each such call. The same goes for a reader's pair of hooks, with its own [`Share`].
 
 #![cfg_attr(
     not(all(feature = "diagnostics", feature = "tracing")),
@@ -17,11 +17,12 @@ mod console;
 
 use core::fmt::Display;
 use core::marker::PhantomData;
+use core::task::Waker;
 
 #[cfg(feature = "tracing")]
 use self::console::{Operation, Resource};
 #[cfg(feature = "diagnostics")]
-use crate::diagnostics::tracker::{Record, Site, Tracker};
+use crate::diagnostics::tracker::{FORMATTING, Slip, Source, Tracker};
 
 /// What a timed-out wait knows of the cause.
 #[cfg(feature = "diagnostics")]
@@ -33,14 +34,18 @@ pub(crate) type Clue = ();
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum LockKind {
     Mutex,
-    RwLock,
+    RwLock { max_readers: u32 },
 }
 
 /// What a call asks of its lock.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Access {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Access {
+    /// To hold a mutex.
     Lock,
+    /// To read an [`RwLock`](crate::RwLock), beside other readers.
     Read,
+    /// To write an [`RwLock`](crate::RwLock).
     Write,
 }
 
@@ -48,7 +53,9 @@ pub(crate) enum Access {
 #[derive(Clone, Copy)]
 pub(crate) struct Caller {
     #[cfg(feature = "diagnostics")]
-    site: Site,
+    location: Source,
+    #[cfg(feature = "diagnostics")]
+    blocks: bool,
 }
 
 impl Caller {
@@ -57,14 +64,21 @@ impl Caller {
     pub(crate) fn here() -> Self {
         Self {
             #[cfg(feature = "diagnostics")]
-            site: Site::here(),
+            location: core::panic::Location::caller(),
+            #[cfg(feature = "diagnostics")]
+            blocks: false,
         }
     }
 
-    /// The same call, known never to wait.
+    /// A lock's `Debug`, which cannot know who called it.
     #[inline(always)]
-    pub(crate) fn trying(self) -> Self {
-        self
+    pub(crate) fn formatting() -> Self {
+        Self {
+            #[cfg(feature = "diagnostics")]
+            location: FORMATTING,
+            #[cfg(feature = "diagnostics")]
+            blocks: false,
+        }
     }
 
     /// The same call, known to block its whole thread.
@@ -73,7 +87,9 @@ impl Caller {
     pub(crate) fn blocking(self) -> Self {
         Self {
             #[cfg(feature = "diagnostics")]
-            site: self.site.blocking(),
+            location: self.location,
+            #[cfg(feature = "diagnostics")]
+            blocks: true,
         }
     }
 }
@@ -89,19 +105,19 @@ pub(crate) struct Observer {
 impl Observer {
     #[inline(always)]
     #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
-    pub(crate) const fn new(_kind: LockKind) -> Self {
+    pub(crate) const fn new(kind: LockKind) -> Self {
         Self {
             #[cfg(feature = "diagnostics")]
-            tracker: Tracker::new(),
+            tracker: Tracker::new(kind),
             #[cfg(feature = "tracing")]
-            resource: Resource::new(),
+            resource: Resource::new(kind),
         }
     }
 
     #[inline(always)]
-    pub(crate) fn set_name(&mut self, _name: impl Display) {
+    pub(crate) fn set_name(&mut self, name: impl Display) {
         #[cfg(feature = "diagnostics")]
-        self.tracker.set_name(&_name);
+        self.tracker.set_name(&name);
     }
 
     /// Releases the lock by calling `unlock`, even if a subscriber panics.
@@ -116,38 +132,51 @@ impl Observer {
 
     /// The same, for a reader. Its `share` is still empty if a hook panicked as it came in.
     #[inline(always)]
-    pub(crate) fn release_shared(&self, _share: &mut Share, unlock: impl FnOnce()) {
+    pub(crate) fn release_shared(&self, share: &mut Share, unlock: impl FnOnce()) {
+        #[cfg(feature = "diagnostics")]
+        self.tracker.release_shared(share.key);
+        #[cfg(feature = "tracing")]
+        let unlock = || self.resource.release_shared(share.is_counted, unlock);
         unlock();
     }
 
     /// The sole holder becomes a reader by calling `downgrade`, which lets other readers in, and
     /// has to be called even if a subscriber panics. A guard already has `share`.
     #[inline(always)]
-    pub(crate) fn downgrade(&self, _share: &mut Share, downgrade: impl FnOnce()) {
-        self.release(downgrade);
+    pub(crate) fn downgrade(&self, share: &mut Share, downgrade: impl FnOnce()) {
+        #[cfg(feature = "diagnostics")]
+        (share.key = self.tracker.downgrade());
+        #[cfg(feature = "tracing")]
+        let downgrade = || self.resource.downgrade(&mut share.is_counted, downgrade);
+        downgrade();
     }
 }
 
 /// The part that lives in a reader's guard.
 #[derive(Default)]
-pub(crate) struct Share {}
+pub(crate) struct Share {
+    #[cfg(feature = "diagnostics")]
+    key: u64,
+    #[cfg(feature = "tracing")]
+    is_counted: bool,
+}
 
 /// The part that lives in a wait or a seat. It is always used with the same observer.
 pub(crate) struct Waiter {
     #[cfg(feature = "diagnostics")]
-    record: Record,
+    slip: Slip,
     #[cfg(feature = "tracing")]
     operation: Operation,
 }
 
 impl Waiter {
     #[inline(always)]
-    pub(crate) fn new(caller: Caller, _access: Access) -> Self {
+    pub(crate) fn new(caller: Caller, access: Access) -> Self {
         Self {
             #[cfg(feature = "diagnostics")]
-            record: Record::new(caller.site),
+            slip: Slip::new(caller.location, access, caller.blocks),
             #[cfg(feature = "tracing")]
-            operation: Operation::default(),
+            operation: Operation::new(access),
         }
     }
 
@@ -155,7 +184,22 @@ impl Waiter {
     #[inline(always)]
     pub(crate) fn called_by(&mut self, caller: Caller) {
         #[cfg(feature = "diagnostics")]
-        self.record.set_site(caller.site);
+        self.slip.reuse_at(caller.location);
+    }
+
+    /// A poll begins. A call that cannot wait makes none.
+    #[inline(always)]
+    pub(crate) fn asks(&mut self, observer: &Observer, waker: &Waker) {
+        #[cfg(feature = "diagnostics")]
+        observer.tracker.asks(&mut self.slip, waker);
+    }
+
+    /// Says whether the guard that is about to be made owns its lock.
+    #[inline(always)]
+    pub(crate) fn owning(&mut self, is_owned: bool) -> &mut Self {
+        #[cfg(feature = "diagnostics")]
+        (self.slip.is_owned = is_owned);
+        self
     }
 
     #[inline(always)]
@@ -164,16 +208,17 @@ impl Waiter {
             #[cfg(feature = "diagnostics")]
             tracker: &observer.tracker,
             #[cfg(feature = "diagnostics")]
-            record: &mut self.record,
+            slip: &mut self.slip,
             borrow: PhantomData,
         }
     }
 
-    /// A poll has left the waiter in the queue, or with the lock but no budget.
+    /// A poll has left the waiter in the queue, or with the lock but no budget. `is_next` says that
+    /// it has got past the whole queue, and waits only for holders.
     #[inline(always)]
-    pub(crate) fn pending(&mut self, observer: &Observer) {
+    pub(crate) fn pending(&mut self, observer: &Observer, is_next: bool) {
         #[cfg(feature = "diagnostics")]
-        observer.tracker.pending(&mut self.record);
+        observer.tracker.pending(&mut self.slip, is_next);
         #[cfg(feature = "tracing")]
         self.operation.pending(&observer.resource);
     }
@@ -182,24 +227,27 @@ impl Waiter {
     #[inline(always)]
     pub(crate) fn acquired(&mut self, observer: &Observer) {
         #[cfg(feature = "diagnostics")]
-        observer.tracker.acquired(&mut self.record);
+        observer.tracker.acquired(&mut self.slip);
         #[cfg(feature = "tracing")]
         self.operation.acquired(&observer.resource);
     }
 
     /// The same, for a reader, whose guard keeps `share`.
     #[inline(always)]
-    pub(crate) fn acquired_shared(&mut self, observer: &Observer, _share: &mut Share) {
-        drop(self.leave(observer));
+    pub(crate) fn acquired_shared(&mut self, observer: &Observer, share: &mut Share) {
+        #[cfg(feature = "diagnostics")]
+        (share.key = observer.tracker.acquired_shared(&mut self.slip));
+        #[cfg(feature = "tracing")]
+        (share.is_counted = self.operation.acquired(&observer.resource));
     }
 
     /// The waiter is about to abort. Dropping the result runs foreign code.
     #[inline(always)]
     pub(crate) fn leave(&mut self, observer: &Observer) -> impl Sized + use<> {
         #[cfg(feature = "diagnostics")]
-        observer.tracker.leave(&mut self.record);
+        observer.tracker.leave(&mut self.slip);
         #[cfg(feature = "tracing")]
-        core::mem::take(&mut self.operation)
+        self.operation.leave()
     }
 }
 
@@ -217,7 +265,7 @@ pub(crate) struct Joiner<'a> {
     #[cfg(feature = "diagnostics")]
     tracker: &'a Tracker,
     #[cfg(feature = "diagnostics")]
-    record: &'a mut Record,
+    slip: &'a mut Slip,
     borrow: PhantomData<&'a mut Waiter>,
 }
 
@@ -226,7 +274,7 @@ impl Joiner<'_> {
     #[inline(always)]
     pub(crate) fn join<R>(self, line_2: impl FnOnce() -> R) -> R {
         #[cfg(feature = "diagnostics")]
-        let line_2 = || self.tracker.join(self.record, line_2);
+        let line_2 = || self.tracker.join(self.slip, line_2);
         line_2()
     }
 }

@@ -16,10 +16,6 @@ pub enum Access {
 }
 
 impl Caller {
-    pub fn trying(self) -> Self {
-        self
-    }
-
     #[cfg(feature = "std")]
     pub fn blocking(self) -> Self {
         self
@@ -60,7 +56,13 @@ impl Waiter {
         Joiner(std::marker::PhantomData)
     }
 
-    pub fn pending(&mut self, _: &Observer) {}
+    pub fn asks(&mut self, _: &Observer, _: &std::task::Waker) {}
+
+    pub fn owning(&mut self, _: bool) -> &mut Self {
+        self
+    }
+
+    pub fn pending(&mut self, _: &Observer, _: bool) {}
 
     pub fn acquired(&mut self, _: &Observer) {}
 

@@ -6,6 +6,7 @@ use std::cell::Cell;
 thread_local! {
     static LIVE: Cell<isize> = const { Cell::new(0) };
     static ASKED: Cell<usize> = const { Cell::new(0) };
+    static ALIGNMENT: Cell<usize> = const { Cell::new(0) };
 }
 
 struct Counting;
@@ -18,6 +19,7 @@ unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         LIVE.set(LIVE.get().wrapping_add_unsigned(layout.size()));
         ASKED.set(ASKED.get().wrapping_add(layout.size()));
+        ALIGNMENT.set(ALIGNMENT.get().max(layout.align()));
         // SAFETY: the caller's promise.
         unsafe { System.alloc(layout) }
     }
@@ -46,4 +48,9 @@ pub fn allocated(work: impl FnOnce()) -> usize {
     let before = ASKED.get();
     work();
     ASKED.get().wrapping_sub(before)
+}
+
+/// The largest alignment that this thread has asked for since the last call.
+pub fn take_alignment() -> usize {
+    ALIGNMENT.take()
 }

@@ -1,7 +1,5 @@
 //! The `diagnostics` feature. Its reports cover the whole process, so the tests take turns.
 
-extern crate alloc;
-
 mod calls;
 #[cfg(feature = "tokio")]
 mod causes;
@@ -9,7 +7,6 @@ mod causes;
 mod clock;
 mod give_ups;
 mod heap;
-mod line;
 mod profile;
 mod robust;
 #[cfg(feature = "tokio")]

@@ -80,3 +80,14 @@ fn the_callback_may_lock_and_may_drop_the_handle() {
     let _stuck = (MUTEX.try_lock(), Task::new().queue(MUTEX.lock()));
     assert_eq!(reports.iter().collect::<Vec<_>>(), [true]);
 }
+
+#[test]
+fn watching_needs_no_alignment_above_16() {
+    let _turn = turn();
+    let (mutex, (send, alignments)) = (Mutex::new(()), sync_channel(1));
+    heap::take_alignment();
+    let _watch = watch(ms(1), move |_| _ = send.try_send(heap::take_alignment()));
+    let _stuck = (mutex.try_lock(), Task::new().queue(mutex.lock()));
+    let here = heap::take_alignment();
+    assert!((1..=16).contains(&here.max(alignments.recv_timeout(PATIENCE).unwrap())));
+}

@@ -185,9 +185,9 @@ impl<T: Default> Default for RobustMutex<T> {
 impl<T: ?Sized + fmt::Debug> fmt::Debug for RobustMutex<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut out = f.debug_struct("RobustMutex");
-        match self.mutex.try_lock() {
-            Ok(guard) => out.field("data", &&guard.data).field("mark", &guard.mark()).finish(),
-            Err(_) => out.field("data", &format_args!("<locked>")).finish_non_exhaustive(),
+        match self.mutex.try_lock_to_format() {
+            Some(guard) => out.field("data", &&guard.data).field("mark", &guard.mark()).finish(),
+            None => out.field("data", &format_args!("<locked>")).finish_non_exhaustive(),
         }
     }
 }

@@ -78,7 +78,7 @@ impl<T> RwLock<T> {
     /// ```
     #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
     pub const fn new(value: T) -> Self {
-        Self::with_raw(RawRwLock::fifo(MAX_READERS), value)
+        Self::with_raw(RawRwLock::fifo(MAX_READERS), MAX_READERS, value)
     }
 
     /// Makes an unlocked lock that a running task may take ahead of the waiters, as it may a
@@ -106,7 +106,7 @@ impl<T> RwLock<T> {
     /// Those who do have to wait can wait longer than with [`new`](Self::new).
     #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
     pub const fn barging(value: T) -> Self {
-        Self::with_raw(RawRwLock::barging(), value)
+        Self::with_raw(RawRwLock::barging(), MAX_READERS, value)
     }
 
     /// Like [`new`](Self::new), but at most `max_reads` readers hold the lock at once. A reader
@@ -132,7 +132,7 @@ impl<T> RwLock<T> {
             max_reads <= MAX_READERS,
             "a RwLock may not be created with more than {MAX_READERS} readers"
         );
-        Self::with_raw(RawRwLock::fifo(max_reads), value)
+        Self::with_raw(RawRwLock::fifo(max_reads), max_reads, value)
     }
 
     /// The same as [`new`](Self::new), under the name that tokio gives its `const` form.
@@ -151,12 +151,12 @@ impl<T> RwLock<T> {
         const MAX_READS: u32 = MAX_READERS;
         assert!(max_reads != 0, "a RwLock may not be created with 0 readers");
         assert!(max_reads <= MAX_READS);
-        Self::with_raw(RawRwLock::fifo(max_reads), value)
+        Self::with_raw(RawRwLock::fifo(max_reads), max_reads, value)
     }
 
     #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
-    const fn with_raw(raw: RawRwLock, value: T) -> Self {
-        let observer = Observer::new(LockKind::RwLock);
+    const fn with_raw(raw: RawRwLock, max_readers: u32, value: T) -> Self {
+        let observer = Observer::new(LockKind::RwLock { max_readers });
         Self { lock: Observed { raw, observer }, data: UnsafeCell::new(value) }
     }
 
@@ -411,9 +411,9 @@ impl<T: Default> Default for RwLock<T> {
 impl<T: ?Sized + fmt::Debug> fmt::Debug for RwLock<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut out = f.debug_struct("RwLock");
-        match self.try_read() {
-            Ok(guard) => out.field("data", &guard).finish(),
-            Err(_) => out.field("data", &format_args!("<locked>")).finish(),
+        match Held::try_take(self, Caller::formatting()).map(RwLockReadGuard::new) {
+            Some(guard) => out.field("data", &guard).finish(),
+            None => out.field("data", &format_args!("<locked>")).finish(),
         }
     }
 }

@@ -1,58 +1,85 @@
-//! Turns what happens in one shard into samples, while a profile runs.
+//! Tells the profiles, and the watches for congestion, what happens in one shard.
 
+use alloc::sync::Arc;
 use alloc::vec::Vec;
-use core::mem;
 
-use super::entry::Entry;
 use super::ledger::Ledger;
+use super::note::Note;
+use super::spell::{Gauge, Spell};
 use crate::diagnostics::clock::Stamp;
-use crate::diagnostics::samples::{self, Ending, Sample};
+use crate::diagnostics::samples::{self, Outcome, Sample};
 
-/// How many samples are delivered at once, so that busy mutexes seldom meet at the profiles' lock.
+/// How many samples are delivered at once, so that busy locks seldom meet at the profiles' lock.
 const BATCH: usize = 32;
 
 pub(crate) struct Meter {
     /// `None` while no profile runs.
-    batch: Option<Vec<Sample>>,
+    pub(crate) batch: Option<Vec<Sample>>,
+    pub(crate) gauges: Vec<Arc<Gauge>>,
 }
 
 impl Meter {
-    pub(crate) const OFF: Self = Self { batch: None };
+    pub(super) const OFF: Self = Self { batch: None, gauges: Vec::new() };
 
-    /// Only a profile needs the exact clock.
     #[inline]
-    pub(crate) fn now(&self) -> Stamp {
-        if self.batch.is_some() { Stamp::now() } else { Stamp::recent() }
+    pub(crate) fn is_on(&self) -> bool {
+        self.batch.is_some() || !self.gauges.is_empty()
     }
 
-    /// Accounts for the time up to `now`. To be called before each change to the ledger.
+    /// Only a meter that is on needs the exact clock.
     #[inline]
-    pub(crate) fn advance(&mut self, ledger: &mut Ledger, now: Stamp) {
-        if self.batch.is_some() {
+    pub(crate) fn now(&self) -> Stamp {
+        if self.is_on() { Stamp::now() } else { Stamp::recent() }
+    }
+
+    /// Accounts for the time up to now, and returns that. To be called before each change to the
+    /// ledger. The time never goes back, as it could between the two clocks.
+    #[inline]
+    pub(crate) fn advance(&mut self, ledger: &mut Ledger) -> Stamp {
+        let now = self.now().max(ledger.changed);
+        if self.is_on() {
             self.charge(ledger, now);
+        }
+        ledger.changed = now;
+        now
+    }
+
+    /// Every waiter's time is the doing of the holders, in equal parts. With no holder, the rest
+    /// wait for the head.
+    #[inline(never)]
+    fn charge(&mut self, ledger: &mut Ledger, now: Stamp) {
+        let kept_waiting = if self.batch.is_some() { ledger.kept_waiting() } else { 0 };
+        let elapsed = ledger.changed.nanos_until(now);
+        let caused = elapsed.saturating_mul(kept_waiting as u64);
+        if let Some(head) = ledger.head().filter(|_| kept_waiting > 0 && !ledger.is_held()) {
+            return self.push(Sample::Delay { location: head.site.location, held: 0, caused });
+        }
+        let readers = ledger.readers.count() as u64;
+        let sole = ledger.holder.map(|holder| (holder.site, caused));
+        let shares = ledger.readers.lines.iter();
+        for (site, caused) in
+            shares.map(|&(site, n)| (site, caused / readers * n as u64)).chain(sole)
+        {
+            if kept_waiting > 0 {
+                self.push(Sample::Delay { location: site.location, held: elapsed, caused });
+            }
+            ledger.spells.iter_mut().for_each(|spell| spell.held(site, ledger.changed.age(now)));
         }
     }
 
-    /// Every waiter's time is the holder's doing. With no holder, the rest wait for the head.
+    /// Takes in a wait that has just ended. `has_slept` says that a poll had left it pending.
     #[inline(never)]
-    fn charge(&mut self, ledger: &mut Ledger, now: Stamp) {
-        let elapsed = mem::replace(&mut ledger.metered, now).nanos_until(now);
-        let (location, held, kept_waiting) = match (&ledger.holder, ledger.queued()) {
-            (_, 0) | (None, 1) => return,
-            (Some(holder), queued) => (holder.location, elapsed, queued),
-            (None, queued) => {
-                let Some(head) = ledger.head() else { return };
-                (head.location, 0, queued - 1)
-            }
-        };
-        let caused = elapsed.saturating_mul(kept_waiting as u64);
-        self.push(Sample::Delay { location, held, caused });
-    }
-
-    #[inline]
-    pub(crate) fn waited(&mut self, wait: &Entry, until: Stamp, ending: Ending) {
-        if self.batch.is_some() {
-            self.push(Sample::Wait { location: wait.location, since: wait.since, until, ending });
+    pub(crate) fn waited(
+        &mut self,
+        ledger: &mut Ledger,
+        wait: Note,
+        has_slept: bool,
+        outcome: Outcome,
+    ) {
+        let (since, until) = (wait.since, ledger.changed);
+        self.push(Sample::Wait { location: wait.site.location, since, until, outcome });
+        for gauge in self.gauges.iter().filter(|_| has_slept) {
+            Spell::count(&mut ledger.spells, gauge, &ledger.lock, (since, until), outcome);
         }
     }
 
@@ -63,15 +90,5 @@ impl Meter {
         if batch.len() == BATCH {
             samples::deliver(batch);
         }
-    }
-
-    /// Delivers everything up to this moment, and leaves the meter on.
-    pub(super) fn settle<'a>(&mut self, ledgers: impl Iterator<Item = &'a mut Ledger>) {
-        let now = Stamp::now();
-        for ledger in ledgers {
-            self.advance(ledger, now);
-            ledger.metered = now;
-        }
-        samples::deliver(self.batch.get_or_insert_default());
     }
 }

@@ -1,36 +1,37 @@
-//! One look at every mutex in the process.
+//! One look at every lock in the process.
 //!
-//! `verdict` judges each ledger alone. `cause` then follows who waits for whom, with the help of
-//! `graph`, to find the deadlocks and the roots. `stall` and `text` are the result.
+//! `verdict` judges each ledger alone. `cause` then follows who waits for whom, to find the
+//! deadlocks and the roots. `stall` and `text` are the result. The books are read a little at a
+//! time, so a lock may move during a look, and its stall is then left out.
 
 mod cause;
-mod graph;
 mod stall;
 mod text;
 mod verdict;
 mod watch;
 
 use alloc::vec::Vec;
-use core::cmp::Reverse;
 use core::time::Duration;
 
 pub use self::stall::{Call, Stall, Verdict};
 use self::verdict::Look;
-pub use self::watch::{Watch, watch};
-use super::books::shards;
+pub use self::watch::watch;
 use super::clock::Stamp;
 
-/// Lists the mutexes that have been stuck for at least `older_than`, the oldest first.
+/// Lists the locks that have been stuck for at least `older_than`, the oldest first.
 ///
-/// A mutex is stuck when callers keep asking for it and it does not change hands. The callers may
+/// A lock is stuck when callers keep asking for it and it does not change hands. The callers may
 /// stay in the queue, or give up and be followed by others. If nobody is queued, and nobody has
-/// given up within the last `older_than`, the mutex is not listed.
+/// given up within the last `older_than`, the lock is not listed.
 ///
-/// There is one entry for each stuck mutex. To get one for each problem, keep those for which
+/// An [`RwLock`](crate::RwLock) is stuck if one reader keeps writers out for that long, even while
+/// other readers come and go.
+///
+/// There is one entry for each stuck lock. To get one for each problem, keep those for which
 /// [`Stall::is_cause`] is true.
 ///
 /// You may call this from any thread, even when every worker of the runtime is blocked. It never
-/// touches a mutex or its data.
+/// touches a lock or its data.
 ///
 /// # Examples
 ///
@@ -58,18 +59,8 @@ use super::clock::Stamp;
 /// Time is the system's, even where tokio's is paused. On Linux an age may be too high by two ticks
 /// of the kernel, which is 2 to 20 ms, so keep `older_than` well above that.
 pub fn stalls(older_than: Duration) -> Vec<Stall> {
-    look(older_than, older_than, |_| false)
-}
-
-/// [`stalls`], where a caller that gave up counts as still asking for the time of `lately`, and a
-/// stall that `was_chosen` stays the cause of its deadlock.
-fn look(older_than: Duration, lately: Duration, was_chosen: impl Fn(&Stall) -> bool) -> Vec<Stall> {
-    let look = Look { now: Stamp::now(), older_than, lately };
-    let (mut findings, mut sections) = (Vec::new(), Vec::new());
-    for shard in shards() {
-        findings.extend(shard.ledgers.iter().filter_map(|(id, ledger)| look.judge(id, ledger)));
-        sections.extend(shard.sections.values().filter(|it| look.is_old(it.caller.since)));
-    }
-    findings.sort_unstable_by_key(|finding| (Reverse(finding.stall.age), finding.stall.mutex));
-    cause::explain(findings, &sections, look.now, was_chosen)
+    let look = Look { now: Stamp::now(), older_than, lately: older_than };
+    let mut stalls = cause::explain(&look, |_| false);
+    stalls.retain_mut(|stall| look.list_waiters(stall).is_some());
+    stalls
 }

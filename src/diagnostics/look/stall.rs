@@ -1,4 +1,4 @@
-//! The report on one stuck mutex.
+//! The report on one stuck lock.
 
 use alloc::sync::Arc;
 use alloc::vec::Vec;
@@ -7,13 +7,15 @@ use core::ops::Range;
 use core::panic::Location;
 use core::time::Duration;
 
-use crate::diagnostics::books::{Entry, Episode, Party, Place};
+use crate::diagnostics::books::{Episode, Note, Party};
 use crate::diagnostics::clock::Stamp;
+use crate::diagnostics::label::{Identity, Site};
+use crate::observe::Access;
 
-/// A report on one stuck mutex, from [`stalls`](super::stalls) or [`watch`](super::watch()).
+/// A report on one stuck lock, from [`stalls`](super::stalls) or [`watch`](super::watch()).
 ///
-/// Print it to get a short text that names the lines to look at. The methods give the same facts to
-/// a program.
+/// Print it to get a short text that names the lines to look at. That text is for people, and may
+/// gain words in any release. The methods give the same facts to a program.
 ///
 /// # Examples
 ///
@@ -22,7 +24,7 @@ use crate::diagnostics::clock::Stamp;
 /// use abortable_mutex::diagnostics::{self, Verdict};
 /// use std::time::Duration;
 ///
-/// let mutex = Mutex::new(());
+/// let (mutex, made) = (Mutex::new(()).named("cache"), line!());
 /// let (_guard, holds) = (mutex.try_lock().unwrap(), line!());
 /// assert!(mutex.blocking_lock_timeout(Duration::from_millis(1)).is_err());
 /// let (mut wait, waits) = (mutex.lock(), line!());
@@ -30,67 +32,88 @@ use crate::diagnostics::clock::Stamp;
 ///
 /// let stall = &diagnostics::stalls(Duration::ZERO)[0];
 /// println!("mutex {} has been stuck for {:?}", stall.mutex_id(), stall.age());
+/// assert_eq!((stall.name(), stall.made_at().line()), (Some("cache"), made));
 /// assert!(stall.is_cause());
 /// assert_eq!(stall.verdict(), Verdict::SlowHolder);
 /// assert_eq!(stall.blamed()[0].location().line(), holds);
 /// assert_eq!(stall.holder().unwrap().location().line(), holds);
+/// assert_eq!(stall.holders().len(), 1);
 /// assert_eq!(stall.waiters()[0].location().line(), waits);
 /// assert_eq!(stall.given_up(), 1);
 /// ```
 #[derive(Clone, Debug)]
 pub struct Stall {
-    pub(super) mutex: u64,
+    pub(super) lock: Identity,
     pub(super) episode: Episode,
     pub(super) age: Duration,
     /// The part of `age` through which callers were seen to be asking.
     pub(super) asked_for: Duration,
     pub(super) verdict: Verdict,
-    pub(super) holder: Option<Call>,
+    /// Those that are blamed come first.
+    pub(super) holders: Vec<Call>,
     pub(super) waiters: Vec<Call>,
     pub(super) blamed: Blamed,
     pub(super) given_up: u64,
-    pub(super) given_up_at: Vec<(Place, u64)>,
-    /// The mutex that keeps this one stuck, which may be this one.
-    pub(super) cause: u64,
+    pub(super) given_up_at: Vec<(Site, u64)>,
+    /// The other lock that keeps this one stuck, if there is one.
+    pub(super) cause: Option<Identity>,
     /// How many other stalls have this one as their cause.
     pub(super) effects: usize,
 }
 
 impl Stall {
-    /// Why the mutex is stuck. See the [example](Self#examples).
+    /// Why the lock is stuck. See the [example](Self#examples).
     pub fn verdict(&self) -> Verdict {
         self.verdict
     }
 
-    /// Whether the trouble starts at this mutex. See the [example](Self#examples).
+    /// Whether the trouble starts at this lock. See the [example](Self#examples).
     ///
-    /// One stuck mutex often holds up others, because their holders are waiting for it. Only the
-    /// mutex at the end of such a chain is a cause. Among the mutexes of a deadlock, one is chosen
+    /// One stuck lock often holds up others, because their holders are waiting for it. Only the
+    /// lock at the end of such a chain is a cause. Among the locks of a deadlock, one is chosen
     /// as the cause, and the choice stays the same while the deadlock does.
     ///
     /// The text of a stall that is not a cause is a single line, which names its cause.
     pub fn is_cause(&self) -> bool {
-        self.cause == self.mutex
+        self.cause.is_none()
     }
 
-    /// The number by which the text names the mutex. See the [example](Self#examples).
+    /// The number by which the text names the lock. See the [example](Self#examples).
     ///
-    /// A mutex keeps its number for life, even if it moves, and no other mutex in the process gets
+    /// A lock keeps its number for life, even if it moves, and no other lock in the process gets
     /// the same one. It may differ from one run of the program to the next.
     pub fn mutex_id(&self) -> u64 {
-        self.mutex
+        self.lock.id
     }
 
-    /// For how long the mutex has been stuck. See the [example](Self#examples).
+    /// The whole of the name that the lock was [given](crate::Mutex::named), if it has one. See the
+    /// [example](Self#examples).
+    pub fn name(&self) -> Option<&str> {
+        self.lock.name()
+    }
+
+    /// The line that made the lock. See the [example](Self#examples).
+    pub fn made_at(&self) -> &'static Location<'static> {
+        self.lock.label.made_at
+    }
+
+    /// For how long the lock has been stuck. See the [example](Self#examples).
     ///
     /// This counts from the first wait that found it so, even if that wait has since given up.
     pub fn age(&self) -> Duration {
         self.age
     }
 
-    /// The call whose guard holds the lock, if there is one. See the [example](Self#examples).
+    /// The call whose guard holds the lock, if there is one. Of several readers, it is the first
+    /// of the [`holders`](Self::holders). See the [example](Self#examples).
     pub fn holder(&self) -> Option<&Call> {
-        self.holder.as_ref()
+        self.holders.first()
+    }
+
+    /// Every call that holds the lock: one, none, or the readers of an [`RwLock`](crate::RwLock).
+    /// Readers that have only just come in are last. See the [example](Self#examples).
+    pub fn holders(&self) -> &[Call] {
+        &self.holders
     }
 
     /// The calls that wait, in the order of the queue. See the [example](Self#examples).
@@ -119,11 +142,13 @@ impl Stall {
 pub(super) struct Blamed {
     pub(super) calls: Arc<[Call]>,
     pub(super) range: Range<usize>,
+    /// For a deadlock, the lock that each pair of calls holds, if it has a name.
+    pub(super) named: Option<Arc<[Option<Identity>]>>,
 }
 
 impl Blamed {
-    pub(super) fn one(call: Call) -> Self {
-        Self { calls: Arc::new([call]), range: 0..1 }
+    pub(super) fn all(calls: &[Call]) -> Self {
+        Self { calls: calls.into(), range: 0..calls.len(), named: None }
     }
 
     fn as_slice(&self) -> &[Call] {
@@ -137,11 +162,12 @@ impl fmt::Debug for Blamed {
     }
 }
 
-/// Why a mutex is stuck.
+/// Why a lock is stuck.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Verdict {
-    /// One guard has been held all this time. This blames the call that took it.
+    /// One guard has been held all this time. This blames the call that took it, or each of the
+    /// readers that have held the lock for so long.
     SlowHolder,
     /// It is the turn of a future that does not take the lock, so the waiters behind it cannot
     /// have it either. This blames the call that made the future.
@@ -149,12 +175,13 @@ pub enum Verdict {
     /// Usually the future is still alive but nothing polls it any more. It may also have yielded to
     /// tokio's scheduler at the last moment, and not have been polled again.
     Futurelock,
-    /// Tasks wait for each other in a cycle, or one task waits for a mutex that it holds. A task
+    /// Tasks wait for each other in a cycle, or one task waits for a lock that it holds. A task
     /// that keeps giving up and trying again counts as waiting.
     ///
     /// This blames two calls for each task of the cycle in turn: the one that holds, and the one
     /// that waits. Where several cycles share a task, it blames the one that the
-    /// [cause](Stall::is_cause) is on.
+    /// [cause](Stall::is_cause) is on. A writer that holds back a reader by its place in the queue
+    /// is one of the tasks, and its call is both of its two.
     ///
     /// A guard counts as held by the task that took it, and a task as stuck if any of its futures
     /// waits. So this verdict is wrong if the guard has moved to another task, or is in a branch of
@@ -163,7 +190,7 @@ pub enum Verdict {
     Deadlock,
 }
 
-/// A lock call that holds a mutex or waits for it.
+/// A call that holds a lock or waits for it.
 ///
 /// # Examples
 ///
@@ -173,7 +200,7 @@ pub enum Verdict {
 ///
 /// for stall in diagnostics::stalls(Duration::from_secs(5)) {
 ///     for call in stall.waiters() {
-///         println!("{} has waited for {:?}", call.location(), call.age());
+///         println!("{} has waited {:?} to {:?}", call.location(), call.age(), call.access());
 ///         # #[cfg(feature = "tokio")]
 ///         println!("its task is {:?}", call.task());
 ///     }
@@ -181,7 +208,7 @@ pub enum Verdict {
 /// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Call {
-    pub(super) location: Place,
+    pub(super) site: Site,
     pub(super) party: Option<Party>,
     pub(super) age: Duration,
     pub(super) manner: Manner,
@@ -195,16 +222,26 @@ pub(super) enum Manner {
     Retrying,
     GaveUp,
     AwaitingSection,
+    /// A writer, seen as what a reader waits for.
+    Ahead,
+    /// A reader that has the lock, but whose future has yet to return the guard.
+    Unpolled,
 }
 
 impl Call {
-    pub(super) fn new(entry: &Entry, until: Stamp, manner: Manner) -> Self {
-        Self { location: entry.location, party: entry.party, age: entry.since.age(until), manner }
+    pub(super) fn new(note: &Note, until: Stamp, manner: Manner) -> Self {
+        Self { site: note.site, party: note.party, age: note.since.age(until), manner }
     }
 
-    /// Where the call is in the source. See the [example](Self#examples).
+    /// Where the call is in the source. A lock's `Debug` takes the lock from a line of this crate.
+    /// See the [example](Self#examples).
     pub fn location(&self) -> &'static Location<'static> {
-        self.location
+        self.site.location
+    }
+
+    /// Whether the call reads, writes, or locks a mutex. See the [example](Self#examples).
+    pub fn access(&self) -> Access {
+        self.site.access
     }
 
     /// The task that took the guard or last polled the wait, if it was a tokio task. See the

@@ -3,11 +3,14 @@
 use alloc::vec::Vec;
 use core::fmt::{self, Display, Formatter};
 
-use super::stall::{Call, Manner, Stall, Verdict};
+use super::stall::{Blamed, Call, Manner, Stall, Verdict};
 use crate::diagnostics::books::Party;
+use crate::observe::Access;
 
 /// How many groups of waiters, and of the steps in a cycle, the text lists.
 const GROUPS: usize = 4;
+/// The same for readers, any of which may be the one to look at.
+const READER_GROUPS: usize = 16;
 
 impl Display for Verdict {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
@@ -19,20 +22,23 @@ impl Display for Verdict {
     }
 }
 
-impl Display for Party {
+struct Who(Option<Party>);
+
+impl Display for Who {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Task(id) => write!(f, "task {id}"),
-            Self::Thread(id) => write!(f, "{id:?}"),
+        match self.0 {
+            Some(Party::Task(id)) => write!(f, "task {id}"),
+            Some(Party::Thread(id)) => write!(f, "{id:?}"),
+            None => f.write_str("some task"),
         }
     }
 }
 
 impl Display for Call {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        write!(f, "{}", self.location)?;
-        if let Some(party) = self.party {
-            write!(f, " in {party}")?;
+        write!(f, "{}", self.site)?;
+        if self.party.is_some() {
+            write!(f, " in {}", Who(self.party))?;
         }
         match self.manner {
             Manner::GaveUp => write!(f, ", which gave up after {:.1?}", self.age),
@@ -43,20 +49,22 @@ impl Display for Call {
 
 impl Display for Stall {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let Self { verdict, mutex, age, cause, .. } = self;
+        let Self { verdict, lock, age, .. } = self;
         write!(f, "{verdict}: ")?;
-        if !self.is_cause() {
-            write!(f, "mutex {mutex} has been held for {age:.1?}")?;
-            if let Some(holder) = &self.holder {
-                write!(f, " at {}", holder.location)?;
+        if let Some(cause) = &self.cause {
+            write!(f, "{lock} has been held for {age:.1?}")?;
+            if let Some(holder) = self.holder() {
+                write!(f, " at {}", holder.site)?;
             }
-            return write!(f, "; the cause is mutex {cause}");
+            return write!(f, "{}; the cause is {cause}", lock.origin());
         }
-        let help = self.write_finding(f)?;
-        if let Some(holder) = &self.holder {
-            writeln!(f, "  holder: {holder} or more")?;
-        }
-        self.write_waiters(f)?;
+        let help = match verdict {
+            Verdict::SlowHolder => self.write_slow_holder(f)?,
+            Verdict::Futurelock => self.write_futurelock(f)?,
+            Verdict::Deadlock => self.write_deadlock(f)?,
+        };
+        write_calls(f, &self.holders, READER_GROUPS, ["holder", " or more", "reading"])?;
+        write_calls(f, &self.waiters, GROUPS, ["waiter", "", "waiting"])?;
         self.write_give_ups(f)?;
         if self.effects > 0 {
             writeln!(f, "  other mutexes stuck because of this: {}", self.effects)?;
@@ -65,54 +73,82 @@ impl Display for Stall {
     }
 }
 
+/// The first three write the headline and what was seen, and return the advice.
 impl Stall {
-    /// Writes the headline and what was seen, and returns the advice.
-    fn write_finding(&self, f: &mut Formatter<'_>) -> Result<&'static str, fmt::Error> {
-        let (mutex, age, blamed) = (self.mutex, self.age, self.blamed()[0].location);
-        match (self.verdict, self.blamed().len() / 2) {
-            (Verdict::SlowHolder, _) => {
-                writeln!(f, "mutex {mutex} has been held for {age:.1?}")?;
-                writeln!(f, "  the guard taken at {blamed} is still held")?;
-                Ok("find what that code is waiting for, or drop the guard sooner")
+    fn write_slow_holder(&self, f: &mut Formatter<'_>) -> Result<&'static str, fmt::Error> {
+        let (Self { lock, age, .. }, site) = (self, self.blamed()[0].site);
+        writeln!(f, "{lock} has been held for {age:.1?}{}", lock.origin())?;
+        match self.blamed().len() {
+            1 if site.is_formatting() => {
+                writeln!(f, "  it is being formatted with `{{:?}}`, which holds it meanwhile")?;
+                return Ok("find what prints the lock, and why its data is slow to format");
             }
-            (Verdict::Futurelock, _) => {
-                writeln!(f, "mutex {mutex} has waited {age:.1?} for a future to take it")?;
-                writeln!(f, "  the lock was passed or offered to the future made at {blamed}")?;
-                Ok(
-                    "keep polling that future, drop it, or spawn it; or look for what blocks its thread",
-                )
-            }
-            (Verdict::Deadlock, 1) => {
-                write!(f, "one task both holds and waits for mutex {mutex}, ")?;
+            1 => writeln!(f, "  the guard taken at {site} is still held")?,
+            readers => writeln!(f, "  {readers} read guards are still held")?,
+        }
+        Ok("find what that code is waiting for, or drop the guard sooner")
+    }
+
+    fn write_futurelock(&self, f: &mut Formatter<'_>) -> Result<&'static str, fmt::Error> {
+        let (Self { lock, age, .. }, site) = (self, self.blamed()[0].site);
+        writeln!(f, "{lock} has waited {age:.1?} for a future to take it{}", lock.origin())?;
+        writeln!(f, "  the lock was passed or offered to the future made at {site}")?;
+        Ok("keep polling that future, drop it, or spawn it; or look for what blocks its thread")
+    }
+
+    fn write_deadlock(&self, f: &mut Formatter<'_>) -> Result<&'static str, fmt::Error> {
+        let (Self { lock, age, .. }, origin) = (self, self.lock.origin());
+        let help = match self.blamed() {
+            [_, _] => {
+                write!(f, "one task both holds and waits for {lock}, ")?;
                 writeln!(f, "but this may be concurrent branches or a moved guard")?;
-                self.write_cycle(f)?;
-                Ok("lock only once, and keep polling any future that has a guard.\n        \
-                    If the guard's holder is in fact still running, this is only a slow holder")
+                if lock.name().is_none() {
+                    writeln!(f, "  the lock was made at {}", self.made_at())?;
+                }
+                "lock only once, and keep polling any future that has a guard.\n        \
+                 If the guard's holder is in fact still running, this is only a slow holder"
             }
-            (Verdict::Deadlock, tasks) => {
+            [_, _, writer, _] if writer.manner == Manner::Ahead => {
+                writeln!(f, "one task reads {lock} twice, with a writer in between{origin}")?;
                 writeln!(
                     f,
-                    "{tasks} tasks wait for each other, and mutex {mutex} has been held for {age:.1?}"
+                    "  the writer waits for the first read to end, and the second read waits for the writer"
                 )?;
-                self.write_cycle(f)?;
-                Ok("take the locks in one fixed order.\n        \
-                    If a guard's holder is in fact still running, this is only a slow holder")
+                "use the first guard again, or drop it before the second read.\n        \
+                 If the first guard's holder is in fact still running, this is only a slow holder"
             }
-        }
+            calls => {
+                write!(f, "{} tasks wait for each other, ", calls.len() / 2)?;
+                writeln!(f, "and {lock} has been held for {age:.1?}{origin}")?;
+                "take the locks in one fixed order.\n        \
+                 If a guard's holder is in fact still running, this is only a slow holder"
+            }
+        };
+        self.write_cycle(f)?;
+        Ok(help)
     }
 
     fn write_cycle(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let holders = self.blamed().iter().step_by(2);
-        let waits = self.blamed().iter().skip(1).step_by(2);
-        let steps = waits.zip(holders.cycle().skip(1));
-        let (groups, others) = group(steps, |(wait, next)| (wait.location, next.location));
-        for ((wait, next), alike) in groups {
-            let (Some(waiter), Some(holder)) = (wait.party, next.party) else { continue };
+        let Blamed { calls, range, named } = &self.blamed;
+        // The list has the cycle twice over, so a holder follows even the last wait.
+        let steps = range.clone().step_by(2).map(|at| (calls[at + 1], calls[at + 2], at / 2 + 1));
+        let (groups, others) = group(steps, GROUPS, |(wait, next, _)| (wait.site, next.site));
+        for ((wait, next, pair), alike) in groups {
             let doing = if wait.manner == Manner::Retrying { "retrying" } else { "waiting" };
-            writeln!(f, "  {waiter} was seen {doing} at {}", wait.location)?;
-            match wait.manner {
-                Manner::AwaitingSection => write!(f, "    for a section that runs as {holder}")?,
-                _ => write!(f, "    for a mutex that {holder} locked at {}", next.location)?,
+            writeln!(f, "  {} was seen {doing} at {}", Who(wait.party), wait.site)?;
+            let (holder, at) = (Who(next.party), next.site);
+            match (wait.manner, next.manner, named.as_ref().and_then(|it| it[pair].as_ref())) {
+                (Manner::AwaitingSection, ..) => {
+                    write!(f, "    for a section that runs as {holder}")?
+                }
+                (_, Manner::Ahead, _) => {
+                    write!(f, "    behind a writer that {holder} queued at {at}")?
+                }
+                (.., Some(lock)) => write!(f, "    for {lock}, which {holder} locked at {at}")?,
+                _ if at.access == Access::Lock => {
+                    write!(f, "    for a mutex that {holder} locked at {at}")?
+                }
+                _ => write!(f, "    for an rwlock that {holder} locked at {at}")?,
             }
             writeln!(f, "{}", Alike(alike))?;
         }
@@ -122,21 +158,10 @@ impl Stall {
         Ok(())
     }
 
-    fn write_waiters(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let (groups, others) = group(self.waiters.iter(), |waiter| waiter.location);
-        for (first, alike) in groups {
-            writeln!(f, "  waiter: {first}{}", Alike(alike))?;
-        }
-        if others > 0 {
-            writeln!(f, "  and {others} more waiting at other lines")?;
-        }
-        Ok(())
-    }
-
     fn write_give_ups(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let mut others = self.given_up;
-        for (location, count) in &self.given_up_at {
-            writeln!(f, "  gave up: {count} at {location}")?;
+        for (site, count) in &self.given_up_at {
+            writeln!(f, "  gave up: {count} at {site}")?;
             others -= count;
         }
         if others > 0 {
@@ -146,17 +171,34 @@ impl Stall {
     }
 }
 
-/// The first item of each of the first few keys, with how many more have that key. Also counts the
+fn write_calls(
+    f: &mut Formatter<'_>,
+    calls: &[Call],
+    most: usize,
+    [role, end, doing]: [&str; 3],
+) -> fmt::Result {
+    let (groups, others) = group(calls.iter(), most, |call| call.site);
+    for (first, alike) in groups {
+        writeln!(f, "  {role}: {first}{end}{}", Alike(alike))?;
+    }
+    if others > 0 {
+        writeln!(f, "  and {others} more {doing} at other lines")?;
+    }
+    Ok(())
+}
+
+/// The first item of each of the first `most` keys, with how many more have that key. Also counts the
 /// items of all further keys.
 fn group<T, K: PartialEq>(
     items: impl Iterator<Item = T>,
+    most: usize,
     key: impl Fn(&T) -> K,
 ) -> (Vec<(T, usize)>, usize) {
     let (mut groups, mut others) = (Vec::<(T, usize)>::new(), 0);
     for item in items {
         match groups.iter().position(|(first, _)| key(first) == key(&item)) {
             Some(index) => groups[index].1 += 1,
-            None if groups.len() < GROUPS => groups.push((item, 0)),
+            None if groups.len() < most => groups.push((item, 0)),
             None => others += 1,
         }
     }

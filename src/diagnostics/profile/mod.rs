@@ -6,14 +6,17 @@ mod table;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use self::report::{ProfileLine, ProfileReport};
-use super::books::{Meter, shards};
-use super::samples::{Recording, recordings};
+use super::books::{scan, shards};
+use super::samples::{Recording, deliver, recordings};
 
 /// Starts to record how long each line of your code waits for a lock, and which lines it waits for.
 ///
-/// The profile covers every mutex of this crate in the process, until its handle is dropped. Like
+/// The profile covers every lock of this crate in the process, until its handle is dropped. Like
 /// Go's mutex profile, it charges each delay to the holder that caused it. A lock that nobody had
 /// to wait for is not recorded.
+///
+/// Readers that keep a writer waiting share the charge equally. They are also charged for the
+/// readers that are queued behind that writer.
 ///
 /// # Examples
 ///
@@ -40,9 +43,16 @@ pub fn profile() -> Profile {
     let mut last_id = switch();
     *last_id += 1;
     // What has happened so far belongs only to the profiles that were running already.
-    shards().for_each(|mut shard| shard.settle());
+    settle();
     recordings().push(Recording::start(*last_id));
     Profile { id: *last_id }
+}
+
+/// Turns every shard's meter on, and brings the running profiles up to this moment.
+fn settle() {
+    shards().for_each(|mut shard| _ = shard.meter.batch.get_or_insert_default());
+    scan(|ledger, meter| (meter.advance(ledger), None).1, |()| {});
+    shards().for_each(|mut shard| shard.meter.batch.iter_mut().for_each(deliver));
 }
 
 /// Taken to start or stop a profile, before any other lock. It holds the last id given.
@@ -65,7 +75,7 @@ impl Profile {
     /// A wait is counted once it ends. The waiting that a holder causes is counted up to this
     /// moment, so a guard that is still held shows too.
     pub fn report(&self) -> ProfileReport {
-        shards().for_each(|mut shard| shard.settle());
+        settle();
         let recordings = recordings();
         let own = recordings.iter().filter(|recording| recording.id == self.id);
         ProfileReport::new(own.flat_map(Recording::lines))
@@ -80,7 +90,7 @@ impl Drop for Profile {
         recordings.shrink_to_fit();
         if recordings.is_empty() {
             drop(recordings);
-            shards().for_each(|mut shard| shard.meter = Meter::OFF);
+            shards().for_each(|mut shard| shard.meter.batch = None);
         }
     }
 }

@@ -29,7 +29,7 @@ impl ProfileReport {
     }
 }
 
-/// What a profile recorded for one lock call in your source, over all the mutexes that it locked.
+/// What a profile recorded for one lock call in your source, over all the locks that it locked.
 ///
 /// The times of its waits include both those that were served and those that were given up. They
 /// are zero if it never waited.
@@ -115,8 +115,8 @@ impl ProfileLine {
         self.longest_wait
     }
 
-    /// For how long its guards were held while somebody was waiting. See the
-    /// [example](Self#examples).
+    /// For how long its guards were held while somebody was waiting. Read guards that overlap count
+    /// once. See the [example](Self#examples).
     pub fn held(&self) -> Duration {
         self.held
     }

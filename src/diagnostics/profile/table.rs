@@ -7,16 +7,18 @@ use core::time::Duration;
 use core::{array, fmt};
 
 use super::report::{ProfileLine, ProfileReport};
+use crate::diagnostics::label::Site;
+use crate::observe::Access;
 
 const HEADINGS: [&str; 8] =
     ["caused", "held", "served", "gave up", "waited", "median", "p99", "max"];
 
 /// The figures, and the location. That comes last, so that a long path widens only its own row.
-type Row = ([String; HEADINGS.len()], String);
+type Cells = ([String; HEADINGS.len()], String);
 
 impl fmt::Display for ProfileReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut rows: Vec<Row> = Vec::from([(HEADINGS.map(String::from), "line".into())]);
+        let mut rows: Vec<Cells> = Vec::from([(HEADINGS.map(String::from), "line".into())]);
         rows.extend(self.lines().iter().map(row));
         let widths: [usize; HEADINGS.len()] = array::from_fn(|column| {
             rows.iter().map(|(cells, _)| cells[column].chars().count()).max().unwrap_or(0)
@@ -34,7 +36,7 @@ impl fmt::Display for ProfileReport {
     }
 }
 
-fn row(line: &ProfileLine) -> Row {
+fn row(line: &ProfileLine) -> Cells {
     let cells = [
         brief(line.caused()),
         brief(line.held()),
@@ -45,7 +47,7 @@ fn row(line: &ProfileLine) -> Row {
         brief(line.p99_wait()),
         brief(line.longest_wait()),
     ];
-    (cells, line.location().to_string())
+    (cells, Site { location: line.location(), access: Access::Lock }.to_string())
 }
 
 /// A time in about six characters.

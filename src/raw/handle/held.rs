@@ -20,7 +20,8 @@ impl<H: Handle<A::Raw>, A: Acquisition> Held<H, A> {
     #[inline]
     pub(super) unsafe fn new(handle: H, key: A::Key, waiter: &mut Waiter) -> Self {
         let mut held = Self { handle, key, stake: A::Stake::default() };
-        held.stake.acquired(waiter, &held.handle.observed().observer);
+        held.stake
+            .acquired(waiter.owning(mem::needs_drop::<H>()), &held.handle.observed().observer);
         held
     }
 
@@ -29,7 +30,7 @@ impl<H: Handle<A::Raw>, A: Acquisition> Held<H, A> {
     pub(crate) fn try_take(handle: H, caller: Caller) -> Option<Self> {
         let key = A::try_take(&handle.observed().raw)?;
         // SAFETY: Token. We have just taken the lock.
-        Some(unsafe { Self::new(handle, key, &mut Waiter::new(caller.trying(), A::ACCESS)) })
+        Some(unsafe { Self::new(handle, key, &mut Waiter::new(caller, A::ACCESS)) })
     }
 
     #[inline]

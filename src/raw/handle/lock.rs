@@ -78,6 +78,12 @@ pub(crate) unsafe trait Acquisition: Unpin + Sized {
     /// Whether the wait has a place in the queue, or the lock.
     fn has_begun(&self) -> bool;
 
+    /// Whether the wait has got past the whole queue, perhaps out of turn, and waits for holders.
+    #[inline(always)]
+    fn is_next(&self) -> bool {
+        false
+    }
+
     /// Whether the last poll stopped at a holder or an earlier waiter. After any other `Pending`
     /// the task has been woken already, and the lock may be free, so no deadline applies yet.
     #[cfg(feature = "std")]

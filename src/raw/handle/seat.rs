@@ -76,6 +76,7 @@ impl<H: Handle> Seat<H> {
     /// Starts an attempt or continues one.
     #[inline]
     pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Held<H>> {
+        self.waiter.asks(&self.handle.observed().observer, cx.waker());
         let poll = self.poll_holder(cx);
         let lock = self.handle.observed();
         let poll = match (poll, &mut self.stay) {
@@ -87,7 +88,7 @@ impl<H: Handle> Seat<H> {
         };
         let Poll::Ready(holder) = poll else {
             if !matches!(&self.stay, Stay::Attempt(attempt) if !attempt.has_begun()) {
-                self.waiter.pending(&lock.observer);
+                self.waiter.pending(&lock.observer, false);
             }
             return Poll::Pending;
         };

@@ -40,6 +40,7 @@ impl<H: Handle<A::Raw>, A: Acquisition> Wait<H, A> {
     pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Held<H, A>> {
         let Some(handle) = &self.handle else { polled_after_completion() };
         let lock = handle.observed();
+        self.waiter.asks(&lock.observer, cx.waker());
         // SAFETY: Handle. The attempt only ever sees this lock.
         let poll = unsafe {
             match self.attempt.poll(&lock.raw, cx, self.waiter.joiner(&lock.observer)) {
@@ -49,7 +50,7 @@ impl<H: Handle<A::Raw>, A: Acquisition> Wait<H, A> {
         };
         let Poll::Ready(key) = poll else {
             if self.attempt.has_begun() {
-                self.waiter.pending(&lock.observer);
+                self.waiter.pending(&lock.observer, self.attempt.is_next());
             }
             return Poll::Pending;
         };

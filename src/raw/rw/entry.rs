@@ -92,6 +92,11 @@ unsafe impl<K: Key> Acquisition for Entry<K> {
         !matches!(&self.0, Stage::Queueing(attempt) if !attempt.has_begun())
     }
 
+    #[inline(always)]
+    fn is_next(&self) -> bool {
+        matches!(self.0, Stage::AtDoor(..))
+    }
+
     #[cfg(feature = "std")]
     #[inline]
     fn is_blocked(&self) -> bool {

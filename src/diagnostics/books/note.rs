@@ -1,20 +1,10 @@
-//! One call that holds a lock or waits for it.
+//! What is noted of one call that holds a lock or waits for it.
 
-use core::panic::Location;
-use core::ptr;
 use std::thread::{self, ThreadId};
 
 use crate::diagnostics::clock::Stamp;
+use crate::diagnostics::label::Site;
 use crate::sys::executor::{self, TaskId};
-
-/// A line of the user's source.
-pub(crate) type Place = &'static Location<'static>;
-
-/// One line may have several addresses, but comparing them nearly always spares comparing the file.
-#[inline]
-pub(super) fn is_same(one: Place, other: Place) -> bool {
-    ptr::eq(one, other) || one == other
-}
 
 /// Who is held up when a call waits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -48,22 +38,30 @@ impl Party {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Entry {
-    pub(crate) location: Place,
+pub(crate) struct Note {
+    pub(crate) site: Site,
     /// `None` on an executor whose tasks cannot be told apart.
     pub(crate) party: Option<Party>,
     pub(crate) since: Stamp,
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Wait {
-    pub(crate) call: Entry,
+pub(crate) struct WaitNote {
+    pub(crate) call: Note,
     /// If the party had given up behind the same guard before, when its first try began.
     pub(crate) first_try: Option<Stamp>,
 }
 
-impl Wait {
+impl WaitNote {
     pub(crate) fn asking_since(&self) -> Stamp {
         self.first_try.unwrap_or(self.call.since)
     }
+}
+
+/// A call of `run_to_completion` that waits for the task that it spawned.
+#[derive(Clone, Copy)]
+pub(crate) struct Errand {
+    pub(crate) lock: u64,
+    pub(crate) caller: Note,
+    pub(crate) runner: Party,
 }

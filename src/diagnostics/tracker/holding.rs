@@ -1,0 +1,150 @@
+//! The hooks of a call that holds the lock.
+
+use core::mem;
+
+use super::Tracker;
+use super::cards::{Card, FIRST, Name};
+use super::desk::{Desk, enter};
+use super::waiting::{Listing, Slip};
+use crate::diagnostics::books::{FIRST_TICKET, Party};
+use crate::diagnostics::label::Site;
+use crate::diagnostics::order;
+use crate::diagnostics::samples::Outcome;
+use crate::observe::Access;
+
+impl Tracker {
+    #[inline]
+    pub(crate) fn acquired(&self, slip: &mut Slip) {
+        // SAFETY: Card and Hooks. The last holders freed their cards before they unlocked.
+        unsafe { self.sign_in(slip, FIRST, &self.cards.first) };
+    }
+
+    /// Returns the reader's key: the number of its card, or else a ticket.
+    #[inline]
+    pub(crate) fn acquired_shared(&self, slip: &mut Slip) -> u64 {
+        let Some((key, card)) = self.cards.take() else { return self.enter_without_card(slip) };
+        // SAFETY: Card. We have just taken it.
+        unsafe { self.sign_in(slip, key, card) };
+        key
+    }
+
+    /// # Safety
+    /// The caller owns `card`, whose number is `key`, and has not shown it.
+    #[inline(always)]
+    unsafe fn sign_in(&self, slip: &mut Slip, key: u64, card: &Card) {
+        let party = Party::holding();
+        // SAFETY: the caller's promise.
+        unsafe { card.fill_in((slip.site(), party)) };
+        if slip.listing != Listing::Unlisted || !self.cards.show_unwatched(card) {
+            self.enter_holder(slip, key, card, party);
+        }
+        if order::is_recording() || slip.visit != 0 {
+            self.record_hold(slip, key, party);
+        }
+    }
+
+    #[inline(never)]
+    fn enter_holder(&self, slip: &mut Slip, key: u64, card: &Card, party: Party) {
+        let mut desk = Desk::new(self);
+        card.show();
+        serve(&mut desk, slip, key, party);
+    }
+
+    #[inline(never)]
+    fn enter_without_card(&self, slip: &mut Slip) -> u64 {
+        let party = Party::holding();
+        let mut desk = Desk::new(self);
+        if !self.cards.has_spares() {
+            self.cards.add_spares();
+            drop(desk);
+            return self.acquired_shared(slip);
+        }
+        let key = desk.shard.next_ticket();
+        desk.open();
+        serve(&mut desk, slip, key, party);
+        drop(desk);
+        if order::is_recording() || slip.visit != 0 {
+            self.record_hold(slip, key, party);
+        }
+        key
+    }
+
+    #[cold]
+    fn record_hold(&self, slip: &mut Slip, key: u64, party: Party) {
+        let (lock, name) = (self.identity(), (slip.site(), party));
+        let visit = Some(mem::take(&mut slip.visit)).filter(|&it| it != 0);
+        let visit = visit.unwrap_or_else(order::next_visit);
+        order::record(|recorder| recorder.acquired(&lock, visit, key, name, slip.is_owned));
+    }
+
+    /// To be called just before the unlock.
+    #[inline]
+    pub(crate) fn release(&self) {
+        self.sign_out(FIRST, Some(&self.cards.first), false);
+    }
+
+    /// The same for a reader. Its key is zero if a hook panicked as it came in.
+    #[inline]
+    pub(crate) fn release_shared(&self, key: u64) {
+        self.sign_out(key, self.cards.get(key), true);
+    }
+
+    #[inline(always)]
+    fn sign_out(&self, key: u64, card: Option<&Card>, reads: bool) {
+        if order::is_recording() {
+            self.record_release(key);
+        }
+        match card {
+            Some(card) if self.cards.hide_unwatched(card) => card.free(),
+            _ => self.remove_holder(key, card, reads),
+        }
+    }
+
+    #[inline(never)]
+    fn remove_holder(&self, key: u64, card: Option<&Card>, reads: bool) {
+        let mut desk = Desk::new(self);
+        card.into_iter().for_each(Card::free);
+        desk.amend(|ledger, _| if reads { ledger.reader_left(key) } else { ledger.released() });
+    }
+
+    #[cold]
+    fn record_release(&self, key: u64) {
+        let party = Party::holding();
+        order::record(|recorder| recorder.released((self.id(), key), party));
+    }
+
+    /// The writer goes on as a reader with the same card, whose number this returns.
+    pub(crate) fn downgrade(&self) -> u64 {
+        if order::is_recording() {
+            order::record(|recorder| recorder.downgraded((self.id(), FIRST)));
+        }
+        let (party, card) = (Party::holding(), &self.cards.first);
+        let is_unwatched = self.cards.hide_unwatched(card);
+        let desk = (!is_unwatched).then(|| Desk::new(self));
+        // SAFETY: Card and Hooks. The card is ours, and no waiter can be reading it.
+        let Some((site, _)) = (unsafe { card.name() }) else { return FIRST };
+        let name: Name = (Site { access: Access::Read, ..site }, party);
+        // SAFETY: as above.
+        unsafe { card.fill_in(name) };
+        let desk = desk.or_else(|| (!self.cards.show_unwatched(card)).then(|| Desk::new(self)));
+        if let Some(mut desk) = desk {
+            card.show();
+            desk.amend(|ledger, _| {
+                ledger.holder = None;
+                enter(ledger, FIRST, name, false);
+            });
+        }
+        FIRST
+    }
+}
+
+/// Moves a call from the waiters, if it is among them, to the holders.
+#[inline(always)]
+fn serve(desk: &mut Desk<'_>, slip: &mut Slip, key: u64, party: Party) {
+    desk.amend(|ledger, meter| {
+        let has_waited = slip.strike(ledger, meter, Outcome::Served);
+        if ledger.is_watching || key >= FIRST_TICKET {
+            enter(ledger, key, (slip.site(), party), has_waited);
+        }
+    });
+}
