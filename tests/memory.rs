@@ -241,7 +241,7 @@ fn a_long_run_of_cancelled_waits_stays_until_the_next_wait_queues(new: New) {
 #[cfg(feature = "std")]
 fn the_memory_of_a_million_keys_goes_back() {
     /// Each of the table's 64 parts keeps room for two keys.
-    const IDLE: isize = 64 * 4 * 24;
+    const IDLE: isize = 64 * 4 * 16;
     let (map, mut few) = (abortable_mutex::LockMap::new(), Vec::with_capacity(10));
     let kept = growth(|| {
         let burst: Vec<_> = (0..many(1_000_000)).map(|key| map.try_lock(key).unwrap()).collect();

@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 
 use loom::cell::UnsafeCell;
 use loom::sync::Mutex as ShardLock;
-use loom::sync::atomic::AtomicBool;
+use loom::sync::atomic::{AtomicBool, AtomicUsize};
 use loom::thread;
 
 #[path = "../../src/api/map/shard.rs"]

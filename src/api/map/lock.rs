@@ -78,8 +78,8 @@ const SHARDS: usize = 64;
 /// # The table
 ///
 /// The keys are kept in a hash table that is split into 64 parts, each with an internal lock. A
-/// call takes one of those briefly to find its key, and again when its guard is dropped or its wait
-/// is cancelled. The table shrinks as keys leave it.
+/// call takes one of those briefly to find its key, and the last to leave a key takes it again,
+/// whether it drops a guard or cancels a wait. The table shrinks as keys leave it.
 ///
 /// Keys are hashed as in std's `HashMap`, with a random seed, so clients cannot choose keys that
 /// collide. A `Hash` or an `Eq` that panics leaves the map usable. A key's `Eq` runs under the

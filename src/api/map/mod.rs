@@ -17,8 +17,9 @@ mod wait;
 // The map.
 mod lock;
 
-// The loom model compiles `shard` with another.
+// The loom model compiles `shard` with its own of these two.
 use std::sync::Mutex as ShardLock;
+use std::sync::atomic::AtomicUsize;
 
 pub use guard::KeyGuard;
 pub use lock::LockMap;

@@ -1,30 +1,28 @@
 //! One part of the map's table, which counts the users of each entry.
 //!
-//! The count changes only under the shard's lock, and the entry goes in the same step as its last
-//! user. That lock also orders one entry's holders before those of the key's next entry.
+//! The count goes up only under the shard's lock, so an entry that has no users there can be
+//! removed. That lock then orders its holders before those of the key's next entry. A user that is
+//! not the last leaves without it.
 //!
 //! The only foreign code that runs under it is a key's `Eq`, and nothing has changed by then.
 
 use alloc::sync::Arc;
 use core::ops::DerefMut;
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::PoisonError;
 
-use super::ShardLock;
 use super::table::Table;
+use super::{AtomicUsize, ShardLock};
 
 /// `L` is a key's lock.
-pub(super) struct Shard<K, L>(ShardLock<Table<Counted<K, L>>>);
-
-struct Counted<K, L> {
-    entry: Arc<Entry<K, L>>,
-    /// Each also has a count of the `Arc`, which aborts before this could overflow.
-    users: usize,
-}
+pub(super) struct Shard<K, L>(ShardLock<Table<Arc<Entry<K, L>>>>);
 
 struct Entry<K, L> {
     key: K,
     lock: L,
     hash: u64,
+    /// Each also has a count of the `Arc`, which aborts before this could overflow.
+    users: AtomicUsize,
     shard: Arc<Shard<K, L>>,
 }
 
@@ -53,21 +51,22 @@ impl<K, L> Shard<K, L> {
         K: Eq,
     {
         let mut table = self.table();
-        if let Some((_, counted)) = table.find(hash, |counted| counted.entry.key == key) {
-            counted.users += 1;
-            let ticket = Ticket(Arc::clone(&counted.entry));
+        if let Some(entry) = table.get(hash, |entry| entry.key == key) {
+            entry.users.fetch_add(1, Relaxed);
+            let ticket = Ticket(Arc::clone(entry));
             drop(table);
             // If this panicked during the return, Rust would leak the ticket.
             drop(key);
             return ticket;
         }
-        let entry = Arc::new(Entry { key, lock: new_lock(), hash, shard: Arc::clone(self) });
-        table.insert(hash, Counted { entry: Arc::clone(&entry), users: 1 });
+        let (users, shard) = (AtomicUsize::new(1), Arc::clone(self));
+        let entry = Arc::new(Entry { key, lock: new_lock(), hash, users, shard });
+        table.insert(hash, Arc::clone(&entry));
         Ticket(entry)
     }
 
     #[inline]
-    fn table(&self) -> impl DerefMut<Target = Table<Counted<K, L>>> {
+    fn table(&self) -> impl DerefMut<Target = Table<Arc<Entry<K, L>>>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -88,12 +87,16 @@ impl<K, L> Drop for Ticket<K, L> {
     /// The ticket's own `Arc` outlasts this, so the key is not dropped under the shard's lock.
     #[inline]
     fn drop(&mut self) {
-        let mut table = self.0.shard.table();
-        let found = table.find(self.0.hash, |counted| Arc::ptr_eq(&counted.entry, &self.0));
-        let Some((index, counted)) = found else { unreachable!("a ticket keeps its entry") };
-        counted.users -= 1;
-        if counted.users == 0 {
-            table.remove(index);
+        let Entry { hash, users, shard, .. } = &*self.0;
+        // Release: what we did under the key, to the Acquire of whoever removes the entry.
+        if users.fetch_sub(1, Release) > 1 {
+            return;
+        }
+        let mut table = shard.table();
+        // Another user may have come meanwhile, and may even have gone and removed the entry.
+        // Acquire: what each user did, from its Release above.
+        if users.load(Acquire) == 0 {
+            table.remove(*hash, |entry| Arc::ptr_eq(entry, &self.0));
         }
     }
 }

@@ -25,21 +25,9 @@ impl<T> Table<T> {
         self.len
     }
 
-    /// The value with this hash that `is_wanted`, and its index until the table next changes.
     #[inline]
-    pub(super) fn find(
-        &mut self,
-        hash: u64,
-        is_wanted: impl Fn(&T) -> bool,
-    ) -> Option<(usize, &mut T)> {
-        let mut index = self.wrap(hash as usize);
-        loop {
-            let (other, value) = self.slots.get(index)?.as_ref()?;
-            if *other == hash && is_wanted(value) {
-                return self.slots[index].as_mut().map(|(_, value)| (index, value));
-            }
-            index = self.wrap(index + 1);
-        }
+    pub(super) fn get(&self, hash: u64, is_wanted: impl Fn(&T) -> bool) -> Option<&T> {
+        self.find(hash, is_wanted).map(|(_, value)| value)
     }
 
     #[inline]
@@ -51,9 +39,9 @@ impl<T> Table<T> {
         self.len += 1;
     }
 
-    /// Takes out the value that [`find`](Self::find) has just found at `gap`.
     #[inline]
-    pub(super) fn remove(&mut self, mut gap: usize) -> Option<T> {
+    pub(super) fn remove(&mut self, hash: u64, is_wanted: impl Fn(&T) -> bool) -> Option<T> {
+        let (mut gap, _) = self.find(hash, is_wanted)?;
         let (_, value) = self.slots[gap].take()?;
         let mut index = self.wrap(gap + 1);
         while let Some((hash, _)) = self.slots[index] {
@@ -69,6 +57,19 @@ impl<T> Table<T> {
             self.resize(self.slots.len() / 2);
         }
         Some(value)
+    }
+
+    /// The first value with this hash that `is_wanted`, and its index.
+    #[inline]
+    fn find(&self, hash: u64, is_wanted: impl Fn(&T) -> bool) -> Option<(usize, &T)> {
+        let mut index = self.wrap(hash as usize);
+        loop {
+            let (other, value) = self.slots.get(index)?.as_ref()?;
+            if *other == hash && is_wanted(value) {
+                return Some((index, value));
+            }
+            index = self.wrap(index + 1);
+        }
     }
 
     #[inline]
