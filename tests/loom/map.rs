@@ -8,6 +8,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
+use helpers::knob::knob;
 use loom::cell::UnsafeCell;
 use loom::sync::Mutex as ShardLock;
 use loom::sync::atomic::{AtomicBool, AtomicUsize};
@@ -46,7 +47,7 @@ impl World {
 /// The holder of key 0 leaves, while a thread for each of `arrivals` comes and goes.
 fn unlock_against(arrivals: [usize; 2]) {
     let mut model = loom::model::Builder::new();
-    model.preemption_bound = None;
+    model.preemption_bound = Some(3 + knob("EXTRA_PREEMPTIONS", 0));
     model.check(move || {
         let data = [UnsafeCell::new(()), UnsafeCell::new(())];
         let world = Rc::new(World { shard: shard::Shard::new(), data });
