@@ -7,7 +7,8 @@
 //!
 //! This file has the mutex's models, and [`rw`] the reader-writer lock's.
 //!
-//! `EXTRA_PREEMPTIONS=n` raises each bound by `n`.
+//! `EXTRA_PREEMPTIONS=n` raises each bound by `n`. `HIDDEN_LOADS=1` applies [`loads`] to the mutex's
+//! models too.
 
 // Miri cannot switch stacks, as loom's threads do.
 #![cfg(not(miri))]
@@ -24,6 +25,7 @@ mod alarm;
 mod chunks;
 #[path = "../common/executor.rs"]
 pub(crate) mod executor;
+mod loads;
 mod map;
 #[path = "../common/observe.rs"]
 mod observe;

@@ -9,6 +9,7 @@ use helpers::knob::knob;
 use loom::sync::atomic::fence;
 use loom::thread;
 
+use crate::loads::SHOWS_HIDDEN_LOADS;
 use crate::sys::{racing, without_leaks};
 
 /// Runs `execution` in each way that loom finds within `preemptions`.
@@ -18,6 +19,9 @@ where
 {
     // The test harness shows this only for a failure, whose scene is then the last line.
     println!("{scene:?}");
+    if knob("HIDDEN_LOADS", 0) != 0 {
+        SHOWS_HIDDEN_LOADS.set(true);
+    }
     let mut builder = loom::model::Builder::new();
     builder.preemption_bound = preemptions.map(|bound| bound + knob("EXTRA_PREEMPTIONS", 0));
     builder.check(move || without_leaks(|| execution(&scene)));

@@ -14,6 +14,7 @@ pub(crate) use loom::sync::Arc;
 use loom::sync::atomic::AtomicU64;
 
 pub(crate) use crate::executor;
+use crate::loads::Loads;
 pub(crate) use crate::spin::{Spin, spin};
 use crate::tally::note_signal;
 
@@ -36,7 +37,7 @@ struct Object {
 
 /// What loom sees of an object.
 enum Shadow {
-    Atomic(AtomicU64),
+    Atomic(AtomicU64, Loads),
     Plain(loom::cell::UnsafeCell<()>),
 }
 
@@ -96,7 +97,8 @@ impl Object {
     }
 
     fn show_to_loom(&self) {
-        let atomic = self.bits.get().map(|bits| Shadow::Atomic(AtomicU64::new(bits)));
+        let atomic =
+            self.bits.get().map(|bits| Shadow::Atomic(AtomicU64::new(bits), Loads::default()));
         self.shadow.replace(atomic.or_else(|| {
             let cell = loom::cell::UnsafeCell::new(());
             // Loom would take a cell's making to be as old as the thread's last operation.
@@ -108,7 +110,9 @@ impl Object {
     /// Loom checks that every use so far happens before this.
     fn take_from_loom(&self) {
         match self.shadow.try_borrow_mut().expect("freed while in use").take() {
-            Some(Shadow::Atomic(mut atomic)) => self.bits.set(Some(atomic.with_mut(|bits| *bits))),
+            Some(Shadow::Atomic(mut atomic, _)) => {
+                self.bits.set(Some(atomic.with_mut(|bits| *bits)))
+            }
             Some(Shadow::Plain(cell)) => cell.with_mut(|_| ()),
             None => {}
         }
@@ -189,12 +193,20 @@ impl<T: Bits> Atomic<T> {
     }
 
     /// Returns the old value. `alone` gives the new one, for when there is no race.
-    fn apply(&self, alone: impl FnOnce(u64) -> u64, racing: impl FnOnce(&AtomicU64) -> u64) -> T {
+    fn apply(
+        &self,
+        alone: impl FnOnce(u64) -> u64,
+        racing: impl FnOnce(&AtomicU64, &Loads) -> u64,
+    ) -> T {
         let object = self.object();
         T::unpack(object.with(|shadow| match shadow {
-            Some(Shadow::Atomic(atomic)) => racing(atomic),
+            Some(Shadow::Atomic(atomic, loads)) => racing(atomic, loads),
             _ => object.bits.replace(object.bits.get().map(alone)).expect("use after free"),
         }))
+    }
+
+    fn write(&self, alone: impl FnOnce(u64) -> u64, racing: impl FnOnce(&AtomicU64) -> u64) -> T {
+        self.apply(alone, |atomic, loads| loads.write(|| racing(atomic)))
     }
 
     pub(crate) fn into_inner(self) -> T {
@@ -203,7 +215,7 @@ impl<T: Bits> Atomic<T> {
     }
 
     pub(crate) fn load(&self, order: Ordering) -> T {
-        self.apply(|old| old, |atomic| atomic.load(order))
+        self.apply(|old| old, |atomic, loads| loads.load(|| atomic.load(order)))
     }
 
     pub(crate) fn store(&self, new: T, order: Ordering) {
@@ -211,16 +223,16 @@ impl<T: Bits> Atomic<T> {
             atomic.store(new.pack(), order);
             new.pack()
         };
-        self.apply(|_| new.pack(), store);
+        self.write(|_| new.pack(), store);
     }
 
     pub(crate) fn swap(&self, new: T, order: Ordering) -> T {
-        self.apply(|_| new.pack(), |atomic| atomic.swap(new.pack(), order))
+        self.write(|_| new.pack(), |atomic| atomic.swap(new.pack(), order))
     }
 
     pub(crate) fn fetch_add(&self, amount: T, order: Ordering) -> T {
         let (object, bits) = (self.object(), amount.pack());
-        let old = self.apply(|old| old.wrapping_add(bits), |atomic| atomic.fetch_add(bits, order));
+        let old = self.write(|old| old.wrapping_add(bits), |atomic| atomic.fetch_add(bits, order));
         if object.is_in_cell.get() && IS_RACING.get() {
             old.added(amount);
         }
@@ -232,7 +244,7 @@ impl<T: Bits> Atomic<T> {
     }
 
     pub(crate) fn fetch_and(&self, mask: T, order: Ordering) -> T {
-        self.apply(|old| old & mask.pack(), |atomic| atomic.fetch_and(mask.pack(), order))
+        self.write(|old| old & mask.pack(), |atomic| atomic.fetch_and(mask.pack(), order))
     }
 
     pub(crate) fn compare_exchange(
@@ -243,7 +255,7 @@ impl<T: Bits> Atomic<T> {
         failure: Ordering,
     ) -> Result<T, T> {
         let (seen, new) = (seen.pack(), new.pack());
-        let old = self.apply(
+        let old = self.write(
             |old| if old == seen { new } else { old },
             |atomic| atomic.compare_exchange(seen, new, success, failure).unwrap_or_else(|old| old),
         );

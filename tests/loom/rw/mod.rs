@@ -38,11 +38,8 @@ fn bound(lock: Lock, fifo: usize) -> usize {
     fifo - usize::from(lock == Barging)
 }
 
-/// Explores a scene from both ends.
 fn explore(lock: Lock, roles: &[Role], preemptions: usize) {
-    for is_mirrored in [false, true] {
-        Scene { is_mirrored, ..scene(lock, roles) }.explore(preemptions);
-    }
+    scene(lock, roles).explore(preemptions);
 }
 
 /// The role is at the door, or in the queue behind an idle neighbour, or has one behind it.
@@ -68,7 +65,7 @@ fn each_role_against_each_unlock() {
 fn each_pair_on_an_idle_lock() {
     for (first, second) in pairs().filter(|(first, _)| first.comes_later()) {
         for lock in [Fifo, Capped(1), Barging] {
-            scene(lock, &[first, second]).explore(bound(lock, 4));
+            explore(lock, &[first, second], bound(lock, 4));
         }
     }
 }
@@ -81,9 +78,9 @@ fn each_pair_under_a_held_lock() {
             for (lock, holder) in [(Fifo, R), (Fifo, Q), (Capped(1), R), (Barging, R), (Barging, W)]
                 as [(Lock, fn(Does) -> Role); 5]
             {
-                scene(lock, &[holder(Stays), first, second]).explore(bound(lock, 3));
+                explore(lock, &[holder(Stays), first, second], bound(lock, 3));
                 if !second.comes_later() {
-                    scene(lock, &[holder(Stays), first, second, R(Stays)]).explore(bound(lock, 3));
+                    explore(lock, &[holder(Stays), first, second, R(Stays)], bound(lock, 3));
                 }
             }
         }
@@ -95,7 +92,7 @@ fn each_pair_under_a_held_lock() {
 fn each_pair_with_the_lock_on_offer() {
     for (first, second) in pairs().filter(|(first, _)| !first.comes_later()) {
         for lock in [Fifo, Capped(1), Barging] {
-            scene(lock, &[W(HasLeft), first, second, W(Stays)]).explore(bound(lock, 3));
+            explore(lock, &[W(HasLeft), first, second, W(Stays)], bound(lock, 3));
         }
     }
 }
@@ -104,7 +101,7 @@ fn each_pair_with_the_lock_on_offer() {
 fn each_pair_against_an_unlock() {
     for (first, second) in pairs() {
         for (lock, unlock) in [(Fifo, Q(Leaves)), (Capped(1), R(Leaves)), (Barging, R(Leaves))] {
-            scene(lock, &[unlock, first, second]).explore(1);
+            explore(lock, &[unlock, first, second], 1);
         }
     }
 }
@@ -114,7 +111,7 @@ fn each_pair_against_an_unlock() {
 fn each_role_against_two_readers_that_leave() {
     for role in roles() {
         for lock in [Fifo, Capped(2), Barging] {
-            scene(lock, &[R(Leaves), R(Leaves), role, W(Stays)]).explore(bound(lock, 2));
+            explore(lock, &[R(Leaves), R(Leaves), role, W(Stays)], bound(lock, 2));
         }
     }
 }
@@ -125,7 +122,7 @@ fn three_neighbours_cancel() {
     reaching(&SIGNALS, 10, || {
         for holder in [R(Stays), Q(Stays)] {
             for last in [R(Leaves), W(Leaves), R(PollsWithNewWaker), W(Tries)] {
-                scene(Fifo, &[holder, W(Leaves), W(Leaves), last]).explore(2);
+                explore(Fifo, &[holder, W(Leaves), W(Leaves), last], 2);
             }
         }
     });
@@ -138,7 +135,7 @@ fn a_late_knock_lets_nobody_in() {
     // Nothing else raises a flag twice here.
     reaching(&["a runner runs again"], 1, || {
         explore(Fifo, &[R(Leaves), W(Leaves), R(Stays), W(Stays)], 3);
-        scene(Fifo, &[R(Leaves), W(Leaves), R(Stays), W(Leaves)]).explore(2);
+        explore(Fifo, &[R(Leaves), W(Leaves), R(Stays), W(Leaves)], 2);
     });
     let outcome = |actors: &[Actor]| {
         if actors[3].alarm.is_due() {
@@ -166,7 +163,7 @@ fn a_writer_that_is_dropped_at_its_turn_passes_it_on() {
     for lock in ORDERS {
         for next in [R(PollsAgain), W(PollsAgain), R(Arrives), W(Arrives)] {
             explore(lock, &[R(HasLeft), W(Leaves), next], 3);
-            scene(lock, &[R(Leaves), W(Leaves), next]).explore(bound(lock, 2));
+            explore(lock, &[R(Leaves), W(Leaves), next], bound(lock, 2));
         }
     }
 }
@@ -176,7 +173,7 @@ fn a_downgrade_lets_nobody_pass_a_queued_writer() {
     let outcome = |actors: &[Actor]| assert!(actors[1..].iter().all(Actor::waits));
     for holder in [W(Downgrades), Q(Downgrades)] {
         Scene { outcome, ..scene(Fifo, &[holder, W(PollsAgain), R(PollsAgain)]) }.explore(3);
-        scene(Barging, &[holder, W(PollsAgain), R(PollsAgain)]).explore(1);
+        explore(Barging, &[holder, W(PollsAgain), R(PollsAgain)], 1);
     }
 }
 
@@ -184,7 +181,7 @@ fn a_downgrade_lets_nobody_pass_a_queued_writer() {
 fn a_reader_that_finds_the_lock_full_keeps_its_turn() {
     for third in [PollsAgain, PollsWithNewWaker, Leaves] {
         for writer in [PollsAgain, Leaves] {
-            scene(Capped(2), &[R(Stays), R(Leaves), R(third), W(writer)]).explore(2);
+            explore(Capped(2), &[R(Stays), R(Leaves), R(third), W(writer)], 2);
         }
     }
 }
@@ -193,8 +190,8 @@ fn a_reader_that_finds_the_lock_full_keeps_its_turn() {
 fn try_write_never_makes_try_read_fail_beside_a_reader() {
     let outcome =
         |actors: &[Actor]| assert!(actors.iter().all(|it| it.has_entered != it.role.writes()));
-    for (lock, is_mirrored) in ORDERS.into_iter().flat_map(|it| [(it, false), (it, true)]) {
-        Scene { outcome, is_mirrored, ..scene(lock, &[R(Stays), W(Tries), R(Tries)]) }.explore(4);
+    for lock in ORDERS {
+        Scene { outcome, ..scene(lock, &[R(Stays), W(Tries), R(Tries)]) }.explore(4);
     }
 }
 

@@ -6,6 +6,7 @@ use super::actor::Does::*;
 use super::actor::Role::{self, *};
 use super::actor::{Actor, BACK, Lock, Shared};
 use crate::executor::{BUDGET, Budget};
+use crate::loads::SHOWS_HIDDEN_LOADS;
 use crate::race::{model, race};
 use crate::spin::LOOKS;
 use crate::sys::cells;
@@ -20,9 +21,6 @@ pub struct Scene {
     pub budget: Budget,
     /// How long a spin is.
     pub looks: usize,
-    /// Whether the last thread starts first. Loom can miss the race of a load with a later thread's
-    /// write if that thread has read the word first, so the order matters.
-    pub is_mirrored: bool,
     /// Whether a dead node lies just behind the first role.
     pub has_dead_node: bool,
     /// One more check of the actors, as the threads have left them.
@@ -36,7 +34,7 @@ pub fn scene(lock: Lock, roles: &[Role]) -> Scene {
         roles: roles.to_vec(),
         budget: Budget::Absent,
         looks: 0,
-        is_mirrored: false,
+
         has_dead_node: false,
         outcome: |_| {},
     }
@@ -45,6 +43,7 @@ pub fn scene(lock: Lock, roles: &[Role]) -> Scene {
 impl Scene {
     /// Explores the scene within `preemptions`, and then serves whoever still waits.
     pub fn explore(self, preemptions: usize) {
+        SHOWS_HIDDEN_LOADS.set(true);
         model(self, Some(preemptions), |scene| {
             let shared = Shared::new(scene.lock);
             let Some(actors) = scene.stage(&shared) else { return };
@@ -53,6 +52,7 @@ impl Scene {
             scene.serve(&shared, &mut actors);
             scene.check_idle(&shared);
         });
+        SHOWS_HIDDEN_LOADS.set(false);
     }
 
     /// Returns an actor for each role, or `None` if this execution has no dead node to offer.
@@ -88,9 +88,7 @@ impl Scene {
             }
         }
         threads.iter().flatten().for_each(|actor| _ = actor.alarm.take());
-        if self.is_mirrored {
-            threads.reverse();
-        }
+
         let run = |mut actors: Vec<Actor>| {
             actors.iter_mut().for_each(Actor::act);
             actors
