@@ -25,11 +25,11 @@ impl<const N: usize> Drop for Closer<N> {
 }
 
 /// Without native thread-locals, `std` may destroy `STACK` before `CLOSER`. With them, this
-/// destructor would slow every use of the stack.
+/// destructor would slow every use of the stack. `.ci/targets` checks the list against rustc's.
 #[cfg(not(any(
-    all(target_os = "linux", not(target_env = "ohos")),
+    all(target_os = "linux", not(target_env = "ohos"), not(target_abi = "x32")),
     target_vendor = "apple",
-    target_env = "msvc",
+    all(target_env = "msvc", not(target_vendor = "win7")),
 )))]
 impl Drop for Stack {
     fn drop(&mut self) {
