@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
 use abortable_mutex::Mutex;
-use helpers::task;
+use helpers::task::Task;
 
 /// Puts each allocation at the next of all the multiples of 16 below [`SPAN`], between two fences.
 struct Sixteen;
@@ -55,7 +55,7 @@ fn main() {
         return;
     }
     for mutex in [Mutex::new(7), Mutex::barging(7)] {
-        let (task, guard) = (task::Task::new(), mutex.try_lock().unwrap());
+        let (task, guard) = (Task::new(), mutex.try_lock().unwrap());
         let waiters: Vec<_> = (0..2_000).map(|_| task.queue(mutex.lock())).collect();
         let mut seat = mutex.reserved_seat();
         let last = task.queue(seat.lock());

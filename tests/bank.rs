@@ -1,4 +1,4 @@
-//! The `bank` example, on both kinds of mutex.
+//! The `bank` example, on both kinds of mutex, and a second server that borrows its client.
 
 #[path = "../examples/bank/bank.rs"]
 mod bank;
@@ -10,6 +10,7 @@ mod locks;
 mod server;
 #[path = "../examples/bank/store.rs"]
 mod store;
+mod tower;
 
 use std::io;
 use std::net::SocketAddr;
@@ -18,6 +19,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use abortable_mutex::RobustMutex;
+use helpers::ms;
 use tokio::net::TcpListener;
 use tokio::task::JoinHandle;
 use tokio::time::{sleep, timeout};
@@ -27,10 +29,6 @@ use clients::{crowd, send, status};
 use store::Store;
 
 const LONG: Duration = Duration::from_secs(60);
-
-fn ms(millis: u64) -> Duration {
-    Duration::from_millis(millis)
-}
 
 /// Banks with 100 in each of the accounts 0 to 7.
 fn banks(patience: Duration) -> [Arc<Bank>; 2] {

@@ -3,22 +3,17 @@
 //! Each holder writes its name to a log that only the mutex guards, so a missing ordering is a data
 //! race. A lost wake is a hang, which Miri reports as a deadlock.
 
-use std::ops::DerefMut;
-use std::pin::pin;
 use std::sync::{Arc, Barrier};
-use std::task::{Context, Poll, Waker};
-use std::thread;
+use std::{iter::repeat, ops::DerefMut, pin::pin, thread};
 
 use abortable_mutex::{Mutex, Seat};
-use helpers::task;
-use task::Task;
+use futures::FutureExt;
+use helpers::{OVERTAKES, task::Task};
 
 const ROUNDS: usize = if cfg!(miri) { 2 } else { 50 };
 
-/// How often a barging mutex is taken past a waiter before new waits give way.
-const OVERTAKES: usize = 10;
-
 type Log = Mutex<String>;
+type Part<'a> = Box<dyn FnOnce() + Send + 'a>;
 
 const SEATS: [fn(&Log) -> Seat<'_, String>; 2] = [Mutex::seat, Mutex::reserved_seat];
 
@@ -31,12 +26,10 @@ struct Case {
 }
 
 impl Case {
-    fn all() -> impl Iterator<Item = Self> {
-        (0..4 * ROUNDS).map(|n| Self { is_fifo: n % 2 == 0, spins: n % 4 < 2 })
-    }
-
-    fn log(self) -> Log {
-        if self.is_fifo { Mutex::new(String::new()) } else { Mutex::barging(String::new()) }
+    /// Each case many times over, with a new log.
+    fn all() -> impl Iterator<Item = (Self, Log)> {
+        let cases = (0..4 * ROUNDS).map(|n| Self { is_fifo: n % 2 == 0, spins: n % 4 < 2 });
+        cases.map(|it| (it, if it.is_fifo { Log::default() } else { Log::barging(String::new()) }))
     }
 
     fn wait<F: Future>(self, future: F) -> F::Output {
@@ -44,30 +37,20 @@ impl Case {
             return futures::executor::block_on(future);
         }
         let mut future = pin!(future);
-        retry(|| match future.as_mut().poll(&mut Context::from_waker(Waker::noop())) {
-            Poll::Ready(output) => Some(output),
-            Poll::Pending => None,
-        })
+        retry(|| future.as_mut().now_or_never())
     }
 
     /// The lock has to be free, and to have served `names`: in that order, if it is FIFO.
     #[track_caller]
     fn check(self, log: &Log, names: &str) {
-        if self.is_fifo {
-            assert_eq!(read(log), names, "{self:?}");
-        } else {
-            assert_eq!(sorted(&read(log)), sorted(names), "{self:?}");
-        }
+        let arrange = if self.is_fifo { str::to_owned } else { sorted };
+        assert_eq!(arrange(&read(log)), arrange(names), "{self:?}");
     }
 }
 
-fn retry<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
-    loop {
-        match attempt() {
-            Some(output) => return output,
-            None => thread::yield_now(),
-        }
-    }
+fn retry<T>(attempt: impl FnMut() -> Option<T>) -> T {
+    let attempts = std::iter::repeat_with(attempt);
+    attempts.inspect(|it| _ = it.is_none().then(thread::yield_now)).flatten().next().unwrap()
 }
 
 fn sign(mut guard: impl DerefMut<Target = String>, name: char) {
@@ -96,16 +79,11 @@ macro_rules! race {
     };
 }
 
-fn race(parts: Vec<Box<dyn FnOnce() + Send + '_>>) {
+fn race<'a>(parts: Vec<Part<'a>>) {
     let start = &Barrier::new(parts.len());
     thread::scope(|scope| {
-        let mut threads = Vec::new();
-        for part in parts {
-            threads.push(scope.spawn(move || {
-                start.wait();
-                part();
-            }));
-        }
+        let spawn = |part: Part<'a>| scope.spawn(move || (start.wait(), part()).1);
+        let threads: Vec<_> = parts.into_iter().map(spawn).collect();
         // The scope alone would not wait for the threads' caches of cells to be freed.
         threads.into_iter().for_each(|thread| thread.join().unwrap());
     });
@@ -113,24 +91,18 @@ fn race(parts: Vec<Box<dyn FnOnce() + Send + '_>>) {
 
 #[test]
 fn the_lock_passes_along_a_queue() {
-    for case in Case::all() {
-        let log = case.log();
+    for (case, log) in Case::all() {
         let guard = log.try_lock().unwrap();
         let [b, c, d] = [(); 3].map(|()| queue(log.lock()));
-        race!(
-            sign(guard, 'a'),
-            sign(case.wait(b), 'b'),
-            sign(case.wait(c), 'c'),
-            sign(case.wait(d), 'd'),
-        );
+        let serve = |wait, name| sign(case.wait(wait), name);
+        race!(sign(guard, 'a'), serve(b, 'b'), serve(c, 'c'), serve(d, 'd'));
         case.check(&log, "abcd");
     }
 }
 
 #[test]
 fn threads_join_while_others_unlock() {
-    for case in Case::all() {
-        let log = case.log();
+    for (case, log) in Case::all() {
         let thrice = |name| (0..3).for_each(|_| sign(case.wait(log.lock()), name));
         race!(thrice('a'), thrice('b'), thrice('c'));
         assert_eq!(sorted(&read(&log)), "aaabbbccc", "{case:?}");
@@ -139,8 +111,7 @@ fn threads_join_while_others_unlock() {
 
 #[test]
 fn two_neighbours_cancel_against_the_unlock() {
-    for case in Case::all() {
-        let log = case.log();
+    for (case, log) in Case::all() {
         let guard = log.try_lock().unwrap();
         let [first, second, last] = [(); 3].map(|()| queue(log.lock()));
         race!(sign(guard, 'a'), drop(first), drop(second), sign(case.wait(last), 'b'));
@@ -150,8 +121,7 @@ fn two_neighbours_cancel_against_the_unlock() {
 
 #[test]
 fn a_seat_leaves_and_returns_against_the_unlock() {
-    for (case, kind) in Case::all().flat_map(|case| SEATS.map(|kind| (case, kind))) {
-        let log = case.log();
+    for ((case, log), kind) in SEATS.iter().flat_map(|kind| Case::all().zip(repeat(kind))) {
         let (guard, mut seat) = (log.try_lock().unwrap(), kind(&log));
         assert!(seat.poll_lock(&mut Task::new().cx()).is_pending());
         let behind = queue(log.lock());
@@ -165,8 +135,7 @@ fn a_seat_leaves_and_returns_against_the_unlock() {
 
 #[test]
 fn an_absent_seat_is_dropped_against_the_unlock() {
-    for (case, kind) in Case::all().flat_map(|case| SEATS.map(|kind| (case, kind))) {
-        let log = case.log();
+    for ((case, log), kind) in SEATS.iter().flat_map(|kind| Case::all().zip(repeat(kind))) {
         let (guard, mut seat) = (log.try_lock().unwrap(), kind(&log));
         let (attempt, behind) = (queue(seat.lock()), queue(log.lock()));
         drop(attempt);
@@ -177,8 +146,7 @@ fn an_absent_seat_is_dropped_against_the_unlock() {
 
 #[test]
 fn try_lock_races_an_unlock_a_cancel_and_another_try_lock() {
-    for case in Case::all() {
-        let log = case.log();
+    for (case, log) in Case::all() {
         let (guard, waiter) = (log.try_lock().unwrap(), queue(log.lock()));
         let tries = || sign(retry(|| log.try_lock().ok()), 'b');
         race!(sign(guard, 'a'), drop(waiter), tries(), tries());
@@ -188,8 +156,9 @@ fn try_lock_races_an_unlock_a_cancel_and_another_try_lock() {
 
 #[test]
 fn a_newcomer_gives_way_while_the_head_runs_or_cancels() {
-    for (case, cancels) in Case::all().flat_map(|case| [(case, false), (case, true)]) {
-        let log = case.log();
+    for ((case, log), cancels) in
+        [false, true].into_iter().flat_map(|it| Case::all().zip(repeat(it)))
+    {
         let (guard, head) = (log.try_lock().unwrap(), queue(log.lock()));
         drop(guard);
         let overtakes = |_: &usize| Task::new().poll(&mut log.lock()).is_ready();
@@ -205,8 +174,8 @@ fn a_newcomer_gives_way_while_the_head_runs_or_cancels() {
 
 #[test]
 fn whoever_is_last_drops_the_mutex() {
-    for case in Case::all() {
-        let log = Arc::new(case.log());
+    for (case, log) in Case::all() {
+        let log = Arc::new(log);
         let (guard, weak) = (Arc::clone(&log).try_lock_owned().unwrap(), Arc::downgrade(&log));
         let mut seat = Arc::clone(&log).reserved_seat_owned();
         drop(queue(seat.lock()));
@@ -219,8 +188,8 @@ fn whoever_is_last_drops_the_mutex() {
 #[cfg(feature = "std")]
 #[test]
 fn blocking_calls_share_the_queue_with_a_future() {
-    for case in Case::all() {
-        let log = Arc::new(case.log());
+    for (case, log) in Case::all() {
+        let log = Arc::new(log);
         let (guard, future) = (log.blocking_lock(), queue(log.lock()));
         let impatient = || log.blocking_lock_timeout(std::time::Duration::ZERO).ok();
         race!(

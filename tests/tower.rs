@@ -1,21 +1,12 @@
 //! A `tower::Service` that takes the lock in `poll_ready`, behind axum on loopback.
 
-use std::convert::Infallible;
-use std::io;
-use std::net::SocketAddr;
-use std::sync::Arc;
 use std::task::{Context, Poll, ready};
+use std::{convert::Infallible, io, sync::Arc};
 
 use abortable_mutex::{Mutex, OwnedMutexGuard, OwnedSeat};
-use axum::Router;
-use axum::extract::Request;
-use futures::FutureExt;
+use axum::{Router, extract::Request};
 use futures::future::{BoxFuture, try_join_all};
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::{TcpListener, TcpStream};
-use tower::Service;
-
-const REQUESTS: u64 = 100;
+use tokio::{io::AsyncReadExt, net::TcpListener};
 
 /// Hands out numbered tickets. It is ready when it holds the counter.
 struct Tickets {
@@ -37,7 +28,7 @@ impl Clone for Tickets {
     }
 }
 
-impl Service<Request> for Tickets {
+impl tower::Service<Request> for Tickets {
     type Response = String;
     type Error = Infallible;
     type Future = BoxFuture<'static, Result<String, Infallible>>;
@@ -51,23 +42,13 @@ impl Service<Request> for Tickets {
 
     fn call(&mut self, _: Request) -> Self::Future {
         let mut counter = self.ready.take().expect("`poll_ready` comes before `call`");
-        async move {
+        Box::pin(async move {
             let ticket = *counter;
             tokio::task::yield_now().await;
             *counter = ticket + 1;
             Ok(ticket.to_string())
-        }
-        .boxed()
+        })
     }
-}
-
-async fn get_ticket(address: SocketAddr) -> io::Result<u64> {
-    let (mut socket, mut response) = (TcpStream::connect(address).await?, String::new());
-    socket
-        .write_all(b"GET /ticket HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n")
-        .await?;
-    socket.read_to_string(&mut response).await?;
-    response.lines().last().unwrap_or_default().parse().map_err(io::Error::other)
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
@@ -78,8 +59,13 @@ async fn concurrent_requests_each_get_a_ticket_of_their_own() -> io::Result<()> 
     let app = Router::new().route_service("/ticket", Tickets::new(Arc::default()));
     tokio::spawn(axum::serve(listener, app).into_future());
 
-    let mut tickets = try_join_all((0..REQUESTS).map(|_| get_ticket(address))).await?;
+    let get_ticket = async |_| -> io::Result<u64> {
+        let mut reply = String::new();
+        crate::send(address, "GET /ticket").await?.read_to_string(&mut reply).await?;
+        reply.lines().last().unwrap_or_default().parse().map_err(io::Error::other)
+    };
+    let mut tickets = try_join_all((0..100).map(get_ticket)).await?;
     tickets.sort_unstable();
-    assert!(tickets.into_iter().eq(0..REQUESTS), "a ticket was given twice");
+    assert!(tickets.into_iter().eq(0..100), "a ticket was given twice");
     Ok(())
 }

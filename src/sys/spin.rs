@@ -67,3 +67,17 @@ mod failures {
         COUNT.store(count, Relaxed);
     }
 }
+
+#[test]
+fn it_fades_out_while_it_fails_and_comes_back() {
+    let looks_in_vain = |_| {
+        let mut looks = 0;
+        spin(|| (looks += 1, Spin::Again).1);
+        looks
+    };
+    assert_eq!([0; 3].map(looks_in_vain), [32, 16, 8]);
+    spin(|| Spin::Won);
+    spin(|| Spin::Hopeless);
+    assert_eq!([0; 6].map(looks_in_vain), [32, 16, 8, 4, 2, 1]);
+    assert_eq!((6..2_000).find(|&turn| looks_in_vain(turn) > 0), Some(1_024));
+}

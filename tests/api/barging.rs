@@ -1,29 +1,23 @@
 //! `Mutex::barging`.
 
-use std::sync::Arc;
-use std::task::{Context, Poll, Waker};
-
-use abortable_mutex::{Mutex, MutexGuard, OwnedMutexGuard, RobustMutex};
-use futures::FutureExt;
-use tokio::task::{JoinSet, yield_now};
-
-use crate::hook::{Event, hooked_waker};
-#[cfg(feature = "std")]
-use crate::ms;
-use crate::seats::KINDS as SEATS;
-use crate::task::Task;
+use crate::prelude::*;
+use crate::seats::{KINDS as SEATS, with_each_seat};
 
 #[test]
-fn it_is_const_and_the_same_type() {
+fn it_is_const_and_the_same_type_and_a_robust_mutex_barges_too() {
     static BOTH: [Mutex<u8>; 2] = [Mutex::new(1), Mutex::barging(2)];
     static ROBUST: RobustMutex<u8> = RobustMutex::barging(3);
     assert_eq!(format!("{BOTH:?}"), "[Mutex { data: 1 }, Mutex { data: 2 }]");
-    assert_eq!(futures::executor::block_on(ROBUST.run(async |data| *data)), Ok(3));
+    let (task, read) = (Task::new(), || Box::pin(ROBUST.run(async |data| *data)));
+    let holder = task.queue(Box::pin(ROBUST.run(async |_| pending!())));
+    let waiter = task.queue(read());
+    assert_eq!((task.finish(holder), task.finish(read())), (Ok(()), Ok(3)));
+    assert_eq!(task.finish(waiter), Ok(3));
 }
 
 #[test]
 fn a_newcomer_or_any_polled_waiter_takes_a_free_lock() {
-    let (mutex, [a, b, c]) = (Mutex::barging(()), [(); 3].map(|()| Task::new()));
+    let (mutex, [a, b, c]) = (Mutex::barging(()), tasks());
     let guard = mutex.try_lock().unwrap();
     let [first, second, third] = [&a, &b, &c].map(|task| task.queue(mutex.lock()));
     drop(guard);
@@ -40,9 +34,7 @@ fn a_newcomer_or_any_polled_waiter_takes_a_free_lock() {
 
 #[test]
 fn after_one_lost_race_the_lock_is_saved_for_the_head() {
-    for kind in SEATS {
-        let (mutex, a, b) = (Mutex::barging(()), Task::new(), Task::new());
-        let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
+    with_each_seat(Mutex::barging, |mutex, guard, mut seat, [a, b]| {
         let (mut head, behind) = (a.queue(seat.lock()), b.queue(mutex.lock()));
         (0..5).for_each(|_| assert!(a.poll(&mut head).is_pending()));
         drop(guard);
@@ -54,7 +46,7 @@ fn after_one_lost_race_the_lock_is_saved_for_the_head() {
         drop(a.finish(head));
         drop(b.finish(newcomer));
         drop(b.finish(behind));
-    }
+    });
 }
 
 #[test]
@@ -65,11 +57,8 @@ fn a_starving_head_that_leaves_opens_the_lock() {
         let (head, behind) = (a.queue(mutex.lock()), b.queue(mutex.lock()));
         drop(guard);
         let (guard, head) = (mutex.try_lock().unwrap(), a.queue(head));
-        if leaves_first {
-            drop((head, guard))
-        } else {
-            drop((guard, head))
-        }
+        let head = (!leaves_first).then_some(head);
+        drop((guard, head));
         assert_eq!(b.wakes(), 1);
         assert!(mutex.try_lock().is_ok());
         drop(b.finish(behind));
@@ -97,28 +86,17 @@ fn a_seat_keeps_its_place_and_its_lost_race() {
 }
 
 #[test]
-fn stepping_away_is_no_lost_race() {
-    for kind in SEATS {
-        let (mutex, task) = (Mutex::barging(()), Task::new());
-        let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
-        drop(task.queue(seat.lock()));
-        let attempt = task.queue(seat.lock());
-        drop(guard);
-        assert!(mutex.try_lock().is_ok());
-        drop(task.finish(attempt));
-        assert!(seat.regained_place());
+fn stepping_away_is_no_lost_race_for_a_seat_or_for_a_newcomer_behind_it() {
+    for returns in [true, false] {
+        with_each_seat(Mutex::barging, |mutex, guard, mut seat, [task]| {
+            drop(task.queue(seat.lock()));
+            let wait = task.queue(if returns { seat.lock().boxed() } else { mutex.lock().boxed() });
+            drop(guard);
+            assert!(mutex.try_lock().is_ok());
+            drop(task.finish(wait));
+            assert_eq!(seat.regained_place(), returns);
+        });
     }
-}
-
-#[test]
-fn joining_behind_a_seat_that_is_away_is_no_lost_race() {
-    let (mutex, task) = (Mutex::barging(()), Task::new());
-    let (guard, mut seat) = (mutex.try_lock().unwrap(), mutex.seat());
-    drop(task.queue(seat.lock()));
-    let newcomer = task.queue(mutex.lock());
-    drop(guard);
-    assert!(mutex.try_lock().is_ok());
-    drop(task.finish(newcomer));
 }
 
 #[test]
@@ -220,9 +198,7 @@ fn a_seat_that_is_just_coming_back_at_an_unlock_has_lost_its_place() {
 
 #[test]
 fn a_seat_behind_the_head_takes_a_free_lock_and_gives_its_place_up() {
-    for kind in SEATS {
-        let (mutex, a, b) = (Mutex::barging(()), Task::new(), Task::new());
-        let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
+    with_each_seat(Mutex::barging, |mutex, guard, mut seat, [a, b]| {
         let (head, attempt, last) =
             (a.queue(mutex.lock()), a.queue(seat.lock()), b.queue(mutex.lock()));
         drop(guard);
@@ -230,7 +206,7 @@ fn a_seat_behind_the_head_takes_a_free_lock_and_gives_its_place_up() {
         drop(a.finish(head));
         assert_eq!(b.wakes(), 1);
         drop(b.finish(last));
-    }
+    });
 }
 
 #[test]
@@ -241,18 +217,6 @@ fn a_mapped_guard_unlocks_whether_its_holder_queued_or_not() {
     drop(first);
     *OwnedMutexGuard::map(task.finish(second), |pair| &mut pair.1) += 1;
     assert_eq!(*task.finish(third), (0, 1));
-}
-
-#[test]
-fn a_robust_mutex_barges_too() {
-    let (mutex, task) = (RobustMutex::barging(()), Task::new());
-    let (finish, finished) = futures::channel::oneshot::channel::<()>();
-    let holder = task.queue(Box::pin(mutex.run(async |()| finished.await.is_err())));
-    let waiter = task.queue(Box::pin(mutex.run(async |()| ())));
-    drop(finish);
-    assert_eq!(task.finish(holder), Ok(true));
-    assert_eq!(task.poll(&mut Box::pin(mutex.run(async |()| ()))), Poll::Ready(Ok(())));
-    assert_eq!(task.finish(waiter), Ok(()));
 }
 
 #[tokio::test]
@@ -276,45 +240,22 @@ async fn tasks_that_relock_at_once_starve_nobody() {
 #[tokio::test(start_paused = true)]
 async fn no_future_holds_the_lock_while_it_is_pending_for_budget() {
     let mutex = Mutex::barging(());
-    crate::budget::spend_the_budget().await;
-    let (mut plain, mut timed) = (mutex.lock(), Box::pin(mutex.lock_timeout(ms(1))));
-    assert!(futures::poll!(&mut plain).is_pending() && futures::poll!(&mut timed).is_pending());
-    let mut seats = SEATS.map(|kind| kind(&mutex));
-    for seat in &mut seats {
-        assert!(futures::poll!(std::future::poll_fn(|cx| seat.poll_lock(cx))).is_pending());
-    }
+    spend_the_budget().await;
+    let (task, mut seats) = (Task::new(), SEATS.map(|kind| kind(&mutex)));
+    let _waits = (task.queue(mutex.lock()), task.queue(Box::pin(mutex.lock_timeout(ms(1)))));
+    assert!(seats.iter_mut().all(|seat| seat.poll_lock(&mut task.cx()).is_pending()));
     assert!(mutex.try_lock().is_ok());
 }
 
 #[cfg(feature = "tokio-util")]
 #[tokio::test(start_paused = true)]
 async fn deadlines_tokens_and_sections_work() {
-    use crate::budget::starved_of_budget;
-
     let (mutex, token) = (Arc::new(Mutex::barging(0)), tokio_util::sync::CancellationToken::new());
     let guard = mutex.lock_timeout(ms(0)).await.unwrap();
     assert!(mutex.lock_timeout(ms(5)).await.is_err());
-    let (cancelled, ()) =
-        tokio::join!(starved_of_budget(mutex.lock_until_cancelled(&token)), async {
-            token.cancel()
-        });
-    assert!(matches!(cancelled, Some(None)));
+    let starved = starved_of_budget(mutex.lock_until_cancelled(&token));
+    assert!(matches!(tokio::join!(starved, async { token.cancel() }).0, Some(None)));
     let section = Arc::clone(&mutex).run_to_completion(async |mut count| *count += 1);
     assert_eq!(tokio::join!(section, async { drop(guard) }).0, Ok(()));
     assert_eq!(*starved_of_budget(mutex.lock_timeout(ms(5))).await.unwrap().unwrap(), 1);
-}
-
-#[cfg(feature = "std")]
-#[test]
-fn threads_may_block_on_it() {
-    let mutex = Mutex::barging(0);
-    let guard = mutex.blocking_lock();
-    assert!(mutex.blocking_lock_timeout(ms(1)).is_err());
-    std::thread::scope(|scope| {
-        for _ in 0..4 {
-            scope.spawn(|| (0..crate::many(10_000)).for_each(|_| *mutex.blocking_lock() += 1));
-        }
-        drop(guard);
-    });
-    assert_eq!(mutex.into_inner(), 4 * crate::many(10_000));
 }

@@ -1,13 +1,8 @@
 //! Threads that wait in the same queue as tasks.
 
-use std::sync::{Arc, mpsc};
-use std::time::{Duration, Instant};
-use std::{io, thread};
+use std::{io, sync::mpsc, time::Instant};
 
-use abortable_mutex::Mutex;
-
-use crate::ms;
-use crate::task::Task;
+use crate::prelude::*;
 
 type Shared = Arc<Mutex<Vec<u8>>>;
 
@@ -59,80 +54,50 @@ fn threads_and_tasks_are_served_in_order() {
 }
 
 #[test]
-fn a_thread_that_times_out_waits_its_time_and_leaves_the_queue() {
-    let mutex = Mutex::new(());
-    let guard = mutex.blocking_lock();
-    let start = Instant::now();
-    let error = mutex.blocking_lock_timeout(ms(20)).unwrap_err();
-    assert!(start.elapsed() >= ms(20));
-    let text = error.to_string();
-    let end = text.find(',').filter(|_| cfg!(feature = "diagnostics")).unwrap_or(text.len());
-    assert_eq!(&text[..end], "timed out waiting for the lock");
-    assert_eq!(io::Error::from(error).kind(), io::ErrorKind::TimedOut);
-    drop(guard);
-    assert!(mutex.try_lock().is_ok());
-}
-
-#[test]
-fn waiting_does_not_swallow_the_callers_unpark() {
-    let mutex = Mutex::new(());
-    let _guard = mutex.blocking_lock();
-    thread::current().unpark();
-    assert!(mutex.blocking_lock_timeout(ms(5)).is_err());
-    let (start, for_ever) = (Instant::now(), ms(30_000));
-    thread::park_timeout(for_ever);
-    assert!(start.elapsed() < for_ever);
+fn a_thread_that_times_out_waits_its_time_keeps_its_unpark_and_leaves_the_queue() {
+    for mutex in mutexes() {
+        let (guard, start, for_ever) = (mutex.blocking_lock(), Instant::now(), ms(30_000));
+        thread::current().unpark();
+        let error = mutex.blocking_lock_timeout(ms(20)).unwrap_err();
+        assert!(start.elapsed() >= ms(20));
+        thread::park_timeout(for_ever);
+        assert!(start.elapsed() < for_ever);
+        let text = error.to_string();
+        let end = text.find(',').filter(|_| cfg!(feature = "diagnostics")).unwrap_or(text.len());
+        assert_eq!(&text[..end], "timed out waiting for the lock");
+        assert_eq!(io::Error::from(error).kind(), io::ErrorKind::TimedOut);
+        drop(guard);
+        assert!(mutex.try_lock().is_ok());
+    }
 }
 
 #[test]
 fn a_zero_timeout_takes_a_free_lock_behind_a_long_run_of_cancelled_waits() {
     let mutex = Mutex::new(());
-    crate::cancelled::leave_cancelled_waits(&mutex, crate::many(10_000));
+    leave_cancelled_waits(&mutex, many(10_000));
     assert!(mutex.blocking_lock_timeout(Duration::ZERO).is_ok());
 }
 
 #[cfg(feature = "tokio")]
 #[tokio::test(flavor = "multi_thread")]
-async fn blocking_panics_where_tokios_does_and_works_where_it_does() {
-    use crate::panic_of;
-
-    let mutex = Arc::new(Mutex::new(0));
-    let tokios = panic_of(|| drop(tokio::sync::Mutex::new(()).blocking_lock()));
-    assert_eq!(panic_of(|| mutex.blocking_lock()), tokios);
-    assert_eq!(panic_of(|| Arc::clone(&mutex).blocking_lock_owned()), tokios);
-    assert_eq!(panic_of(|| mutex.blocking_lock_timeout(ms(1))), tokios);
-
-    tokio::task::block_in_place(|| *mutex.blocking_lock() += 1);
-    let handle = tokio::runtime::Handle::current();
-    let entered = thread::spawn(move || {
-        let _context = handle.enter();
-        *mutex.blocking_lock() + 1
-    });
-    assert_eq!(entered.join().unwrap(), 2);
-}
-
-#[cfg(feature = "tokio")]
-#[tokio::test]
-async fn the_panic_names_the_caller() {
-    use std::cell::Cell;
-    use std::panic;
-
+async fn blocking_panics_at_the_caller_where_tokios_does_and_works_where_it_does() {
     thread_local!(static PANICKED_HERE: Cell<bool> = const { Cell::new(false) });
-    let usual = panic::take_hook();
-    panic::set_hook(Box::new(move |info| {
+    let usual = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |info| {
         PANICKED_HERE.set(info.location().is_some_and(|at| at.file() == file!()));
         usual(info);
     }));
-    let mutex = Arc::new(Mutex::new(()));
-    crate::panic_of(|| mutex.blocking_lock());
-    assert!(PANICKED_HERE.take());
-    crate::panic_of(|| mutex.blocking_lock_timeout(ms(1)));
-    assert!(PANICKED_HERE.take());
-    crate::panic_of(|| mutex.blocking_lock_owned());
-    assert!(PANICKED_HERE.take());
-    let lock = abortable_mutex::RwLock::new(());
-    crate::panic_of(|| lock.blocking_read());
-    assert!(PANICKED_HERE.take());
-    crate::panic_of(|| lock.blocking_write());
-    assert!(PANICKED_HERE.take());
+    let (mutex, lock) = (Arc::new(Mutex::new(0)), RwLock::new(()));
+    let tokios = panic_of(|| drop(tokio::sync::Mutex::new(()).blocking_lock()));
+    let check = |message: String| assert_eq!((&message, PANICKED_HERE.take()), (&tokios, true));
+    check(panic_of(|| mutex.blocking_lock()));
+    check(panic_of(|| Arc::clone(&mutex).blocking_lock_owned()));
+    check(panic_of(|| mutex.blocking_lock_timeout(ms(1))));
+    check(panic_of(|| lock.blocking_read()));
+    check(panic_of(|| lock.blocking_write()));
+
+    tokio::task::block_in_place(|| *mutex.blocking_lock() += 1);
+    let handle = tokio::runtime::Handle::current();
+    let entered = thread::spawn(move || (handle.enter(), *mutex.blocking_lock() + 1).1);
+    assert_eq!(entered.join().unwrap(), 2);
 }

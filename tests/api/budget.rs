@@ -1,15 +1,12 @@
 //! tokio's cooperative budget.
 
-use std::future::poll_fn;
-use std::pin::pin;
-use std::task::Poll;
-
-use abortable_mutex::Mutex;
-use futures::poll;
 use tokio::task::coop::{consume_budget, has_budget_remaining, unconstrained};
-use tokio::task::yield_now;
 
-use crate::{CONSTRUCTORS, OVER_BUDGET};
+use crate::prelude::*;
+
+pub fn paused_runtime() -> tokio::runtime::Runtime {
+    tokio::runtime::Builder::new_current_thread().enable_time().start_paused(true).build().unwrap()
+}
 
 pub async fn spend_the_budget() {
     while has_budget_remaining() {
@@ -17,73 +14,49 @@ pub async fn spend_the_budget() {
     }
 }
 
-/// How many polls it takes to run `work` on a fresh budget.
-async fn polls(work: impl Future) -> usize {
+/// How many polls it takes to lock many times on a fresh budget.
+async fn polls<G>(lock: impl AsyncFn() -> G) -> usize {
     yield_now().await;
-    let (mut work, mut polls) = (pin!(work), 0);
-    poll_fn(|cx| {
+    let mut work =
+        Box::pin(futures::stream::iter(0..OVER_BUDGET).for_each(async |_| _ = lock().await));
+    let mut polls = 1;
+    while poll!(&mut work).is_pending() {
         polls += 1;
-        work.as_mut().poll(cx).map(|_| polls)
-    })
-    .await
-}
-
-macro_rules! often {
-    ($lock:expr) => {
-        async {
-            for _ in 0..OVER_BUDGET {
-                drop($lock.await);
-            }
-        }
-    };
+        yield_now().await;
+    }
+    polls
 }
 
 #[tokio::test]
 async fn a_task_that_only_locks_yields_as_often_as_with_tokio() {
     let tokios = tokio::sync::Mutex::new(());
-    let expected = polls(often!(tokios.lock())).await;
+    let expected = polls(async || tokios.lock().await).await;
     assert!(expected > 1);
-    for ours in CONSTRUCTORS.map(|new| std::sync::Arc::new(new(()))) {
-        assert_eq!(polls(often!(ours.lock())).await, expected);
-        assert_eq!(polls(often!(ours.clone().lock_owned())).await, expected);
-        assert_eq!(polls(often!(ours.seat().lock())).await, expected);
-        assert_eq!(polls(often!(ours.reserved_seat().lock())).await, expected);
-        assert_eq!(polls(unconstrained(often!(ours.lock()))).await, 1);
+    for ours in mutexes() {
+        assert_eq!(polls(async || ours.lock().await).await, expected);
+        assert_eq!(polls(async || ours.clone().lock_owned().await).await, expected);
+        assert_eq!(polls(async || ours.seat().lock().await).await, expected);
+        assert_eq!(polls(async || ours.reserved_seat().lock().await).await, expected);
+        assert_eq!(unconstrained(polls(async || ours.lock().await)).await, 1);
     }
 }
 
 #[tokio::test]
-async fn waiting_spends_nothing() {
+async fn waiting_spends_nothing_and_a_wait_without_budget_keeps_its_turn_until_it_is_cancelled() {
     let mutex = Mutex::new(());
-    let _guard = mutex.try_lock().unwrap();
-    let mut waiter = mutex.lock();
-    for _ in 0..OVER_BUDGET {
-        assert!(poll!(&mut waiter).is_pending());
-    }
+    let (guard, mut waiter) = (mutex.try_lock().unwrap(), mutex.lock());
+    (0..OVER_BUDGET).for_each(|_| _ = Task::new().queue(&mut waiter));
     assert!(has_budget_remaining());
-}
+    drop((waiter, guard));
 
-#[tokio::test]
-async fn a_future_without_budget_keeps_its_turn() {
-    let mutex = Mutex::new(());
     spend_the_budget().await;
-    let mut first = mutex.lock();
-    assert!(poll!(&mut first).is_pending());
-    yield_now().await;
-    assert!(poll!(mutex.lock()).is_pending());
-    assert!(matches!(poll!(first), Poll::Ready(_)));
-}
-
-#[tokio::test]
-async fn a_wait_that_is_cancelled_without_budget_releases_the_lock() {
-    let mutex = Mutex::new(());
-    spend_the_budget().await;
-    assert!(poll!(mutex.lock()).is_pending());
-    assert!(mutex.try_lock().is_ok());
+    assert!(poll!(mutex.lock()).is_pending() && mutex.try_lock().is_ok());
     for mut seat in [mutex.seat(), mutex.reserved_seat()] {
-        assert!(poll!(seat.lock()).is_pending());
-        assert!(mutex.try_lock().is_ok());
+        assert!(poll!(seat.lock()).is_pending() && mutex.try_lock().is_ok());
     }
+    let first = Task::new().queue(mutex.lock());
+    yield_now().await;
+    assert!(poll!(mutex.lock()).is_pending() && poll!(first).is_ready());
 }
 
 /// Runs `wait` second in a biased `select!`, whose first branch spends the whole budget each time.

@@ -1,21 +1,9 @@
 //! `Condvar`.
 
-use std::fmt::Debug;
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::SeqCst;
-use std::task::{Context, Poll};
-use std::time::Duration;
-
-use abortable_mutex::{Condvar, Mutex, MutexGuard};
-use futures::FutureExt;
 use futures::future::LocalBoxFuture;
 use proptest::prelude::*;
-use tokio::time::{Instant, advance, sleep, timeout};
 
-use crate::hook::{Event, hooked_waker};
-use crate::task::Task;
-use crate::{CONSTRUCTORS, ms, panic_of};
+use crate::prelude::*;
 
 type Wait<'a> = LocalBoxFuture<'a, ()>;
 type Form = for<'a> fn(&'a Condvar, &'a Arc<Mutex<()>>) -> Wait<'a>;
@@ -53,7 +41,7 @@ async fn notify_one_goes_to_the_longest_waiter_and_is_forgotten_if_there_is_none
         condvar.notify_one();
         condvar.notify_all();
         condvar.notify_one();
-        let tasks = [(); 3].map(|()| Task::new());
+        let tasks: [_; 3] = tasks();
         let waits = tasks.each_ref().map(|task| task.queue(form(&condvar, &mutex)));
         for (task, wait) in tasks.iter().zip(waits) {
             assert!(tasks.iter().all(|task| task.wakes() == 0));
@@ -61,7 +49,7 @@ async fn notify_one_goes_to_the_longest_waiter_and_is_forgotten_if_there_is_none
             assert!(task.take_wake());
             task.finish(wait);
         }
-        tokio::task::yield_now().await;
+        yield_now().await;
     }
 }
 
@@ -73,29 +61,20 @@ async fn a_waiter_that_is_dropped_at_any_point_unlocks_and_passes_its_notificati
         let mut first = task.queue(form(&condvar, &mutex));
         let second = next.queue(form(&condvar, &mutex));
         let mut guard = mutex.try_lock().ok();
-        if stage >= 1 {
-            condvar.notify_one();
-        }
-        if stage == 2 || stage == 3 {
-            first = task.queue(first);
-        }
-        if stage >= 3 {
-            guard = None;
-        }
+        (stage >= 1).then(|| condvar.notify_one());
+        assert!(!matches!(stage, 2 | 3) || task.poll(&mut first).is_pending());
+        guard.take_if(|_| stage >= 3);
         if stage == 4 {
-            crate::budget::spend_the_budget().await;
+            spend_the_budget().await;
             first = task.queue(first);
         }
         assert_eq!(next.wakes(), 0);
         drop((first, guard));
-        assert_eq!(
-            (next.wakes(), task.clones()),
-            (usize::from(stage >= 1), usize::from(stage == 4))
-        );
+        assert_eq!([next.wakes(), task.clones()], [stage >= 1, stage == 4].map(usize::from));
         drop(second);
         assert!(mutex.try_lock().is_ok());
         assert_eq!(Arc::strong_count(&mutex), 1);
-        tokio::task::yield_now().await;
+        yield_now().await;
     }
 }
 
@@ -115,7 +94,7 @@ async fn after_notify_all_a_waiter_holds_nobody_up_and_passes_nothing_on() {
         condvar.notify_one();
         later.finish(newcomer);
         drop(unpolled);
-        tokio::task::yield_now().await;
+        yield_now().await;
     }
 }
 
@@ -133,7 +112,7 @@ async fn a_notification_from_the_very_next_holder_is_not_missed() {
         let is_ready = Task::new().poll(&mut wait).is_ready();
         drop(next);
         assert!(is_ready || Task::new().poll(&mut wait).is_ready());
-        tokio::task::yield_now().await;
+        yield_now().await;
     }
 }
 
@@ -249,14 +228,8 @@ fn notify_first(list: &mut [Listed<'_>]) {
     }
 }
 
-/// Under Miri, a few cases and no file of failures, which its isolation would refuse.
-fn config() -> ProptestConfig {
-    let usual = ProptestConfig::default();
-    if cfg!(miri) { ProptestConfig { cases: 2, failure_persistence: None, ..usual } } else { usual }
-}
-
 proptest! {
-    #![proptest_config(config())]
+    #![proptest_config(repeatable())]
 
     #[test]
     fn random_calls_match_a_plain_list(
@@ -319,7 +292,7 @@ fn each_item_is_taken_once_on_real_threads_under_random_cancellation() {
             std::thread::yield_now();
         }
         drop(first);
-        futures::executor::block_on(attempt())
+        block_on(attempt())
     }
 
     for new in [Mutex::new, Mutex::barging] {

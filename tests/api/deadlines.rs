@@ -1,53 +1,71 @@
 //! `lock_timeout`, `lock_timeout_at`, and tokio's `timeout` around the other waits.
 
-use std::sync::Arc;
-use std::time::Duration;
+use tokio::time::sleep_until;
 
-use abortable_mutex::Mutex;
-use futures::poll;
-use tokio::runtime::Builder;
-use tokio::time::{Instant, advance, sleep, sleep_until, timeout};
-
-use crate::ms;
-use crate::task::Task;
+use crate::prelude::*;
 
 #[tokio::test(start_paused = true)]
-async fn a_wait_ends_at_its_deadline_and_leaves_the_queue() {
-    let (mutex, start) = (Mutex::new(()), Instant::now());
-    let guard = mutex.lock().await;
-    let mut kept = Box::pin(mutex.lock_timeout(ms(10)));
-    sleep(ms(4)).await;
-    assert!(kept.as_mut().await.is_err());
-    assert_eq!(start.elapsed(), ms(10), "counted from the call");
-    assert!(mutex.lock_timeout_at(start + ms(25)).await.is_err());
-    assert_eq!(start.elapsed(), ms(25));
-    assert!(mutex.lock_timeout_at(start).await.is_err());
-    drop(guard);
-    assert!(mutex.try_lock().is_ok());
+async fn a_wait_ends_at_its_deadline_and_leaves_the_queue_but_the_lock_wins_a_tie() {
+    for (new, is_owned) in pairs(CONSTRUCTORS, [false, true]) {
+        let (mutex, start) = (Arc::new(new(())), Instant::now());
+        let within = |time| match is_owned {
+            true => mutex.clone().lock_timeout_owned(time).map(|it| it.is_ok()).boxed(),
+            false => mutex.lock_timeout(time).map(|it| it.is_ok()).boxed(),
+        };
+        let until = async |at| match is_owned {
+            true => tokio::spawn(mutex.clone().lock_timeout_at_owned(at)).await.unwrap().is_ok(),
+            false => mutex.lock_timeout_at(at).await.is_ok(),
+        };
+        let guard = tokio::spawn(mutex.clone().lock_timeout_owned(ms(0))).await.unwrap().unwrap();
+        let mut kept = Box::pin(mutex.clone().lock_timeout_owned(ms(10)));
+        let mut borrowed = Box::pin(mutex.lock_timeout(ms(10)));
+        sleep(ms(4)).await;
+        assert!(if is_owned {
+            kept.as_mut().await.is_err()
+        } else {
+            borrowed.as_mut().await.is_err()
+        });
+        assert_eq!(start.elapsed(), ms(10), "counted from the call");
+        assert_eq!(Arc::strong_count(&mutex), if is_owned { 2 } else { 3 });
+        assert!(!until(start + ms(25)).await && start.elapsed() == ms(25));
+        assert!(!until(start).await);
+
+        let tied = Task::new().queue(within(ms(5)));
+        advance(ms(5)).await;
+        drop(guard);
+        assert!(tied.await && mutex.try_lock().is_ok());
+    }
 }
 
 #[test]
-fn a_free_lock_needs_no_timer() {
-    // Outside a runtime, arming one would panic.
-    let mutex = Mutex::new(());
-    crate::types::finishes_once(mutex.lock_timeout(Duration::ZERO), "LockTimeout");
+fn a_free_lock_needs_no_timer_and_a_wait_that_panicked_for_want_of_one_keeps_its_deadline() {
+    for mutex in mutexes() {
+        finishes_once(mutex.lock_timeout(Duration::ZERO), "LockTimeout");
+        finishes_once(mutex.clone().lock_timeout_owned(Duration::MAX), "OwnedLockTimeout");
+        let (_guard, mut wait) = (mutex.try_lock().unwrap(), Box::pin(mutex.lock_timeout(ms(1))));
+        panic_of(|| Task::new().poll(&mut wait));
+        let ended = paused_runtime().block_on(async { timeout(ms(60_000), wait).await });
+        assert!(matches!(ended, Ok(Err(_))));
+    }
 }
 
-#[test]
-fn a_wait_that_panicked_for_want_of_a_timer_keeps_its_deadline() {
-    let mutex = Mutex::new(());
-    let (_guard, mut wait) = (mutex.try_lock().unwrap(), Box::pin(mutex.lock_timeout(ms(1))));
-    crate::panic_of(|| Task::new().poll(&mut wait));
-    let runtime = Builder::new_current_thread().enable_time().start_paused(true).build().unwrap();
-    assert!(matches!(runtime.block_on(async { timeout(ms(60_000), wait).await }), Ok(Err(_))));
+#[tokio::test]
+async fn a_deadline_that_has_passed_fails_at_the_first_poll_on_the_real_clock() {
+    let task = Task::new();
+    for mutex in mutexes() {
+        let _guard = mutex.lock().await;
+        assert!(task.finish(Box::pin(mutex.lock_timeout(Duration::ZERO))).is_err());
+        assert!(task.finish(Box::pin(mutex.lock_timeout_at(Instant::now()))).is_err());
+        assert!(task.finish(Box::pin(mutex.clone().lock_timeout_owned(Duration::ZERO))).is_err());
+    }
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_zero_timeout_takes_a_free_lock() {
     let mutex = Mutex::new(());
-    crate::budget::spend_the_budget().await;
+    spend_the_budget().await;
     assert!(mutex.lock_timeout(Duration::ZERO).await.is_ok());
-    crate::cancelled::leave_cancelled_waits(&mutex, crate::many(10_000));
+    leave_cancelled_waits(&mutex, many(10_000));
     assert!(mutex.lock_timeout(Duration::ZERO).await.is_ok());
 }
 
@@ -64,17 +82,6 @@ async fn no_timeout_is_too_long() {
         drop(guard);
         assert!(wait.await.is_ok());
     }
-}
-
-#[tokio::test(start_paused = true)]
-async fn the_lock_wins_if_both_have_come() {
-    let mutex = Mutex::new(());
-    let guard = mutex.lock().await;
-    let mut wait = Box::pin(mutex.lock_timeout(ms(5)));
-    assert!(poll!(&mut wait).is_pending());
-    advance(ms(5)).await;
-    drop(guard);
-    assert!(wait.await.is_ok());
 }
 
 #[tokio::test(start_paused = true)]
@@ -111,71 +118,33 @@ async fn owned_guards_and_seats_take_tokios_timeout() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_deadline_ends_the_wait_in_a_task_with_no_budget() {
+async fn a_loop_of_bounded_waits_lets_others_run_and_a_deadline_ends_a_wait_with_no_budget() {
     for held in [false, true] {
         let mutex = Mutex::new(());
-        let _guard = held.then(|| mutex.try_lock());
+        let (_guard, other) = (held.then(|| mutex.try_lock()), tokio::spawn(async {}));
+        for _ in 0..OVER_BUDGET {
+            assert_eq!(mutex.lock_timeout(Duration::ZERO).await.is_ok(), !held);
+        }
+        assert!(other.is_finished());
+
         let mut wait = Box::pin(mutex.lock_timeout(ms(5)));
-        crate::budget::spend_the_budget().await;
+        spend_the_budget().await;
         assert!(poll!(&mut wait).is_pending());
         advance(ms(5)).await;
-        let ended = crate::budget::starved_of_budget(wait).await;
+        let ended = starved_of_budget(wait).await;
         assert_eq!(ended.map(|result| result.is_ok()), Some(!held));
     }
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_loop_of_bounded_waits_lets_other_tasks_run() {
-    for held in [false, true] {
-        let mutex = Mutex::new(());
-        let _guard = held.then(|| mutex.try_lock());
-        let other = tokio::spawn(async {});
-        for _ in 0..crate::OVER_BUDGET {
-            assert_eq!(mutex.lock_timeout(Duration::ZERO).await.is_ok(), !held);
-        }
-        assert!(other.is_finished());
-    }
-}
-
-#[tokio::test(start_paused = true)]
-async fn the_owned_forms_keep_the_same_rules_and_can_be_spawned() {
-    for mutex in crate::CONSTRUCTORS.map(|new| Arc::new(new(()))) {
-        let (start, owned) = (Instant::now(), || Arc::clone(&mutex));
-        let guard =
-            tokio::spawn(owned().lock_timeout_owned(Duration::ZERO)).await.unwrap().unwrap();
-        let mut kept = Box::pin(owned().lock_timeout_owned(ms(10)));
-        sleep(ms(4)).await;
-        assert!(kept.as_mut().await.is_err());
-        assert_eq!((start.elapsed(), Arc::strong_count(&mutex)), (ms(10), 2));
-        let until = tokio::spawn(owned().lock_timeout_at_owned(start + ms(25)));
-        assert!(until.await.unwrap().is_err());
-        assert_eq!(start.elapsed(), ms(25));
-
-        let mut tied = Box::pin(owned().lock_timeout_owned(ms(5)));
-        assert!(poll!(&mut tied).is_pending());
-        advance(ms(5)).await;
-        drop(guard);
-        assert!(tied.await.is_ok());
-        crate::types::finishes_once(owned().lock_timeout_owned(Duration::MAX), "OwnedLockTimeout");
-    }
-}
-
-#[tokio::test(start_paused = true)]
-async fn a_wait_that_has_yielded_past_its_deadline_does_not_yield_again() {
+async fn past_its_deadline_a_wait_needs_no_budget_at_a_later_poll() {
     let mutex = Mutex::new(());
-    let (guard, mut wait) = (mutex.try_lock(), Box::pin(mutex.lock_timeout(Duration::ZERO)));
-    crate::budget::spend_the_budget().await;
-    assert!(poll!(&mut wait).is_pending());
-    drop(guard);
-    assert!(matches!(poll!(&mut wait), std::task::Poll::Ready(Ok(_))));
-}
-
-#[tokio::test(start_paused = true)]
-async fn a_wait_that_times_out_at_a_later_poll_needs_no_budget() {
-    let mutex = Mutex::new(());
-    let (_guard, mut wait) = (mutex.try_lock(), Box::pin(mutex.lock_timeout(ms(5))));
-    assert!(poll!(&mut wait).is_pending());
+    let (guard, mut wait) =
+        (mutex.try_lock(), Task::new().queue(Box::pin(mutex.lock_timeout(ms(5)))));
     sleep(ms(5)).await;
-    crate::budget::spend_the_budget().await;
-    assert!(matches!(poll!(&mut wait), std::task::Poll::Ready(Err(_))));
+    spend_the_budget().await;
+    assert!(matches!(poll!(&mut wait), Poll::Ready(Err(_))));
+    let yielded = Task::new().queue(Box::pin(mutex.lock_timeout(Duration::ZERO)));
+    drop(guard);
+    assert!(matches!(poll!(yielded), Poll::Ready(Ok(_))));
 }

@@ -1,16 +1,8 @@
 //! A cancelled wait disturbs nobody.
 
-use std::sync::{Arc, mpsc};
-use std::task::Context;
-
-use abortable_mutex::Mutex;
-use futures::{FutureExt, poll};
 use tokio::sync::oneshot;
-use tokio::time::{sleep, timeout};
 
-use crate::hook::{Event, hooked_waker};
-use crate::task::Task;
-use crate::{CONSTRUCTORS, ms};
+use crate::prelude::*;
 
 #[test]
 fn few_scattered_cancels_wake_anyone() {
@@ -46,21 +38,24 @@ fn cancel_scattered(mutex: &Mutex<()>) {
 }
 
 #[test]
-fn a_seat_that_comes_and_goes_never_wakes_the_waiter_behind() {
-    let (mutex, a, b) = (Mutex::new(()), Task::new(), Task::new());
-    let (guard, mut seat) = (mutex.try_lock().unwrap(), mutex.seat());
-    let (attempt, behind) = (a.queue(seat.lock()), b.queue(mutex.lock()));
-    drop(attempt);
-    for _ in 0..crate::many(1_000) {
-        drop(a.queue(seat.lock()));
-        assert!(seat.regained_place());
+fn a_seat_regains_its_place_with_no_wake_however_often_or_far_its_successors_slot_has_moved() {
+    for (new, (ahead, returns)) in pairs(CONSTRUCTORS, [(0, many(1_000)), (9, 0)]) {
+        let (mutex, [a, b]) = (new(()), tasks());
+        let (guard, mut seat) = (mutex.try_lock().unwrap(), mutex.seat());
+        let ahead: Vec<_> = (0..ahead).map(|_| a.queue(mutex.lock())).collect();
+        let behind = (a.queue(seat.lock()), b.queue(mutex.lock())).1;
+        ahead.into_iter().rev().for_each(drop);
+        for _ in 0..returns {
+            drop(a.queue(seat.lock()));
+            assert!(seat.regained_place());
+        }
+        let attempt = a.queue(seat.lock());
+        drop(guard);
+        assert_eq!((a.wakes(), b.wakes()), (1, 0));
+        drop(a.finish(attempt));
+        assert!(seat.regained_place() && b.wakes() == 1);
+        drop(b.finish(behind));
     }
-    let attempt = a.queue(seat.lock());
-    drop(guard);
-    assert_eq!((a.wakes(), b.wakes()), (1, 0));
-    drop(a.finish(attempt));
-    assert_eq!(b.wakes(), 1);
-    drop(b.finish(behind));
 }
 
 #[test]
@@ -80,24 +75,6 @@ fn a_waiter_that_slept_through_ten_cancels_wakes_nobody_with_its_own() {
 }
 
 #[test]
-fn a_seat_regains_its_place_however_far_its_successors_slot_has_moved() {
-    for new in CONSTRUCTORS {
-        let (mutex, a, b) = (new(()), Task::new(), Task::new());
-        let (guard, mut seat) = (mutex.try_lock().unwrap(), mutex.seat());
-        let ahead = [(); 9].map(|()| a.queue(mutex.lock()));
-        let (attempt, behind) = (a.queue(seat.lock()), b.queue(mutex.lock()));
-        drop(attempt);
-        ahead.into_iter().rev().for_each(drop);
-        let attempt = a.queue(seat.lock());
-        drop(guard);
-        assert_eq!((a.wakes(), b.wakes()), (1, 0));
-        drop(a.finish(attempt));
-        assert!(seat.regained_place());
-        drop(b.finish(behind));
-    }
-}
-
-#[test]
 fn a_waker_that_panics_as_it_is_dropped_costs_the_waiter_behind_nothing() {
     // With enough cancels between them, the last waiter's slot is raised and not forwarded.
     for between in [0, 10] {
@@ -108,12 +85,12 @@ fn a_waker_that_panics_as_it_is_dropped_costs_the_waiter_behind_nothing() {
         let middle: Vec<_> = (0..between).map(|_| other.queue(mutex.lock())).collect();
         let behind = last.queue(mutex.lock());
         middle.into_iter().rev().for_each(drop);
-        crate::panic_of(|| drop(first));
+        panic_of(|| drop(first));
         assert_eq!(last.wakes(), usize::from(between > 0));
         drop(guard);
         assert_eq!(last.wakes(), 1);
         drop(last.finish(behind));
-        crate::panic_of(|| drop(panics));
+        panic_of(|| drop(panics));
     }
 }
 
@@ -121,14 +98,12 @@ fn a_waker_that_panics_as_it_is_dropped_costs_the_waiter_behind_nothing() {
 /// other worker can take it from.
 #[tokio::test(flavor = "multi_thread", worker_threads = 4)]
 async fn the_lock_passes_a_cancelled_waiter_whose_task_never_yields_again() {
-    for (way, new) in
-        ["timeout", "select", "seat"].into_iter().flat_map(|way| CONSTRUCTORS.map(|new| (way, new)))
-    {
+    for (way, new) in pairs(["timeout", "select", "seat"], CONSTRUCTORS) {
         let mutex = Arc::new(new(()));
         let guard = mutex.lock().await;
         let [(queued, has_queued), (follows, has_followed), (left, has_left)] =
             [(); 3].map(|()| oneshot::channel());
-        let (served, was_served) = mpsc::channel();
+        let (served, was_served) = std::sync::mpsc::channel();
 
         let shared = Arc::clone(&mutex);
         let cancels = tokio::spawn(async move {

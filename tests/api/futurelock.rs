@@ -1,12 +1,8 @@
 //! The table of futurelocks in `docs/cancellation.md`.
 
-use std::sync::Arc;
+use futures::stream;
 
-use abortable_mutex::Mutex;
-use futures::{StreamExt, poll, stream};
-use tokio::time::sleep;
-
-use crate::{CONSTRUCTORS, OVER_BUDGET, ms};
+use crate::prelude::*;
 
 /// Whether `work` comes to its end. The clock is paused, so only a hang takes this long.
 async fn ends(work: impl Future) -> bool {
@@ -19,22 +15,14 @@ async fn ends(work: impl Future) -> bool {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_kept_future_blocks_its_own_task_unless_the_mutex_is_barging() {
-    for (mutex, expected) in [(Mutex::new(()), false), (Mutex::barging(()), true)] {
-        let guard = mutex.lock().await;
-        let mut kept = mutex.lock();
-        assert!(poll!(&mut kept).is_pending());
+async fn a_kept_future_blocks_those_queued_behind_it_and_unless_barging_its_own_task() {
+    for (mutex, is_barging) in mutexes().into_iter().zip([false, true]) {
+        let (guard, kept) = (mutex.lock().await, Task::new().queue(mutex.lock()));
         drop(guard);
-        assert_eq!(ends(mutex.lock()).await, expected);
-    }
-}
+        assert_eq!(ends(mutex.lock()).await, is_barging);
+        drop(kept);
 
-#[tokio::test(start_paused = true)]
-async fn on_either_mutex_it_blocks_those_who_queued_behind_it() {
-    for mutex in CONSTRUCTORS.map(|new| Arc::new(new(()))) {
-        let guard = mutex.lock().await;
-        let mut kept = mutex.lock();
-        assert!(poll!(&mut kept).is_pending());
+        let (guard, kept) = (mutex.lock().await, Task::new().queue(mutex.lock()));
         let mut behind = tokio::spawn(Arc::clone(&mutex).lock_owned());
         sleep(ms(1)).await;
         drop(guard);
@@ -55,45 +43,31 @@ async fn a_stream_that_is_pending_for_budget_blocks_its_consumer_unless_the_mute
     }
 }
 
-/// Whether four jobs that lock and sleep, in a stream whose consumer does the same, come to an end.
 /// If a job `lingers` after it unlocks, the next has the guard by the time the consumer runs.
-async fn jobs_end(mutex: Mutex<()>, seated: bool, lingers: bool) -> bool {
-    let job = async |_| {
-        let guard = match seated {
-            true => mutex.reserved_seat().lock().await,
-            false => mutex.lock().await,
-        };
-        sleep(ms(2)).await;
-        drop(guard);
-        if lingers {
-            sleep(ms(1)).await;
-        }
-    };
-    ends(stream::iter(0..4).map(job).buffer_unordered(4).for_each(|()| job(0))).await
+async fn job(mutex: Arc<Mutex<()>>, seated: bool, lingers: bool) {
+    let guard = if seated { mutex.reserved_seat().lock().await } else { mutex.lock().await };
+    sleep(ms(2)).await;
+    drop(guard);
+    if lingers {
+        sleep(ms(1)).await;
+    }
 }
 
 #[tokio::test(start_paused = true)]
 async fn seats_never_cure_a_stream_of_jobs_and_barging_only_while_no_job_has_the_guard() {
-    for seated in [false, true] {
-        assert!(!jobs_end(Mutex::new(()), seated, false).await);
-        assert!(jobs_end(Mutex::barging(()), seated, false).await);
-        for new in CONSTRUCTORS {
-            assert!(!jobs_end(new(()), seated, true).await);
+    for (seated, lingers) in pairs([false, true], [false, true]) {
+        for (mutex, is_barging) in mutexes().into_iter().zip([false, true]) {
+            let job = || job(Arc::clone(&mutex), seated, lingers);
+            let jobs = stream::iter(0..4).map(|_| job()).buffer_unordered(4);
+            assert_eq!(ends(jobs.for_each(|()| job())).await, is_barging && !lingers);
         }
     }
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_stream_ends_if_the_jobs_are_spawned_or_the_consumer_is_part_of_each() {
-    async fn job(mutex: Arc<Mutex<()>>) {
-        let guard = mutex.lock().await;
-        sleep(ms(2)).await;
-        drop(guard);
-        sleep(ms(1)).await;
-    }
-
-    for mutex in CONSTRUCTORS.map(|new| Arc::new(new(()))) {
-        let job = || job(Arc::clone(&mutex));
+    for mutex in mutexes() {
+        let job = || job(Arc::clone(&mutex), false, true);
         let spawned = stream::iter(0..4).map(|_| tokio::spawn(job())).buffer_unordered(4);
         assert!(ends(spawned.for_each(|_| job())).await);
         let both = async |_| (job().await, job().await).1;

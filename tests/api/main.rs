@@ -15,17 +15,15 @@ mod condvar;
 mod deadlines;
 mod forwarding;
 mod futurelock;
-mod holes;
 #[cfg(feature = "std")]
 mod map;
 mod parity;
+mod prelude;
 mod queueing;
 mod reference;
 mod robust;
-mod robust_guard;
 mod rwlock;
 mod seats;
-mod spin;
 #[cfg(feature = "tracing")]
 mod subscriber;
 #[cfg(feature = "tokio-util")]
@@ -34,7 +32,7 @@ mod try_lock;
 mod types;
 mod wakers;
 
-use helpers::{CONSTRUCTORS, cancelled, hook, many, ms, panic_of, task};
+pub use helpers::{CONSTRUCTORS, hook, many, ms, panic_of, task};
 
 /// More locks than tokio's budget has units for.
-const OVER_BUDGET: usize = if cfg!(miri) { 150 } else { 1_000 };
+pub const OVER_BUDGET: usize = if cfg!(miri) { 150 } else { 1_000 };

@@ -8,7 +8,7 @@
 macro_rules! drop_in {
     ($name:ident, $($path:ident)::+) => {
         mod $name {
-            use std::sync::Arc;
+            use crate::prelude::{Arc, panic_of};
 
             use $($path)::+::{
                 MappedMutexGuard, Mutex, MutexGuard, OwnedMappedMutexGuard, OwnedMutexGuard,
@@ -23,14 +23,16 @@ macro_rules! drop_in {
                 let mut mutex = Mutex::from(2);
                 *mutex.get_mut() += 1;
                 assert_eq!(mutex.into_inner(), 3);
-            }
 
-            #[tokio::test]
-            async fn unsized_data() {
+                // The data may be unsized, or borrow from something that is dropped first.
                 let mutex: Arc<Mutex<[u8]>> = Arc::new(Mutex::new([1, 2]));
                 mutex.lock().await[0] = 3;
                 Arc::clone(&mutex).lock_owned().await[1] = 4;
                 assert_eq!(*mutex.try_lock_owned().unwrap(), [3, 4]);
+                let mutex;
+                let text = String::from("a");
+                mutex = Mutex::new(&text);
+                assert_eq!(*mutex.try_lock().unwrap(), "a");
             }
 
             #[test]
@@ -80,29 +82,12 @@ macro_rules! drop_in {
             async fn mapping() {
                 let mutex = Arc::new(Mutex::new((1, (2, 3))));
                 narrows!(mutex, mutex.lock(), MutexGuard, MappedMutexGuard);
-            }
-
-            #[tokio::test]
-            async fn owned_mapping() {
-                let mutex = Arc::new(Mutex::new((1, (2, 3))));
+                *mutex.lock().await = (1, (2, 3));
                 narrows!(mutex, mutex.clone().lock_owned(), OwnedMutexGuard, OwnedMappedMutexGuard);
                 assert_eq!(Arc::strong_count(&mutex), 1);
-            }
-
-            #[test]
-            fn a_panic_in_map_unlocks() {
-                let mutex = Mutex::new(0);
                 let guard = mutex.try_lock().unwrap();
-                crate::panic_of(|| MutexGuard::map::<u8, _>(guard, |_| panic!("in map")));
+                panic_of(|| MutexGuard::map::<u8, _>(guard, |_| panic!("in map")));
                 assert!(mutex.try_lock().is_ok());
-            }
-
-            #[test]
-            fn the_data_may_borrow_from_something_that_is_dropped_first() {
-                let mutex;
-                let text = String::from("a");
-                mutex = Mutex::new(&text);
-                assert_eq!(*mutex.try_lock().unwrap(), "a");
             }
 
             #[test]

@@ -1,108 +1,53 @@
 //! Order, cancellation and forgetting, with futures polled by hand.
 
-use std::mem::forget;
-use std::sync::{Arc, Barrier};
-use std::thread;
-
-use abortable_mutex::Mutex;
-use futures::executor::block_on;
-
-use crate::cancelled::leave_cancelled_waits;
-use crate::many;
-use crate::task::Task;
+use crate::prelude::*;
 
 #[test]
-fn a_cancelled_waiter_leaves_the_lock_free() {
-    let mutex = Mutex::new(());
+fn cancelled_waits_leave_a_mutex_that_is_free_may_move_and_is_dropped_without_recursion() {
+    let mutex = Mutex::new(7);
     for count in [1, 1, 2, many(5_000)] {
         leave_cancelled_waits(&mutex, count);
         assert!(mutex.try_lock().is_ok());
     }
-}
-
-#[test]
-fn dropping_the_mutex_frees_a_long_run_of_aborted_nodes_without_recursion() {
-    let mutex = Mutex::new(7);
-    leave_cancelled_waits(&mutex, many(200_000));
+    leave_cancelled_waits(&mutex, 1);
+    let moved = Box::new(mutex);
+    assert_eq!(*Task::new().finish(moved.lock()), 7);
+    leave_cancelled_waits(&moved, many(200_000));
     let small = thread::Builder::new().stack_size(64 * 1024);
-    assert_eq!(small.spawn(|| mutex.into_inner()).unwrap().join().unwrap(), 7);
+    assert_eq!(small.spawn(|| moved.into_inner()).unwrap().join().unwrap(), 7);
 }
 
 #[test]
-fn cancelling_the_chosen_waiter_passes_the_lock_on() {
-    let (mutex, a, b) = (Mutex::new(()), Task::new(), Task::new());
-    let guard = mutex.try_lock().unwrap();
-    let (first, second) = (a.queue(mutex.lock()), b.queue(mutex.lock()));
-    drop(guard);
-    assert_eq!((a.wakes(), b.wakes()), (1, 0));
-    drop(first);
-    assert_eq!(b.wakes(), 1);
-    drop(b.finish(second));
-}
-
-#[test]
-fn cancelling_the_chosen_waiter_during_the_release_passes_the_lock_on() {
-    let (mutex, start) = (Mutex::new(()), Barrier::new(2));
-    for _ in 0..many(2_000) {
-        let (a, b) = (Task::new(), Task::new());
-        let guard = mutex.try_lock().unwrap();
-        let (first, second) = (a.queue(mutex.lock()), b.queue(mutex.lock()));
-        thread::scope(|scope| {
-            scope.spawn(|| {
-                start.wait();
-                drop(first);
-            });
-            start.wait();
+fn the_chosen_waiter_keeps_its_turn_until_it_is_dropped_even_during_the_release() {
+    let (mutex, start) = (Mutex::new(()), std::sync::Barrier::new(2));
+    for round in 0..many(2_002) {
+        let (guard, [a, b]) = (mutex.try_lock().unwrap(), tasks());
+        let (first, mut second) = (a.queue(mutex.lock()), b.queue(mutex.lock()));
+        if round < 2 {
             drop(guard);
-        });
+            assert!(round == 0 || b.poll(&mut second).is_pending());
+            assert_eq!((a.wakes(), b.wakes()), (1, 0));
+            drop(first);
+        } else {
+            thread::scope(|scope| {
+                scope.spawn(|| drop((start.wait(), first)));
+                drop((start.wait(), guard));
+            });
+        }
         assert_eq!(b.wakes(), 1);
         drop(b.finish(second));
     }
 }
 
 #[test]
-fn an_unpolled_head_keeps_its_turn_until_it_is_dropped() {
-    let (mutex, a, b) = (Mutex::new(()), Task::new(), Task::new());
-    let guard = mutex.try_lock().unwrap();
-    let (first, second) = (a.queue(mutex.lock()), b.queue(mutex.lock()));
-    drop(guard);
-    let second = b.queue(second);
-    assert_eq!(b.wakes(), 0);
-    drop(first);
-    assert_eq!(b.wakes(), 1);
-    drop(b.finish(second));
-}
-
-#[test]
-fn relocking_goes_behind_a_waiter() {
+fn a_future_takes_its_place_at_its_first_poll_and_relocking_goes_behind_it() {
     let (mutex, task) = (Mutex::new(()), Task::new());
-    let guard = mutex.try_lock().unwrap();
-    let waiter = task.queue(mutex.lock());
+    let (made_first, guard) = (mutex.lock(), mutex.try_lock().unwrap());
+    let [first, second] = [mutex.lock(), made_first].map(|wait| task.queue(wait));
     drop(guard);
     assert!(mutex.try_lock().is_err());
     let again = task.queue(mutex.lock());
-    drop(task.finish(waiter));
-    drop(task.finish(again));
-}
-
-#[test]
-fn a_future_takes_its_place_when_it_is_first_polled() {
-    let (mutex, task) = (Mutex::new(()), Task::new());
-    let made_first = mutex.lock();
-    let guard = mutex.try_lock().unwrap();
-    let polled_first = task.queue(mutex.lock());
-    let made_first = task.queue(made_first);
-    drop(guard);
-    drop(task.finish(polled_first));
-    drop(task.finish(made_first));
-}
-
-#[test]
-fn a_mutex_may_move_with_aborted_nodes_in_its_queue() {
-    let (mutex, task) = (Mutex::new(7), Task::new());
-    leave_cancelled_waits(&mutex, 1);
-    let moved = Box::new(mutex);
-    assert_eq!(*task.finish(moved.lock()), 7);
+    [first, second, again].into_iter().for_each(|wait| drop(task.finish(wait)));
 }
 
 #[test]
@@ -127,23 +72,39 @@ fn a_forgotten_guard_or_future_blocks_the_lock_but_not_the_data() {
 }
 
 #[test]
-fn it_runs_on_another_executor() {
-    let mutex = Arc::new(Mutex::new(0));
-    let add = async || {
-        for _ in 0..many(5_000) {
-            let mut guard = futures::select! {
-                guard = mutex.lock() => guard,
+fn it_runs_on_another_executor_and_on_plain_threads() {
+    for mutex in [Mutex::new(0), Mutex::barging(0)].map(Arc::new) {
+        let add = async || {
+            futures::select! {
+                mut guard = mutex.lock() => *guard += 1,
                 () = futures::future::pending() => unreachable!(),
-            };
-            *guard += 1;
-            drop(guard);
+            }
             *Arc::clone(&mutex).lock_owned().await += 1;
-        }
-    };
-    thread::scope(|scope| {
-        for _ in 0..4 {
-            scope.spawn(|| block_on(add()));
-        }
-    });
-    assert_eq!(*block_on(mutex.lock()), 8 * many(5_000));
+        };
+        let on_four_threads = |work: &(dyn Fn() + Sync)| {
+            let repeat = || (0..many(5_000)).for_each(|_| work());
+            thread::scope(|scope| (0..4).for_each(|_| _ = scope.spawn(repeat)));
+            std::mem::take(&mut *block_on(mutex.lock()))
+        };
+        assert_eq!(on_four_threads(&|| block_on(add())), 8 * many(5_000));
+        #[cfg(feature = "std")]
+        assert_eq!(
+            on_four_threads(&|| (0..2).for_each(|_| *mutex.blocking_lock() += 1)),
+            8 * many(5_000)
+        );
+    }
+}
+
+/// `tests/compile_fail.md` has the programs that these two refuse.
+#[test]
+fn remap_narrows_an_owned_guard_and_keeps_the_lock() {
+    let mutex = Arc::new(Mutex::new((0, vec![1, 2, 3])));
+    let list = OwnedMutexGuard::map(mutex.clone().try_lock_owned().unwrap(), |all| &mut all.1);
+    let tail = OwnedMappedMutexGuard::remap(list, |list| &mut list[1..]);
+    let tail = OwnedMappedMutexGuard::try_remap(tail, |tail| tail.get_mut(2)).unwrap_err();
+    let mut last = OwnedMappedMutexGuard::try_remap(tail, |tail| tail.last_mut()).unwrap();
+    *last = 4;
+    assert!(mutex.try_lock().is_err());
+    drop(last);
+    assert_eq!(mutex.try_lock().unwrap().1, [1, 2, 4]);
 }

@@ -1,19 +1,12 @@
 //! Random calls must give the lock to the same caller as a plain list does, and for a FIFO mutex
 //! as tokio's does.
 
-use std::any::Any;
-use std::collections::VecDeque;
-use std::sync::Arc;
-use std::task::Poll;
+use std::{any::Any, collections::VecDeque};
 
-use futures::FutureExt;
 use futures::future::LocalBoxFuture;
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
-use crate::task::Task;
-
-type Ours = abortable_mutex::Mutex<()>;
+use crate::prelude::*;
 
 const CALLERS: usize = 5;
 
@@ -142,31 +135,23 @@ impl Real {
 }
 
 fn calls() -> impl Strategy<Value = Vec<(usize, Call)>> {
-    let call = prop_oneof![
-        4 => Just(Call::Poll),
-        1 => Just(Call::PollWithNewWaker),
-        1 => Just(Call::TryLock),
-        3 => Just(Call::Drop),
-    ];
+    use Call::{Drop, Poll, PollWithNewWaker, TryLock};
+    let call =
+        prop::sample::select([&[Poll; 4][..], &[Drop; 3], &[PollWithNewWaker, TryLock]].concat());
     prop::collection::vec((0..CALLERS, call), 0..100)
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        cases: if cfg!(miri) { 2 } else { ProptestConfig::default().cases },
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(repeatable())]
 
     #[test]
     fn all_agree_on_who_acquires_when(calls in calls()) {
         let mut list = List::default();
         let mut reals = [
             real!(tokio::sync::Mutex::new, tokio::sync::Mutex::lock_owned),
-            real!(Ours::new, Ours::lock_owned),
-            real!(Ours::new, async |mutex| Ours::seat_owned(mutex).lock().await),
-            real!(Ours::new, async |mutex| Ours::reserved_seat_owned(mutex).lock().await),
+            real!(Mutex::new, Mutex::lock_owned),
+            real!(Mutex::new, async |mutex| Mutex::seat_owned(mutex).lock().await),
+            real!(Mutex::new, async |mutex| Mutex::reserved_seat_owned(mutex).lock().await),
         ];
         for (caller, call) in calls {
             let holds = list.call(caller, call);
@@ -181,8 +166,8 @@ proptest! {
     fn a_barging_mutex_agrees_with_its_list(calls in calls()) {
         let mut list = BargingList::default();
         let mut reals = [
-            real!(Ours::barging, Ours::lock_owned),
-            real!(Ours::barging, async |mutex| Ours::seat_owned(mutex).lock().await),
+            real!(Mutex::barging, Mutex::lock_owned),
+            real!(Mutex::barging, async |mutex| Mutex::seat_owned(mutex).lock().await),
         ];
         for (caller, call) in calls {
             // One who waits and also tries would be two callers.

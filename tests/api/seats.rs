@@ -1,29 +1,27 @@
 //! Ordinary and reserved seats.
 
-use std::mem::forget;
-use std::sync::Arc;
-use std::thread;
-
-use abortable_mutex::{Mutex, Seat};
-use futures::StreamExt;
 use futures::stream::FusedStream;
-use tokio::time::{Instant, sleep, timeout};
 
-use crate::ms;
-use crate::task::Task;
+use crate::prelude::*;
 
 pub type Kind = fn(&Mutex<()>) -> Seat<'_, ()>;
 
 pub const KINDS: [Kind; 2] = [Mutex::seat, Mutex::reserved_seat];
 
+/// Gives `test` a held mutex, its guard, a seat of each kind in turn, and some tasks.
+pub fn with_each_seat<const N: usize>(
+    new: fn(()) -> Mutex<()>,
+    test: impl for<'a> Fn(&'a Mutex<()>, MutexGuard<'a, ()>, Seat<'a, ()>, [Task; N]),
+) {
+    for (kind, mutex) in KINDS.map(|kind| (kind, new(()))) {
+        test(&mutex, mutex.try_lock().unwrap(), kind(&mutex), tasks());
+    }
+}
+
 #[test]
 fn a_seat_regains_its_place() {
-    for kind in KINDS {
-        let (mutex, a, b) = (Mutex::new(()), Task::new(), Task::new());
-        let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
-        let attempt = a.queue(seat.lock());
-        let behind = b.queue(mutex.lock());
-        drop(attempt);
+    with_each_seat(Mutex::new, |mutex, guard, mut seat, [a, b]| {
+        let behind = (a.queue(seat.lock()), b.queue(mutex.lock())).1;
         assert!(!seat.regained_place());
         assert_eq!(a.clones(), 0);
 
@@ -38,7 +36,7 @@ fn a_seat_regains_its_place() {
 
         drop(a.finish(seat.lock()));
         assert!(!seat.regained_place(), "a new attempt after a guard");
-    }
+    });
 }
 
 #[test]
@@ -75,9 +73,7 @@ fn a_reserved_seat_just_behind_an_ordinary_one_takes_its_place_at_once() {
 
 #[test]
 fn an_absent_seat_blocks_nobody_and_then_starts_from_the_back() {
-    for kind in KINDS {
-        let (mutex, a, b) = (Mutex::new(()), Task::new(), Task::new());
-        let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
+    with_each_seat(Mutex::new, |mutex, guard, mut seat, [a, b]| {
         drop(a.queue(seat.lock()));
         let (second, third) = (b.queue(mutex.lock()), b.queue(mutex.lock()));
         drop(guard);
@@ -89,17 +85,13 @@ fn an_absent_seat_blocks_nobody_and_then_starts_from_the_back() {
         drop(b.finish(third));
         drop(a.finish(attempt));
         assert!(!seat.regained_place());
-    }
+    });
 }
 
 #[test]
 fn a_newcomer_never_inherits_a_place_and_try_lock_passes_an_absent_seat() {
-    for kind in KINDS {
-        let (mutex, task) = (Mutex::new(()), Task::new());
-        let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
-        let attempt = task.queue(seat.lock());
-        let behind = task.queue(mutex.lock());
-        drop(attempt);
+    with_each_seat(Mutex::new, |mutex, guard, mut seat, [task]| {
+        let behind = (task.queue(seat.lock()), task.queue(mutex.lock())).1;
         let newcomer = task.queue(mutex.lock());
         drop(guard);
         let newcomer = task.queue(newcomer);
@@ -109,22 +101,21 @@ fn a_newcomer_never_inherits_a_place_and_try_lock_passes_an_absent_seat() {
         drop(task.queue(seat.lock()));
         drop(guard);
         assert!(mutex.try_lock().is_ok());
-    }
+    });
 }
 
 #[test]
 fn aborting_or_dropping_a_seat_whose_turn_has_come_passes_the_lock_on() {
-    for (kind, dropped) in KINDS.into_iter().flat_map(|kind| [(kind, true), (kind, false)]) {
+    for (kind, dropped) in pairs(KINDS, [true, false]) {
         let (mutex, a, b) = (Mutex::new(()), Task::new(), Task::new());
         let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
         assert!(seat.poll_lock(&mut a.cx()).is_pending());
         let behind = b.queue(mutex.lock());
         drop(guard);
         if dropped {
-            drop(seat);
+            drop(seat)
         } else {
-            seat.abort();
-            seat.abort();
+            (0..2).for_each(|_| seat.abort())
         }
         assert_eq!(b.wakes(), 1);
         drop(b.finish(behind));
@@ -153,14 +144,12 @@ fn a_forgotten_seat_is_harmless_even_if_the_mutex_moves() {
 
 #[test]
 fn a_forgotten_future_leaves_its_attempt_to_the_seat() {
-    for kind in KINDS {
-        let (mutex, task) = (Mutex::new(()), Task::new());
-        let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
+    with_each_seat(Mutex::new, |mutex, guard, mut seat, [task]| {
         forget(task.queue(seat.lock()));
         drop(guard);
         assert!(mutex.try_lock().is_err());
         drop(task.finish(seat.lock()));
-    }
+    });
 }
 
 #[test]
@@ -169,19 +158,22 @@ fn a_long_row_of_absent_seats_needs_no_stack() {
         for kind in KINDS {
             let (mutex, task) = (Mutex::new(()), Task::new());
             let guard = mutex.try_lock().unwrap();
-            let mut seats: Vec<_> = (0..crate::many(200_000)).map(|_| kind(&mutex)).collect();
+            let mut seats: Vec<_> = (0..many(200_000)).map(|_| kind(&mutex)).collect();
             seats.iter_mut().for_each(|seat| assert!(seat.poll_lock(&mut task.cx()).is_pending()));
             let last = task.queue(mutex.lock());
             seats.iter_mut().rev().for_each(Seat::abort);
             drop(guard);
-            drop(futures::executor::block_on(last));
+            drop(block_on(last));
         }
     };
     thread::Builder::new().stack_size(64 * 1024).spawn(body).unwrap().join().unwrap();
 }
 
 #[test]
-fn an_owned_seat_is_an_endless_stream_of_guards() {
+fn a_seat_shows_its_kind_and_an_owned_one_is_an_endless_stream_of_guards() {
+    let mutex = Arc::new(Mutex::new(()));
+    assert_eq!(format!("{:?}", mutex.seat()), "Seat { kind: Ordinary, .. }");
+    assert_eq!(format!("{:?}", mutex.reserved_seat_owned()), "OwnedSeat { kind: Reserved, .. }");
     for kind in [Mutex::seat_owned, Mutex::reserved_seat_owned] {
         let (mutex, task) = (Arc::new(Mutex::new(0)), Task::new());
         let mut seat = kind(Arc::clone(&mutex));
@@ -197,22 +189,12 @@ fn an_owned_seat_is_an_endless_stream_of_guards() {
     }
 }
 
-#[test]
-fn a_seat_shows_its_kind() {
-    let mutex = Arc::new(Mutex::new(()));
-    assert_eq!(format!("{:?}", mutex.seat()), "Seat { kind: Ordinary, .. }");
-    assert_eq!(format!("{:?}", mutex.reserved_seat_owned()), "OwnedSeat { kind: Reserved, .. }");
-}
-
 #[tokio::test(start_paused = true)]
 async fn a_select_whose_other_branch_takes_the_same_lock_finishes() {
     for kind in KINDS {
         let mutex = Arc::new(Mutex::new(()));
         let guard = Arc::clone(&mutex).lock_owned().await;
-        tokio::spawn(async move {
-            sleep(ms(10)).await;
-            drop(guard);
-        });
+        tokio::spawn(sleep(ms(10)).map(|()| drop(guard)));
         let mut seat = kind(&mutex);
         let work = async {
             tokio::select! {
@@ -228,8 +210,7 @@ async fn a_select_whose_other_branch_takes_the_same_lock_finishes() {
 /// Milliseconds until a task that retries on a 3 ms timeout is served, among 16 that each hold
 /// the lock for 5 ms in a loop. `None` if that takes many rounds.
 async fn served_after(kind: Option<Kind>, pause: bool) -> Option<u128> {
-    let mutex = Arc::new(Mutex::new(()));
-    let mut rivals = tokio::task::JoinSet::new();
+    let (mutex, mut rivals) = (Arc::new(Mutex::new(())), JoinSet::new());
     for mutex in std::iter::repeat_n(Arc::clone(&mutex), 16) {
         rivals.spawn(async move {
             loop {
@@ -249,7 +230,7 @@ async fn served_after(kind: Option<Kind>, pause: bool) -> Option<u128> {
             return Some(start.elapsed().as_millis());
         }
         if pause {
-            tokio::task::yield_now().await;
+            yield_now().await;
         }
     }
     None
@@ -257,10 +238,8 @@ async fn served_after(kind: Option<Kind>, pause: bool) -> Option<u128> {
 
 #[tokio::test(start_paused = true)]
 async fn a_retry_loop_is_served_within_one_round_through_a_seat() {
-    let one_round = Some(16 * 5 - 1);
     assert_eq!(served_after(None, false).await, None);
-    assert_eq!(served_after(Some(Mutex::seat), false).await, one_round);
-    assert_eq!(served_after(Some(Mutex::seat), true).await, one_round);
-    assert_eq!(served_after(Some(Mutex::reserved_seat), false).await, one_round);
-    assert_eq!(served_after(Some(Mutex::reserved_seat), true).await, one_round);
+    for (kind, pause) in pairs(KINDS, [false, true]) {
+        assert_eq!(served_after(Some(kind), pause).await, Some(16 * 5 - 1));
+    }
 }

@@ -1,21 +1,14 @@
 //! `try_lock` on real threads. `tests/loom/probes.rs` has the model.
 
-use std::sync::Barrier;
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::SeqCst;
-use std::thread;
-
-use abortable_mutex::Mutex;
-
-use crate::cancelled::leave_cancelled_waits;
+use crate::prelude::*;
 
 #[test]
 fn callers_never_all_fail_on_a_free_lock() {
-    const BATCH: usize = crate::many(10_000);
+    const BATCH: usize = many(10_000);
     for _ in 0..if cfg!(miri) { 1 } else { 10 } {
         let lanes: Vec<_> = (0..BATCH).map(|_| (Mutex::new(()), AtomicUsize::new(0))).collect();
         lanes.iter().enumerate().for_each(|(i, lane)| leave_cancelled_waits(&lane.0, i % 4));
-        let (start, arrived) = (Barrier::new(2), AtomicUsize::new(0));
+        let (start, arrived) = (std::sync::Barrier::new(2), AtomicUsize::new(0));
         let work = || {
             start.wait();
             for (index, (mutex, jobs)) in lanes.iter().enumerate() {

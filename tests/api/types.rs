@@ -9,36 +9,34 @@ use abortable_mutex as ours;
 use futures::future::FusedFuture;
 use tokio::sync as tokios;
 
-/// Whether a type has a trait. The inherent constant wins where its bound holds.
-macro_rules! has {
-    ($type:ty, $trait:path) => {{
-        struct Probe<T>(PhantomData<T>);
-        #[allow(dead_code)]
-        trait Otherwise {
-            const HAS: bool = false;
-        }
-        impl<T> Otherwise for Probe<T> {}
-        #[allow(dead_code)]
-        impl<T: $trait> Probe<T> {
-            const HAS: bool = true;
-        }
-        <Probe<$type>>::HAS
-    }};
-}
+pub type SyncOnly = std::sync::MutexGuard<'static, u8>;
 
-macro_rules! auto_traits {
-    ($type:ty) => {
-        [
-            has!($type, Send),
-            has!($type, Sync),
-            has!($type, Unpin),
-            has!($type, UnwindSafe),
-            has!($type, RefUnwindSafe),
-        ]
+/// Tells which traits a type has, even one with no name: an inherent method wins where its bound
+/// holds.
+pub struct Probe<T: ?Sized>(pub PhantomData<T>);
+
+macro_rules! probes {
+    ($($method:ident: $trait:ident),+) => {
+        pub trait Otherwise {
+            $(fn $method(&self) -> bool { false })+
+        }
+        impl<T: ?Sized> Otherwise for Probe<T> {}
+        $(impl<T: ?Sized + $trait> Probe<T> {
+            pub fn $method(&self) -> bool { true }
+        })+
     };
 }
 
-type SyncOnly = std::sync::MutexGuard<'static, u8>;
+probes!(send: Send, sync: Sync, unpin: Unpin, unwind: UnwindSafe, ref_unwind: RefUnwindSafe);
+
+macro_rules! auto_traits {
+    (of $probe:expr) => {{
+        let it = $probe;
+        [it.send(), it.sync(), it.unpin(), it.unwind(), it.ref_unwind()]
+    }};
+    ($type:ty) => { auto_traits!(of Probe::<$type>(PhantomData)) };
+}
+pub(crate) use auto_traits;
 
 #[test]
 fn auto_traits_are_tokios() {
@@ -77,18 +75,19 @@ fn futures_and_seats_are_send_and_sync_for_data_that_is_send_and_always_unpin() 
             ] {
                 assert_eq!(traits[..3], $expected);
             }
-            #[cfg(feature = "tokio")]
-            assert_eq!(auto_traits!(ours::LockTimeout<'static, $data>)[..2], $expected[..2]);
-            #[cfg(feature = "tokio")]
-            assert_eq!(auto_traits!(ours::OwnedLockTimeout<$data>)[..2], $expected[..2]);
-            #[cfg(feature = "tokio-util")]
-            assert_eq!(auto_traits!(ours::OwnedLockUntilCancelled<$data>)[..2], $expected[..2]);
-            #[cfg(feature = "tokio-util")]
-            assert_eq!(
-                auto_traits!(ours::LockUntilCancelled<'static, 'static, $data>)[..2],
-                $expected[..2]
-            );
-            assert_eq!(auto_traits!(ours::RobustMutex<$data>)[..2], $expected[..2]);
+            for traits in [
+                #[cfg(feature = "tokio")]
+                auto_traits!(ours::LockTimeout<'static, $data>),
+                #[cfg(feature = "tokio")]
+                auto_traits!(ours::OwnedLockTimeout<$data>),
+                #[cfg(feature = "tokio-util")]
+                auto_traits!(ours::OwnedLockUntilCancelled<$data>),
+                #[cfg(feature = "tokio-util")]
+                auto_traits!(ours::LockUntilCancelled<'_, '_, $data>),
+                auto_traits!(ours::RobustMutex<$data>),
+            ] {
+                assert_eq!(traits[..2], $expected[..2]);
+            }
         };
     }
     check!((Cell<u8>, PhantomPinned), [true, true, true]);
@@ -96,20 +95,16 @@ fn futures_and_seats_are_send_and_sync_for_data_that_is_send_and_always_unpin() 
 }
 
 #[test]
-fn a_mutex_and_its_guards_are_two_words() {
+fn a_mutex_and_its_guards_are_two_words_and_diagnostics_that_are_off_take_no_room() {
     let two_words = 2 * size_of::<usize>();
-    #[cfg(not(any(feature = "diagnostics", feature = "tracing")))]
-    assert_eq!(size_of::<ours::Mutex<()>>(), two_words);
+    if cfg!(not(any(feature = "diagnostics", feature = "tracing"))) {
+        assert_eq!(size_of::<ours::Mutex<()>>(), two_words);
+        assert_eq!(size_of::<ours::Lock<'_, u8>>(), 7 * size_of::<usize>());
+        #[cfg(feature = "std")]
+        assert_eq!(size_of::<ours::LockTimeoutError>(), 0);
+    }
     assert_eq!(size_of::<ours::MutexGuard<'_, u8>>(), two_words);
     assert_eq!(size_of::<Option<ours::OwnedMutexGuard<u8>>>(), two_words);
-}
-
-#[cfg(not(any(feature = "diagnostics", feature = "tracing")))]
-#[test]
-fn diagnostics_that_are_off_take_no_room() {
-    assert_eq!(size_of::<ours::Lock<'_, u8>>(), 7 * size_of::<usize>());
-    #[cfg(feature = "std")]
-    assert_eq!(size_of::<ours::LockTimeoutError>(), 0);
 }
 
 #[test]

@@ -1,19 +1,9 @@
 //! Wakers that change, and wakers that misbehave.
 
-use std::any::Any;
-use std::cell::RefCell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Arc;
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::SeqCst;
-use std::task::{Context, Poll, Waker};
+use std::{any::Any, cell::RefCell};
 
-use abortable_mutex::{Mutex, OwnedMutexGuard};
-use futures::{FutureExt, StreamExt};
-
-use crate::CONSTRUCTORS;
-use crate::hook::{Event, hooked_waker};
-use crate::task::Task;
+use crate::prelude::*;
 
 type Waiter = Box<dyn FnMut(&mut Context<'_>) -> Poll<OwnedMutexGuard<()>>>;
 type Kind = fn(Arc<Mutex<()>>) -> Waiter;
@@ -36,13 +26,13 @@ const KINDS: [Kind; 3] = [
 
 /// Each kind of waiter, with a mutex of each kind.
 fn cases() -> impl Iterator<Item = (Kind, Arc<Mutex<()>>)> {
-    KINDS.into_iter().flat_map(|kind| CONSTRUCTORS.map(|new| (kind, Arc::new(new(())))))
+    pairs(KINDS, CONSTRUCTORS).map(|(kind, new)| (kind, Arc::new(new(()))))
 }
 
 #[test]
 fn only_the_latest_waker_is_woken_and_the_place_is_kept() {
     for (kind, mutex) in cases() {
-        let [old, new, b] = [(); 3].map(|()| Task::new());
+        let [old, new, b] = tasks();
         let guard = mutex.try_lock().unwrap();
         let mut first = kind(Arc::clone(&mutex));
         assert!(first(&mut old.cx()).is_pending());
@@ -57,30 +47,22 @@ fn only_the_latest_waker_is_woken_and_the_place_is_kept() {
 }
 
 #[test]
-fn polling_again_and_again_wakes_nobody() {
+fn a_cancel_drops_the_waker_at_once_and_polling_again_and_again_wakes_nobody() {
     for (kind, mutex) in cases() {
-        let guard = mutex.try_lock().unwrap();
+        let (guard, task, mut waiter) =
+            (mutex.try_lock().unwrap(), Task::new(), kind(mutex.clone()));
+        assert!(waiter(&mut task.cx()).is_pending() && task.clones() == 1);
+        drop(waiter);
+        assert_eq!((task.clones(), task.wakes()), (0, 0));
+
         let mut waiters = [(); 3].map(|()| (Task::new(), kind(Arc::clone(&mutex))));
-        for index in (0..3).cycle().take(crate::many(300)) {
+        for index in (0..3).cycle().take(many(300)) {
             let (task, waiter) = &mut waiters[index];
             assert!(waiter(&mut task.cx()).is_pending());
         }
         assert_eq!(waiters.each_ref().map(|(task, _)| task.wakes()), [0, 0, 0]);
         drop(guard);
         assert_eq!(waiters.each_ref().map(|(task, _)| task.wakes()), [1, 0, 0]);
-    }
-}
-
-#[test]
-fn a_cancelled_waiter_drops_its_waker_at_once() {
-    for (kind, mutex) in cases() {
-        let task = Task::new();
-        let _guard = mutex.try_lock().unwrap();
-        let mut waiter = kind(Arc::clone(&mutex));
-        assert!(waiter(&mut task.cx()).is_pending());
-        assert_eq!(task.clones(), 1);
-        drop(waiter);
-        assert_eq!((task.clones(), task.wakes()), (0, 0));
     }
 }
 
@@ -92,7 +74,7 @@ fn a_waker_that_panics_in_the_release_does_not_strand_the_next_waiter() {
     let mut first = mutex.lock();
     assert!(first.poll_unpin(&mut Context::from_waker(&panics)).is_pending());
     let second = b.queue(mutex.lock());
-    crate::panic_of(|| drop(guard));
+    panic_of(|| drop(guard));
     drop(first);
     assert_eq!(b.wakes(), 1);
     drop(b.finish(second));
@@ -105,8 +87,7 @@ fn a_reserved_seat_whose_waker_panics_as_it_joins_has_reserved_nothing() {
         let panics = hooked_waker(|event| assert_ne!(event, Event::Clone));
         let (guard, mut seat) = (mutex.try_lock().unwrap(), mutex.reserved_seat());
         let mut attempt = seat.lock();
-        let poll = AssertUnwindSafe(|| attempt.poll_unpin(&mut Context::from_waker(&panics)));
-        assert!(catch_unwind(poll).is_err());
+        panic_of(|| attempt.poll_unpin(&mut Context::from_waker(&panics)));
         let other = b.queue(mutex.lock());
         drop(attempt);
         let attempt = a.queue(seat.lock());
@@ -198,12 +179,9 @@ fn survives(mutex: Mutex<()>, kind: Kind, cancel: bool, mischief: Mischief, nth:
 fn a_waker_may_panic_or_use_the_mutex_at_any_point() {
     use Mischief::*;
     for mischief in [Panic, ReleaseTheGuard, CancelTheWaiterAhead, CancelTheWaiterBehind, TryLock] {
-        for (kind, cancel) in KINDS.into_iter().flat_map(|kind| [(kind, true), (kind, false)]) {
-            for new in CONSTRUCTORS {
-                let points =
-                    (0..).take_while(|&nth| survives(new(()), kind, cancel, mischief, nth)).count();
-                assert!(points >= 4, "two wakers were each cloned, and dropped or woken");
-            }
+        for ((kind, cancel), new) in pairs(pairs(KINDS, [true, false]), CONSTRUCTORS) {
+            let points = (0..).take_while(|&nth| survives(new(()), kind, cancel, mischief, nth));
+            assert!(points.count() >= 4, "two wakers were each cloned, and dropped or woken");
         }
     }
 }

@@ -35,3 +35,11 @@ pub fn panic_of<R>(body: impl FnOnce() -> R) -> String {
         Err(panic) => (*panic.downcast::<&str>().expect("a message")).to_owned(),
     }
 }
+
+/// Each of `first` with each of `second`.
+pub fn pairs<A: Copy, B: Copy, const N: usize>(
+    first: impl IntoIterator<Item = A>,
+    second: [B; N],
+) -> impl Iterator<Item = (A, B)> {
+    first.into_iter().flat_map(move |a| second.map(|b| (a, b)))
+}

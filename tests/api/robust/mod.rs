@@ -1,25 +1,25 @@
 //! `RobustMutex`.
 
-mod inspect;
+mod guards;
 mod repair;
-mod sync;
 mod update;
 
-use std::sync::Arc;
-
-use abortable_mutex::{Interrupted, RobustMutex};
-use futures::pending;
-
-use crate::panic_of;
-use crate::task::Task;
+use crate::prelude::*;
 
 /// Both kinds of mutex.
 fn both<T: Clone>(data: T) -> [Arc<RobustMutex<T>>; 2] {
     [RobustMutex::new(data.clone()), RobustMutex::barging(data)].map(Arc::new)
 }
 
-pub fn read(mutex: &RobustMutex<u8>) -> Result<u8, Interrupted> {
+fn read(mutex: &RobustMutex<u8>) -> Result<u8, Interrupted> {
     Task::new().finish(Box::pin(mutex.run(async |data| *data)))
+}
+
+/// The line of the caller's file that `error` blames.
+#[track_caller]
+fn line_of(error: Interrupted) -> u32 {
+    assert_eq!(error.location().file(), std::panic::Location::caller().file());
+    error.location().line()
 }
 
 async fn three_awaits(data: &mut u8) {
@@ -42,8 +42,7 @@ fn a_section_cancelled_at_each_await_in_turn_is_reported() {
             4 => assert_eq!(read(&mutex), Ok(10)),
             _ => {
                 let error = read(&mutex).unwrap_err();
-                assert!(error.is_cancelled() && !error.is_panic());
-                assert_eq!((error.location().file(), error.location().line()), (file!(), line));
+                assert!(error.is_cancelled() && !error.is_panic() && line_of(error) == line);
                 let at = error.location();
                 let expected = format!("the critical section started at {at} was cancelled");
                 assert_eq!(error.to_string(), expected);
@@ -58,32 +57,34 @@ fn a_section_cancelled_at_each_await_in_turn_is_reported() {
 }
 
 #[test]
-fn a_panic_is_reported_wherever_it_comes() {
-    let (mutex, task) = (RobustMutex::new(0), Task::new());
-    let check = || {
-        let error = read(&mutex).unwrap_err();
-        assert!(error.is_panic() && !error.is_cancelled());
-        assert!(error.to_string().ends_with(" panicked"));
-        task.finish(Box::pin(mutex.repair(async |_| ())));
-    };
-    panic_of(|| task.finish(Box::pin(mutex.run(async |_| panic!("at once")))));
-    check();
-    let later = task.queue(Box::pin(mutex.run(async |_| {
-        pending!();
-        panic!("after an await")
-    })));
-    panic_of(|| task.finish(later));
-    check();
-}
+fn a_panic_is_blamed_only_on_a_section_that_began_before_it_and_was_running() {
+    struct LocksAsItDrops<'a>(&'a RobustMutex<u8>);
 
-#[test]
-fn a_section_dropped_by_an_unrelated_panic_was_cancelled() {
+    impl Drop for LocksAsItDrops<'_> {
+        fn drop(&mut self) {
+            drop(Task::new().finish(self.0.lock_for_repair()));
+        }
+    }
+
+    fn panic_with<T>(_held: T) {
+        panic!("with it held")
+    }
+
     let (mutex, task) = (RobustMutex::new(0), Task::new());
-    panic_of(|| {
-        let _section = task.queue(Box::pin(mutex.run(three_awaits)));
-        panic!("elsewhere")
-    });
-    assert!(read(&mutex).unwrap_err().is_cancelled());
+    let is_blamed = |body: &dyn Fn()| {
+        panic_of(body);
+        let error = read(&mutex).unwrap_err();
+        assert_ne!(error.is_panic(), error.is_cancelled());
+        assert_eq!(error.to_string().ends_with(" panicked"), error.is_panic());
+        task.finish(Box::pin(mutex.repair(async |_| ())));
+        error.is_panic()
+    };
+    let later = || Box::pin(mutex.run(async |_| (pending!(), panic_with(0))));
+    assert!(is_blamed(&|| _ = task.finish(Box::pin(mutex.run(async |_| panic!("at once"))))));
+    assert!(is_blamed(&|| _ = task.finish(task.queue(later()))));
+    assert_eq!(is_blamed(&|| panic_with(task.finish(mutex.lock()))), cfg!(feature = "std"));
+    assert!(!is_blamed(&|| panic_with(task.queue(Box::pin(mutex.run(three_awaits))))));
+    assert!(!is_blamed(&|| panic_with(LocksAsItDrops(&mutex))));
 }
 
 #[test]
@@ -109,7 +110,7 @@ fn a_waiter_learns_of_the_interruption_and_only_a_finished_repair_clears_it() {
 
     let (repair, line) = (mutex.repair(three_awaits), line!());
     drop(task.queue(Box::pin(repair)));
-    assert_eq!(read(&mutex).unwrap_err().location().line(), line);
+    assert_eq!(line_of(read(&mutex).unwrap_err()), line);
     assert_eq!(task.finish(Box::pin(mutex.repair(async |data| std::mem::take(data)))), 2);
     assert_eq!(read(&mutex), Ok(0));
 }
@@ -120,7 +121,7 @@ async fn a_section_borrows_its_surroundings_inside_a_spawned_task() {
     let task = tokio::spawn(async move {
         let (text, mut seen) = (String::from("abc"), Vec::new());
         let section = mutex.run(async |data| {
-            tokio::task::yield_now().await;
+            yield_now().await;
             data[0] = text.len();
             seen.push(data[0]);
         });
@@ -129,18 +130,6 @@ async fn a_section_borrows_its_surroundings_inside_a_spawned_task() {
         seen
     });
     assert_eq!(task.await.unwrap(), [3, 6]);
-}
-
-#[test]
-fn a_section_is_stored_at_most_twice() {
-    let (mutex, capture) = (RobustMutex::new(0), [1_u8; 4_096]);
-    let section = async move |data: &mut u8| {
-        pending!();
-        *data = capture[usize::from(*data)];
-    };
-    let limit = 2 * capture.len() + 256;
-    assert!(size_of_val(&mutex.run(section)) <= limit);
-    assert!(size_of_val(&mutex.repair(section)) <= limit);
 }
 
 #[test]
@@ -153,8 +142,12 @@ fn construction_and_formatting() {
 }
 
 #[test]
-fn the_mark_costs_two_words_in_the_mutex_and_one_in_a_guard_that_can_write() {
-    use abortable_mutex::*;
+fn a_section_is_stored_at_most_twice_and_the_mark_costs_two_words_or_one_in_a_guard() {
+    let (mutex, capture) = (RobustMutex::new(0), [1_u8; 4_096]);
+    let section = async move |data: &mut u8| *data = (pending!(), capture[usize::from(*data)]).1;
+    let limit = 2 * capture.len() + 256;
+    assert!(size_of_val(&mutex.run(section)) <= limit);
+    assert!(size_of_val(&mutex.repair(section)) <= limit);
 
     let word = size_of::<usize>();
     assert_eq!(size_of::<RobustMutex<usize>>(), size_of::<Mutex<[usize; 3]>>());

@@ -1,15 +1,6 @@
 //! What a repair, and the owner of a `RobustMutex`, can learn of the mark.
 
-use std::sync::Arc;
-
-use abortable_mutex::{OwnedRobustGuard, RobustGuard, RobustMutex};
-use futures::pending;
-use tokio::sync::Barrier;
-use tokio::task::JoinSet;
-
-use super::{both, read};
-use crate::panic_of;
-use crate::task::Task;
+use super::*;
 
 /// The loop in the docs of `RobustMutex::repair`, with a pause before it repairs.
 async fn append(buffer: &RobustMutex<Vec<u8>>, byte: u8, pause: impl AsyncFn()) {
@@ -43,7 +34,7 @@ fn a_late_repair_keeps_what_was_written_since_the_first() {
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn three_tasks_that_saw_the_same_error_lose_no_write() {
     for buffer in (0..if cfg!(miri) { 1 } else { 20 }).flat_map(|_| marked_buffers()) {
-        let (all_have_failed, mut tasks) = (Arc::new(Barrier::new(3)), JoinSet::new());
+        let (all_have_failed, mut tasks) = (Arc::new(tokio::sync::Barrier::new(3)), JoinSet::new());
         for byte in 1..=3 {
             let (buffer, barrier) = (Arc::clone(&buffer), Arc::clone(&all_have_failed));
             tasks.spawn(async move {
@@ -76,7 +67,7 @@ fn a_repair_and_the_owner_see_the_error_that_callers_get() {
             drop(guard);
 
             let second = read(&mutex).unwrap_err();
-            assert_eq!((second.location().line(), second.is_panic()), (line, false));
+            assert_eq!((line_of(second), second.is_panic()), (line, false));
             let guard = task.finish(Arc::clone(&mutex).lock_owned_for_repair());
             assert_eq!(OwnedRobustGuard::interruption(&guard), Some(second));
             OwnedRobustGuard::finish(guard);
@@ -93,6 +84,6 @@ fn a_repair_and_the_owner_see_the_error_that_callers_get() {
 #[cfg_attr(miri, ignore = "leaks on purpose")]
 fn the_owner_learns_of_a_guard_that_was_leaked() {
     let mut mutex = RobustMutex::new(0);
-    std::mem::forget(mutex.try_lock());
+    forget(mutex.try_lock());
     assert!(mutex.interruption().unwrap().is_cancelled());
 }

@@ -1,38 +1,17 @@
-//! `RobustMutex::update`.
+//! `update` and `run_fallible`.
 
-use std::borrow::Cow;
-use std::fmt::Debug;
-use std::sync::Arc;
-
-use abortable_mutex::{InspectGuard, RobustGuard, RobustMutex};
-use futures::FutureExt;
-use tokio::task::{JoinSet, yield_now};
-
-use super::{both, read};
-use crate::panic_of;
-use crate::task::Task;
+use super::*;
 
 #[test]
-fn a_closure_that_returns_has_finished_even_with_an_error() {
+fn an_error_finishes_but_a_panic_marks_and_the_next_closure_does_not_run() {
     for mutex in both(0) {
-        let update = mutex.update(|data| {
-            *data += 1;
-            Err::<(), _>("its own")
-        });
-        assert_eq!(Task::new().finish(Box::pin(update)), Ok(Err("its own")));
-        assert_eq!(read(&mutex), Ok(1));
-    }
-}
-
-#[test]
-fn a_panic_marks_and_the_next_closure_does_not_run() {
-    for mutex in both(0) {
+        let fails = mutex.update(|data| Err::<(), _>(std::mem::replace(data, 1)));
+        assert_eq!((Task::new().finish(Box::pin(fails)), read(&mutex)), (Ok(Err(0)), Ok(1)));
         let (update, line) = (Box::pin(mutex.update(|_| panic!("midway"))), line!());
         assert_eq!(panic_of(|| Task::new().finish(update)), "midway");
         let error = Task::new().finish(Box::pin(mutex.update(|data| *data = 9))).unwrap_err();
-        assert!(error.is_panic());
-        assert_eq!((error.location().file(), error.location().line()), (file!(), line));
-        assert_eq!(Arc::into_inner(mutex).unwrap().into_inner(), 0);
+        assert!(error.is_panic() && line_of(error) == line);
+        assert_eq!(Arc::into_inner(mutex).unwrap().into_inner(), 1);
     }
 }
 
@@ -67,25 +46,62 @@ async fn under_cancellation_it_counts_exactly_the_calls_that_returned() {
     }
 }
 
-#[tokio::test(flavor = "multi_thread", worker_threads = 1)]
-async fn it_and_inspect_can_be_spawned_on_data_whose_type_has_a_lifetime() {
-    // Not a generic function, which would hide the lifetime from the compiler.
-    macro_rules! spawned {
-        ($type:ty, $mutex:expr, $shown:expr) => {
-            let mutex: Arc<RobustMutex<$type>> = Arc::new($mutex);
-            let task = tokio::spawn(async move {
-                let guard = mutex.inspect().await?;
-                yield_now().await;
-                RobustGuard::finish(InspectGuard::begin(guard));
-                drop(tokio::spawn(Arc::clone(&mutex).inspect_owned()).await.unwrap()?);
-                let mut shown = String::new();
-                mutex.update(|data| shown = format!("{data:?}")).await.map(|()| shown)
-            });
-            assert_eq!(task.await.unwrap().unwrap(), $shown);
-        };
+#[derive(Debug, PartialEq)]
+enum Refusal {
+    Backend,
+    Marked(Interrupted),
+}
+
+impl From<Interrupted> for Refusal {
+    fn from(mark: Interrupted) -> Self {
+        Self::Marked(mark)
     }
-    spawned!(Box<dyn Debug + Send>, RobustMutex::new(Box::new(1)), "1");
-    spawned!(dyn Debug + Send, RobustMutex::new(2), "2");
-    spawned!(Vec<&'static str>, RobustMutex::new(vec!["a"]), r#"["a"]"#);
-    spawned!(Cow<'static, str>, RobustMutex::barging("b".into()), r#""b""#);
+}
+
+#[tokio::test]
+async fn an_error_from_a_fallible_section_marks_the_mutex() {
+    for accounts in both([10, 0]) {
+        let line = line!() + 2;
+        let transfer = |backend: Result<(), Refusal>| {
+            accounts.run_fallible(async move |accounts| {
+                accounts[0] -= 3;
+                yield_now().await;
+                backend?;
+                accounts[1] += 3;
+                Ok(accounts[1])
+            })
+        };
+        assert_eq!(transfer(Ok(())).await, Ok(3));
+        assert_eq!(transfer(Err(Refusal::Backend)).await, Err(Refusal::Backend));
+
+        let mark = accounts.inspect().await.unwrap_err();
+        assert!(mark.is_cancelled() && mark.to_string().ends_with(" returned an error"));
+        assert_eq!(line_of(mark), line);
+        assert_eq!(transfer(Ok(())).await, Err(Refusal::Marked(mark)));
+        assert_eq!(accounts.repair(async |accounts| *accounts).await, [4, 3]);
+
+        drop(Task::new().queue(Box::pin(transfer(Ok(())))));
+        assert!(accounts.inspect().await.unwrap_err().to_string().ends_with(" was cancelled"));
+    }
+}
+
+#[tokio::test]
+async fn lines_written_for_a_plain_mutex_mark_a_robust_one_and_their_replacements_do_not() {
+    let mut counts: [_; 3] = std::array::from_fn(|_| RobustMutex::new(0));
+    *counts[0].lock().await.unwrap() += 1;
+    assert!(counts[1].try_lock().is_ok());
+    counts[2].update(|n| *n += 1).await.unwrap();
+    assert!(counts[2].inspect().await.is_ok());
+    assert_eq!(counts.each_mut().map(|count| count.interruption().is_some()), [true, true, false]);
+}
+
+#[cfg(feature = "std")]
+#[test]
+fn an_interruption_is_not_an_io_error_that_callers_retry() {
+    let mut mutex = RobustMutex::new(());
+    drop(mutex.try_lock());
+    let mark = mutex.interruption().unwrap();
+    let error = std::io::Error::from(mark);
+    assert_eq!(error.kind(), std::io::ErrorKind::Other);
+    assert_eq!(error.downcast::<Interrupted>().unwrap(), mark);
 }

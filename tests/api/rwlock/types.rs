@@ -3,7 +3,6 @@
 use std::any::type_name;
 use std::cell::Cell;
 use std::marker::{PhantomData, PhantomPinned};
-use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -12,37 +11,10 @@ use tokio::sync as tokios;
 
 use super::{FREE, Lock, locks, room};
 use crate::task::Task;
-
-type SyncOnly = std::sync::MutexGuard<'static, u8>;
-
-/// Tells which traits a type has, even one with no name: an inherent method wins where its bound
-/// holds.
-struct Probe<T: ?Sized>(PhantomData<T>);
+use crate::types::{Otherwise, Probe, SyncOnly, auto_traits};
 
 fn result_of<A, T>(_: impl FnOnce(A) -> T) -> Probe<T> {
     Probe(PhantomData)
-}
-
-macro_rules! probes {
-    ($($method:ident: $trait:ident),+) => {
-        trait Otherwise {
-            $(fn $method(&self) -> bool { false })+
-        }
-        impl<T: ?Sized> Otherwise for Probe<T> {}
-        $(impl<T: ?Sized + $trait> Probe<T> {
-            fn $method(&self) -> bool { true }
-        })+
-    };
-}
-
-probes!(send: Send, sync: Sync, unpin: Unpin, unwind: UnwindSafe, ref_unwind: RefUnwindSafe);
-
-macro_rules! auto_traits {
-    (of $probe:expr) => {{
-        let it = $probe;
-        [it.send(), it.sync(), it.unpin(), it.unwind(), it.ref_unwind()]
-    }};
-    ($type:ty) => { auto_traits!(of Probe::<$type>(PhantomData)) };
 }
 
 macro_rules! auto_traits_of {

@@ -1,0 +1,242 @@
+//! The guards of a `RobustMutex`: those that are a section, and those that only look.
+
+use super::*;
+
+type Failure = Box<dyn std::error::Error + Send + Sync>;
+type Pair = [Arc<RobustMutex<u8>>; 2];
+
+fn accounts() -> impl Iterator<Item = Pair> {
+    both(2).into_iter().zip(both(0)).map(Into::into)
+}
+
+macro_rules! either_guard {
+    ($name:ident, $guard:ident, $section:ident, $handle:expr, [$lock:ident, $repair:ident, $inspect:ident]) => {
+        mod $name {
+            use super::*;
+
+            #[test]
+            fn only_finish_ends_a_section_cleanly_and_only_a_finished_repair_clears_the_mark() {
+                let (mutex, task) = (Arc::new(RobustMutex::new(0)), Task::new());
+                let repair = || $handle(&mutex).$repair();
+                let mut guard = task.finish($handle(&mutex).$lock()).unwrap();
+                *guard += 1;
+                assert_eq!(format!("{guard:?} {guard:>2}"), "1  1");
+                drop(task.queue($handle(&mutex).$lock()));
+                let chosen = task.queue(repair());
+                $section::finish(guard);
+                drop(chosen);
+                assert_eq!((read(&mutex), Arc::strong_count(&mutex)), (Ok(1), 1));
+
+                for _marked in [false, true] {
+                    *task.finish(repair()) += 1;
+                    assert!(read(&mutex).is_err());
+                }
+                $section::finish(task.finish(repair()));
+                assert_eq!(read(&mutex), Ok(3));
+
+                let (lock, line) = ($handle(&mutex).$lock(), line!());
+                let waiter = (task.finish(lock), task.queue($handle(&mutex).$lock())).1;
+                let error = task.finish(waiter).unwrap_err();
+                assert!(error.is_cancelled() && !error.is_panic() && line_of(error) == line);
+                assert!(error.to_string().ends_with(" was cancelled, or ended without `finish`"));
+                assert_eq!(read(&mutex), Err(error));
+            }
+
+            async fn look_up(table: Arc<RobustMutex<[u8; 2]>>, key: usize) -> Result<u8, Failure> {
+                let table = $handle(&table).$inspect().await?;
+                yield_now().await;
+                Ok(*table.get(key).ok_or("not found")?)
+            }
+
+            #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+            async fn a_lookup_that_returns_early_leaves_later_requests_working() {
+                for table in both([7, 8]) {
+                    let requests =
+                        [5, 0, 5, 1].map(|key| tokio::spawn(look_up(table.clone(), key)));
+                    let expected = [Err("not found"), Ok(7), Err("not found"), Ok(8)];
+                    for (request, expected) in requests.into_iter().zip(expected) {
+                        let reply = request.await.unwrap().map_err(|error| error.to_string());
+                        assert_eq!(reply, expected.map_err(String::from));
+                    }
+                    assert_eq!(table.update(|table| *table).await, Ok([7, 8]));
+                }
+            }
+
+            #[test]
+            fn the_guard_excludes_others_and_no_way_of_dropping_it_marks() {
+                for mutex in both(1) {
+                    let task = Task::new();
+                    let guard = task.finish($handle(&mutex).$inspect()).unwrap();
+                    assert_eq!(format!("{guard:?} {guard:>2}"), "1  1");
+                    let chosen = task.queue($handle(&mutex).$inspect());
+                    drop((guard, chosen));
+                    panic_of(|| {
+                        let _guard = task.finish($handle(&mutex).$inspect()).unwrap();
+                        panic!("while looking")
+                    });
+                    assert_eq!((read(&mutex), Arc::strong_count(&mutex)), (Ok(1), 1));
+                }
+            }
+
+            #[test]
+            fn begin_keeps_the_lock_and_starts_a_section_at_its_own_line() {
+                for mutex in both(0) {
+                    let task = Task::new();
+                    let guard = task.finish($handle(&mutex).$inspect()).unwrap();
+                    let waiter = task.queue($handle(&mutex).$inspect());
+                    let mut guard = $guard::begin(guard);
+                    assert_eq!((task.wakes(), $section::interruption(&guard)), (0, None));
+                    let waiter = task.queue(waiter);
+                    *guard += 1;
+                    $section::finish(guard);
+
+                    let guard = task.finish(waiter).unwrap();
+                    assert_eq!(*guard, 1);
+                    let (guard, line) = ($guard::begin(guard), line!());
+                    drop(guard);
+                    let error = task.finish($handle(&mutex).$inspect()).unwrap_err();
+                    assert_eq!((line_of(error), read(&mutex)), (line, Err(error)));
+                }
+            }
+
+            /// Moves one unit, and takes the lock with the lower index first.
+            async fn transfer(pair: &Pair, from: usize) -> Result<(), Failure> {
+                let first = $handle(&pair[0]).$inspect().await?;
+                let second = timeout(ms(5), $handle(&pair[1]).$inspect()).await??;
+                let guards = [first, second];
+                let left = guards[from].checked_sub(1).ok_or("empty")?;
+                let mut guards = guards.map($guard::begin);
+                *guards[from] = left;
+                yield_now().await;
+                *guards[1 - from] += 1;
+                guards.into_iter().for_each($section::finish);
+                Ok(())
+            }
+
+            #[tokio::test(start_paused = true)]
+            async fn a_transfer_that_gives_up_before_it_begins_marks_neither_account() {
+                for pair in accounts() {
+                    let busy = pair[1].inspect().await;
+                    let error = transfer(&pair, 0).await.unwrap_err();
+                    assert!(error.is::<tokio::time::error::Elapsed>());
+                    drop(Task::new().queue(Box::pin(transfer(&pair, 0))));
+                    drop(busy);
+                    assert_eq!(transfer(&pair, 1).await.unwrap_err().to_string(), "empty");
+                    transfer(&pair, 0).await.unwrap();
+                    assert_eq!(pair.each_ref().map(|account| read(account)), [Ok(1), Ok(1)]);
+
+                    drop(Task::new().queue(Box::pin(transfer(&pair, 0))));
+                    assert!(pair.iter().all(|account| read(account).is_err()));
+                }
+            }
+
+            #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+            async fn transfers_in_both_directions_conserve_the_total() {
+                for pair in accounts() {
+                    let task = async |pair, from| {
+                        for _ in 0..if cfg!(miri) { 3 } else { 50 } {
+                            _ = transfer(&pair, from).await;
+                        }
+                    };
+                    let tasks: JoinSet<_> = (0..4).map(|n| task(pair.clone(), n % 2)).collect();
+                    tasks.join_all().await;
+                    assert_eq!(read(&pair[0]).unwrap() + read(&pair[1]).unwrap(), 2);
+                }
+            }
+        }
+    };
+}
+
+either_guard!(borrowed, InspectGuard, RobustGuard, Arc::as_ref, [lock, lock_for_repair, inspect]);
+either_guard! {
+    owned, OwnedInspectGuard, OwnedRobustGuard, Arc::clone,
+    [lock_owned, lock_owned_for_repair, inspect_owned]
+}
+
+#[test]
+fn a_change_through_a_shared_reference_is_not_noticed() {
+    let (mut mutex, task) = (RobustMutex::new(Cell::new(0)), Task::new());
+    task.finish(mutex.inspect()).unwrap().set(1);
+    assert_eq!((mutex.interruption(), mutex.into_inner().get()), (None, 1));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_task_may_hold_it_on_data_whose_type_has_a_lifetime() {
+    // Not a generic function, which would hide the lifetime from the compiler.
+    macro_rules! spawned {
+        ($type:ty, $mutex:expr, $shown:expr) => {
+            let mutex: Arc<RobustMutex<$type>> = Arc::new($mutex);
+            let task = tokio::spawn(async move {
+                let guard = mutex.lock().await?;
+                yield_now().await;
+                RobustGuard::finish(guard);
+                RobustGuard::finish(mutex.lock_for_repair().await);
+                OwnedRobustGuard::finish(Arc::clone(&mutex).lock_owned_for_repair().await);
+                let guard = mutex.inspect().await?;
+                yield_now().await;
+                RobustGuard::finish(InspectGuard::begin(guard));
+                drop(tokio::spawn(Arc::clone(&mutex).inspect_owned()).await.unwrap()?);
+                let mut shown = String::new();
+                mutex.update(|data| shown = format!("{data:?}")).await?;
+                let guard = mutex.lock_owned().await?;
+                yield_now().await;
+                Ok::<_, Interrupted>([shown, format!("{guard:?}")])
+            });
+            assert_eq!(task.await.unwrap().unwrap(), [$shown; 2]);
+        };
+    }
+    spawned!(Box<dyn Debug + Send>, RobustMutex::new(Box::new(1)), "1");
+    spawned!(dyn Debug + Send, RobustMutex::new(2), "2");
+    spawned!(Vec<&'static str>, RobustMutex::new(vec!["a"]), r#"["a"]"#);
+    spawned!(std::borrow::Cow<'static, str>, RobustMutex::barging("b".into()), r#""b""#);
+}
+
+#[test]
+fn try_lock_tells_a_busy_mutex_from_a_marked_one() {
+    for mutex in both(0) {
+        let mut guard = mutex.try_lock().unwrap().unwrap();
+        assert!(mutex.try_lock().is_err());
+        *guard += 1;
+        RobustGuard::finish(guard);
+        assert_eq!(read(&mutex), Ok(1));
+
+        let (was_free, line) = (mutex.try_lock().is_ok(), line!());
+        let error = mutex.try_lock().unwrap().unwrap_err();
+        assert_eq!((was_free, line_of(error), read(&mutex)), (true, line, Err(error)));
+    }
+}
+
+#[cfg(feature = "std")]
+#[test]
+fn threads_take_turns_and_learn_of_a_guard_that_was_not_finished() {
+    let rounds = if cfg!(miri) { 5 } else { 100 };
+    for mutex in both(0) {
+        let add = || {
+            for _ in 0..rounds {
+                let mut guard = mutex.blocking_lock().unwrap();
+                *guard += 1;
+                RobustGuard::finish(guard);
+            }
+        };
+        thread::scope(|scope| _ = [scope.spawn(add), scope.spawn(add)]);
+
+        let (guard, line) = (mutex.blocking_lock().unwrap(), line!());
+        assert_eq!(*guard, 2 * rounds);
+        let error = thread::scope(|scope| {
+            let waiter = scope.spawn(|| mutex.blocking_lock().unwrap_err());
+            drop(guard);
+            waiter.join().unwrap()
+        });
+        assert_eq!(line_of(error), line);
+    }
+}
+
+#[cfg(feature = "tokio")]
+#[tokio::test]
+async fn blocking_in_a_task_panics_and_marks_nothing() {
+    for mutex in both(0) {
+        panic_of(|| mutex.blocking_lock());
+        let elsewhere = move || mutex.blocking_lock().map(RobustGuard::finish);
+        assert_eq!(tokio::task::spawn_blocking(elsewhere).await.unwrap(), Ok(()));
+    }
+}
