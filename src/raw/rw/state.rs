@@ -106,7 +106,8 @@ impl RawRwLock {
     fn add_if_idle(&self, order: Order, bit: u32) -> bool {
         let idle = self.idle(order);
         // Acquire: all earlier use of the data, from each holder's Release on the state.
-        self.state.compare_exchange(idle, idle + bit, Acquire, Relaxed).is_ok()
+        self.state.load(Relaxed) == idle
+            && self.state.compare_exchange(idle, idle + bit, Acquire, Relaxed).is_ok()
     }
 }
 
