@@ -98,10 +98,12 @@ impl<T> RwLock<T> {
     ///
     /// # Fairness
     ///
-    /// Waiters are woken in order, one at a time. Readers and writers alike are passed no more
-    /// often than the waiters of a barging mutex. Once a writer's turn has come, no new reader gets
-    /// in, and it waits only for those that already hold the lock. The
-    /// [guarantees](crate::guides::guarantees#order) have the details.
+    /// Waiters are woken in order, one at a time, and neither readers nor writers are starved. Once
+    /// the first waiter has been passed by ten writes or 160 reads, the tasks that would pass it
+    /// yield, so that it can run. When a writer's turn has come, no new reader gets in, and it waits
+    /// only for those that already hold the lock. The
+    /// [guarantees](crate::guides::guarantees#barging-locks) have the details, and say what this
+    /// needs of an executor.
     ///
     /// Those who do have to wait can wait longer than with [`new`](Self::new).
     #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
@@ -296,7 +298,7 @@ impl<T: ?Sized> RwLock<T> {
     /// # Errors
     ///
     /// If a writer holds the lock or is waiting for it, or the lock has all the readers that it
-    /// allows. On a [barging](Self::barging) lock that has waiters, it may succeed or fail.
+    /// allows. On a [barging](Self::barging) lock, a writer counts only once its turn has come.
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_read(&self) -> Result<RwLockReadGuard<'_, T>, TryLockError> {

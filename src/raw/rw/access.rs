@@ -10,24 +10,25 @@ use crate::raw::policy::{self, Wakes};
 use crate::raw::word::{Node, Order, Value};
 
 impl RawRwLock {
-    /// Takes the lock by its state alone, if that passes nobody. A barging reader that may have to
+    /// Takes the lock by its state alone, if the order allows. A barging reader that may have to
     /// yield, for a waiter or for its budget, finds that out at the gate.
     #[inline(always)]
     pub(super) fn walk_in(&self, claim: Claim, yielded: Yielded) -> bool {
         if claim == Claim::Write {
             return self.add_outsider();
         }
-        match self.queue.tail.load(Relaxed) {
+        let may_read = match self.queue.tail.load(Relaxed) {
             Some(last) if last.order() == Order::Barging => {
-                last.is_sentinel() && yielded.limit() != 0 && self.add_reader()
+                yielded.limit() != 0 && (last.is_sentinel() || self.may_pass_gate())
             }
-            _ => self.try_read(),
-        }
+            _ => !self.has_queued_writer(),
+        };
+        may_read && self.add_reader()
     }
 
     #[inline]
     pub(super) fn try_read(&self) -> bool {
-        !self.has_queued_writer() && self.add_reader()
+        (self.order() == Order::Barging || !self.has_queued_writer()) && self.add_reader()
     }
 
     #[inline]

@@ -1,7 +1,7 @@
 //! The stages of a wait, in either order.
 //!
 //! A FIFO wait hands its steps to a request. A barging one takes the queue just as it would a
-//! barging mutex, so it is passed no more often than there, and then waits at the door itself.
+//! barging mutex, and then waits at the door itself.
 
 use core::mem;
 use core::sync::atomic::Ordering::{AcqRel, Relaxed};

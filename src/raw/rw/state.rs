@@ -13,12 +13,13 @@
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use crate::raw::queue::Queue;
-use crate::raw::word::{Flag, Node, Order, Tail, Value, Word};
+use crate::raw::word::{Flag, MAX_OVERTAKES, Node, Order, Tail, Value, Word};
 use crate::sys::AtomicU32;
 
 /// The same as tokio's.
 pub(crate) const MAX_READERS: u32 = u32::MAX >> 3;
 const OUTSIDER: u32 = 1 << 30;
+const READS_PER_OVERTAKE: u32 = 16;
 
 /// What a call adds to the state.
 #[derive(Clone, Copy, PartialEq)]
@@ -32,9 +33,10 @@ pub(crate) struct RawRwLock {
     /// A FIFO lock has no other use for the sentinel, and keeps its idle count there.
     pub(super) queue: Queue,
     state: AtomicU32,
-    /// How many writers in a FIFO lock's queue have yet to make their claim. They hold new readers
-    /// back, but only fairness rests on that.
-    waiting: AtomicU32,
+    /// What keeps new readers from passing the queue without end. A FIFO lock counts here the queued
+    /// writers that have yet to make their claim, and a barging one the reads that came past its
+    /// queue. Only fairness rests on it.
+    tally: AtomicU32,
     pub(super) door: Word,
 }
 
@@ -52,7 +54,7 @@ impl RawRwLock {
 
     const fn new(queue: Queue, idle: u32) -> Self {
         let door = Word::sentinel(Value::NIL);
-        Self { queue, state: AtomicU32::new(idle), waiting: AtomicU32::new(0), door }
+        Self { queue, state: AtomicU32::new(idle), tally: AtomicU32::new(0), door }
     }
 
     #[inline]
@@ -77,10 +79,19 @@ impl RawRwLock {
 // Coming in without a wait
 
 impl RawRwLock {
+    /// For a FIFO lock.
     #[inline]
     pub(super) fn has_queued_writer(&self) -> bool {
         // Acquire: the claim of a writer that no longer counts, from `stop_waiting`.
-        self.waiting.load(Acquire) != 0
+        self.tally.load(Acquire) != 0
+    }
+
+    /// For a barging lock whose queue is not empty: whether this read may leave the gate alone. The
+    /// rest take it, and so count as overtakes. Taking it for each would have a task give way after
+    /// ten reads, and spend most of its time on switching.
+    pub(super) fn may_pass_gate(&self) -> bool {
+        self.queue.sentinel.load(Relaxed).overtakes() < MAX_OVERTAKES
+            && self.tally.fetch_add(1, Relaxed) % READS_PER_OVERTAKE != 0
     }
 
     /// Adds a reader if there is room. It tries again only if another call has got in or out.
@@ -114,14 +125,15 @@ impl RawRwLock {
 // Waiting
 
 impl RawRwLock {
+    /// For a writer that has queued in a FIFO lock.
     pub(super) fn start_waiting(&self) {
-        self.waiting.fetch_add(1, Relaxed);
+        self.tally.fetch_add(1, Relaxed);
     }
 
     /// A writer whose turn has come makes its claim first, so that no reader slips in between.
     pub(super) fn stop_waiting(&self) {
         // Release: that claim, to the Acquire in `has_queued_writer`.
-        self.waiting.fetch_sub(1, Release);
+        self.tally.fetch_sub(1, Release);
     }
 
     /// For the queue's holder.
