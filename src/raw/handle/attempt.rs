@@ -48,9 +48,9 @@ unsafe impl Acquisition for Attempt {
         // SAFETY: the caller's promises, and `arrive` gives the queue's own order.
         unsafe {
             match self {
-                Self::Outside(yielded) => match ready!(arrive(queue, yielded, cx)) {
-                    Ok(holder) => Poll::Ready(holder),
-                    Err(order) => self.join(queue, order, cx, by),
+                Self::Outside(yielded) => match (ready!(arrive(queue, yielded, cx)), *yielded) {
+                    (Ok(holder), _) => Poll::Ready(holder),
+                    (Err(order), yielded) => self.join(queue, order, yielded, cx, by),
                 },
                 Self::Queued(..) => self.resume(queue, cx),
                 Self::Holding(holder) => Poll::Ready(*holder),
@@ -77,14 +77,14 @@ unsafe impl Acquisition for Attempt {
     #[inline(never)]
     unsafe fn cancel(&mut self, queue: &Queue) {
         match mem::replace(self, Self::new(Yielded::No)) {
-            Self::Outside(_) => {}
-            // SAFETY: Token. The attempt held the lock, and no longer says so.
-            Self::Holding(holder) => unsafe { unlock(queue, holder) },
             Self::Queued(_, mut me) => {
                 // SAFETY: the caller's promise. Ours is the only copy of the process now.
                 let (_dropped_last, wakes, _) = unsafe { me.abort(queue, false) };
                 wakes.raise();
             }
+            // SAFETY: Token. The attempt held the lock, and no longer says so.
+            Self::Holding(holder) => unsafe { unlock_unused(queue, holder) },
+            Self::Outside(_) => {}
         }
     }
 
@@ -119,10 +119,10 @@ impl Attempt {
         &mut self,
         queue: &Queue,
         order: Order,
+        yielded: Yielded,
         cx: &mut Context,
         by: Joiner,
     ) -> Poll<Node> {
-        let Self::Outside(yielded) = *self else { unreachable!("the attempt is outside") };
         match Queued::join(queue, order, by) {
             Ok(me) => *self = Self::Queued(yielded, me),
             Err(holder) => return Poll::Ready(holder),
@@ -197,4 +197,14 @@ impl Attempt {
         let Self::Queued(_, me) = self else { unreachable!("the attempt is queued") };
         me
     }
+}
+
+/// [`unlock`], kept out of the way of the abort beside it.
+///
+/// # Safety
+/// As for that function.
+#[cold]
+unsafe fn unlock_unused(queue: &Queue, holder: Node) {
+    // SAFETY: the caller's promise.
+    unsafe { unlock(queue, holder) }
 }

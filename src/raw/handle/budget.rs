@@ -56,6 +56,7 @@ impl Yielded {
     ///
     /// It is always woken at once. Otherwise a `FuturesUnordered` would not notice the yield, and
     /// would poll each of its other new futures in vain.
+    #[inline(never)]
     pub(super) fn yield_outside(&mut self, queue: &Queue, cx: &mut Context<'_>) -> Poll<()> {
         if !has_budget() {
             wake_with_budget(cx);

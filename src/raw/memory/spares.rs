@@ -116,9 +116,10 @@ impl Stack {
     /// Takes `block` over from [`give`] if there is room, and says whether it did.
     #[inline]
     fn push(&self, block: NonNull<Block>) -> bool {
-        let Some(top) = self.blocks.get(self.len.get()) else { return false };
-        self.len.set(self.len.get() + 1);
+        let len = self.len.get();
+        let Some(top) = self.blocks.get(len) else { return false };
         top.set(block);
+        self.len.set(len + 1);
         true
     }
 

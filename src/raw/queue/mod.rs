@@ -49,7 +49,7 @@ impl Queue {
     /// `node` belongs to this queue, and is not freed before the last use of the reference.
     pub(super) unsafe fn word(&self, node: Node) -> &Word {
         // SAFETY: the caller's promise.
-        if node.is_sentinel() { &self.sentinel } else { unsafe { node.word() } }
+        unsafe { node.word_or(&self.sentinel) }
     }
 
     /// # Safety

@@ -91,7 +91,7 @@ impl Value {
 
     /// Whether the node's owner still holds or awaits the lock. The gate's owner is the holder.
     pub(crate) fn is_live(self) -> bool {
-        self.onward().is_none() && !self.is_free()
+        if self.has_address() { self.onward().is_none() } else { self.0.addr() < TOKEN }
     }
 
     pub(crate) fn is_flag(self) -> bool {

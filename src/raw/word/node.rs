@@ -72,6 +72,15 @@ impl Node {
         unsafe { &*with_tag(self.0, 0).cast() }
     }
 
+    /// The same, for a node that may be the `sentinel`.
+    ///
+    /// # Safety
+    /// The node is not freed before the last use of the reference.
+    pub(crate) unsafe fn word_or(self, sentinel: &Word) -> &Word {
+        // SAFETY: the caller's promise.
+        unsafe { with_tag(self.0, 0).cast::<Word>().as_ref() }.unwrap_or(sentinel)
+    }
+
     /// Frees the node, and returns what it held.
     ///
     /// # Safety
