@@ -91,7 +91,7 @@ impl RawRwLock {
     /// ten reads, and spend most of its time on switching.
     pub(super) fn may_pass_gate(&self) -> bool {
         self.queue.sentinel.load(Relaxed).overtakes() < MAX_OVERTAKES
-            && self.tally.fetch_add(1, Relaxed) % READS_PER_OVERTAKE != 0
+            && self.tally.fetch_add(1, Relaxed) % READS_PER_OVERTAKE < READS_PER_OVERTAKE - 1
     }
 
     /// Adds a reader if there is room. It tries again only if another call has got in or out.

@@ -1,4 +1,4 @@
-//! How often a waiter of `RwLock::barging` is passed. It is the same for readers and writers.
+//! How often a waiter of `RwLock::barging` is passed.
 
 use std::sync::Arc;
 use std::task::Poll;
@@ -10,8 +10,14 @@ use super::order::Waiter;
 use super::{Access, FREE, Guard, Lock, Read, SHUT, Write, room};
 use crate::task::Task;
 
-const PLENTY: usize = 3 * OVERTAKES;
+const READS_PER_OVERTAKE: usize = 16;
+const PLENTY: usize = 2 * READS_PER_OVERTAKE * OVERTAKES;
 const PAIRS: [(Access, Access); 4] = [(Read, Read), (Read, Write), (Write, Read), (Write, Write)];
+
+/// How many waits of this kind make up so many overtakes.
+fn passes(passer: Access, overtakes: usize) -> usize {
+    if matches!(passer, Read) { READS_PER_OVERTAKE * overtakes } else { overtakes }
+}
 
 /// A lock that nobody holds, whose first waiter has been woken and has not run.
 fn woken_head(access: Access) -> (Lock, Waiter) {
@@ -32,7 +38,7 @@ fn rush(access: Access, lock: &Lock) -> impl Iterator<Item = Guard> {
 fn after_ten_overtakes_each_new_wait_yields_once_until_the_head_runs() {
     for (waiter, passer) in PAIRS {
         let (lock, head) = woken_head(waiter);
-        assert_eq!(rush(passer, &lock).count(), OVERTAKES);
+        assert_eq!(rush(passer, &lock).count(), passes(passer, OVERTAKES));
         (0..PLENTY).for_each(|_| drop(Waiter::new(passer, &lock).gets_in()));
         drop(head.gets_in());
         assert_eq!(rush(passer, &lock).count(), PLENTY);
@@ -43,9 +49,12 @@ fn after_ten_overtakes_each_new_wait_yields_once_until_the_head_runs() {
 fn reads_writes_and_tries_share_the_ten() {
     for (waiter, passer) in PAIRS {
         let (lock, _head) = woken_head(waiter);
-        assert_eq!([rush(Read, &lock).take(2).count(), rush(Write, &lock).take(2).count()], [2, 2]);
+        for access in [Read, Write] {
+            assert_eq!(rush(access, &lock).take(passes(access, 2)).count(), passes(access, 2));
+        }
+        // Of the two tries, only the write counts.
         assert_eq!(room(&lock), FREE);
-        assert_eq!(rush(passer, &lock).count(), OVERTAKES - 6);
+        assert_eq!(rush(passer, &lock).count(), passes(passer, OVERTAKES - 5));
         assert_eq!(room(&lock), FREE, "a try cannot yield");
     }
 }
@@ -57,7 +66,7 @@ fn each_waiter_is_overtaken_ten_times_at_the_head_and_no_more() {
         let (guard, waiters) = (Write.take(&lock), [waiter; 3].map(|it| Waiter::new(it, &lock)));
         drop(guard);
         for head in waiters {
-            assert_eq!(rush(passer, &lock).count(), OVERTAKES);
+            assert_eq!(rush(passer, &lock).count(), passes(passer, OVERTAKES));
             drop(head.gets_in());
         }
     }
@@ -67,7 +76,7 @@ fn each_waiter_is_overtaken_ten_times_at_the_head_and_no_more() {
 fn nothing_yields_to_a_head_that_is_cancelled() {
     for (waiter, passer) in PAIRS {
         let (lock, head) = woken_head(waiter);
-        assert_eq!(rush(passer, &lock).count(), OVERTAKES);
+        assert_eq!(rush(passer, &lock).count(), passes(passer, OVERTAKES));
         drop(head);
         assert_eq!(rush(passer, &lock).count(), PLENTY);
     }
@@ -91,7 +100,7 @@ fn a_head_that_has_run_and_lost_to_a_writer_is_next() {
             drop(guard);
             let mut newcomer = Waiter::new(passer, &lock);
             newcomer.still_waits();
-            assert_eq!(room(&lock), SHUT);
+            assert!(lock.try_write().is_err());
             drop(head.gets_in());
             drop(newcomer.gets_in());
         }
@@ -109,7 +118,7 @@ fn a_reader_that_has_run_joins_the_readers_that_passed_it() {
 fn a_writer_that_has_run_waits_only_for_the_readers_that_are_inside() {
     let (lock, mut head) = woken_head(Write);
     let inside: Vec<_> = rush(Read, &lock).collect();
-    assert_eq!(inside.len(), OVERTAKES);
+    assert_eq!(inside.len(), passes(Read, OVERTAKES));
     head.still_waits();
     let mut late = [Read, Write].map(|it| Waiter::new(it, &lock));
     for reader in inside {
