@@ -120,7 +120,7 @@ fn two_neighbours_cancel_against_the_unlock() {
 }
 
 #[test]
-fn a_seat_leaves_and_returns_against_the_unlock() {
+fn a_seat_leaves_and_returns_or_is_dropped_against_the_unlock() {
     for ((case, log), kind) in SEATS.iter().flat_map(|kind| Case::all().zip(repeat(kind))) {
         let (guard, mut seat) = (log.try_lock().unwrap(), kind(&log));
         assert!(seat.poll_lock(&mut Task::new().cx()).is_pending());
@@ -130,15 +130,10 @@ fn a_seat_leaves_and_returns_against_the_unlock() {
             sign(case.wait(seat.lock()), 's');
         });
         case.check(&log, if seat.regained_place() { "asb" } else { "abs" });
-    }
-}
 
-#[test]
-fn an_absent_seat_is_dropped_against_the_unlock() {
-    for ((case, log), kind) in SEATS.iter().flat_map(|kind| Case::all().zip(repeat(kind))) {
-        let (guard, mut seat) = (log.try_lock().unwrap(), kind(&log));
-        let (attempt, behind) = (queue(seat.lock()), queue(log.lock()));
-        drop(attempt);
+        let mut guard = log.try_lock().unwrap();
+        guard.clear();
+        let behind = (queue(seat.lock()), queue(log.lock())).1;
         race!(sign(guard, 'a'), drop(seat), sign(case.wait(behind), 'b'));
         assert_eq!(read(&log), "ab", "{case:?}");
     }

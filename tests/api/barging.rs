@@ -16,20 +16,20 @@ fn it_is_const_and_the_same_type_and_a_robust_mutex_barges_too() {
 }
 
 #[test]
-fn a_newcomer_or_any_polled_waiter_takes_a_free_lock() {
-    let (mutex, [a, b, c]) = (Mutex::barging(()), tasks());
-    let guard = mutex.try_lock().unwrap();
-    let [first, second, third] = [&a, &b, &c].map(|task| task.queue(mutex.lock()));
+fn a_newcomer_or_any_polled_waiter_takes_a_free_lock_and_a_mapped_guard_releases_it() {
+    let (mutex, [a, b, c]) = (Arc::new(Mutex::barging((0, 0))), tasks());
+    let guard = MutexGuard::map(mutex.try_lock().unwrap(), |pair| &mut pair.0);
+    let [first, second, third] = [&a, &b, &c].map(|task| task.queue(mutex.clone().lock_owned()));
     drop(guard);
     drop(mutex.try_lock().unwrap());
     drop(Task::new().finish(mutex.lock()));
     drop(b.finish(second));
     assert_eq!([a.wakes(), b.wakes(), c.wakes()], [1, 0, 0]);
-    let guard = a.finish(first);
+    let mut guard = OwnedMutexGuard::map(a.finish(first), |pair| &mut pair.1);
+    *guard += 1;
     assert_eq!(c.wakes(), 0, "nobody is woken while the lock is held");
     drop(guard);
-    assert_eq!(c.wakes(), 1);
-    drop(c.finish(third));
+    assert_eq!((c.wakes(), *c.finish(third)), (1, (0, 1)));
 }
 
 #[test]
@@ -179,9 +179,7 @@ fn a_head_that_is_passed_each_time_it_tries_to_listen_gets_the_lock() {
 fn a_seat_that_is_just_coming_back_at_an_unlock_has_lost_its_place() {
     let (rival, behind) = (Rival::holding(), Task::new());
     let mut seat = rival.mutex.seat();
-    let attempt = Task::new().queue(seat.lock());
-    let waiter = behind.queue(rival.mutex.lock());
-    drop(attempt);
+    let waiter = (Task::new().queue(seat.lock()), behind.queue(rival.mutex.lock())).1;
     let waker = rival.waker(|rival, event| {
         if event == Event::Clone && rival.state.lock().unwrap().1 == 0 {
             rival.unlock();
@@ -199,24 +197,14 @@ fn a_seat_that_is_just_coming_back_at_an_unlock_has_lost_its_place() {
 #[test]
 fn a_seat_behind_the_head_takes_a_free_lock_and_gives_its_place_up() {
     with_each_seat(Mutex::barging, |mutex, guard, mut seat, [a, b]| {
-        let (head, attempt, last) =
-            (a.queue(mutex.lock()), a.queue(seat.lock()), b.queue(mutex.lock()));
+        let (head, attempt) = (a.queue(mutex.lock()), a.queue(seat.lock()));
+        let last = b.queue(mutex.lock());
         drop(guard);
         drop(a.finish(attempt));
         drop(a.finish(head));
         assert_eq!(b.wakes(), 1);
         drop(b.finish(last));
     });
-}
-
-#[test]
-fn a_mapped_guard_unlocks_whether_its_holder_queued_or_not() {
-    let (mutex, task) = (Arc::new(Mutex::barging((0, 0))), Task::new());
-    let first = MutexGuard::map(mutex.try_lock().unwrap(), |pair| &mut pair.0);
-    let (second, third) = (task.queue(Arc::clone(&mutex).lock_owned()), task.queue(mutex.lock()));
-    drop(first);
-    *OwnedMutexGuard::map(task.finish(second), |pair| &mut pair.1) += 1;
-    assert_eq!(*task.finish(third), (0, 1));
 }
 
 #[tokio::test]

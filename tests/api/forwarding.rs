@@ -6,7 +6,7 @@ use crate::prelude::*;
 
 #[test]
 fn few_scattered_cancels_wake_anyone() {
-    CONSTRUCTORS.into_iter().for_each(|new| cancel_scattered(&new(())));
+    mutexes().iter().for_each(|mutex| cancel_scattered(mutex));
 }
 
 fn cancel_scattered(mutex: &Mutex<()>) {
@@ -100,12 +100,11 @@ fn a_waker_that_panics_as_it_is_dropped_costs_the_waiter_behind_nothing() {
 async fn the_lock_passes_a_cancelled_waiter_whose_task_never_yields_again() {
     for (way, new) in pairs(["timeout", "select", "seat"], CONSTRUCTORS) {
         let mutex = Arc::new(new(()));
-        let guard = mutex.lock().await;
+        let (guard, shared) = (mutex.lock().await, Arc::clone(&mutex));
         let [(queued, has_queued), (follows, has_followed), (left, has_left)] =
             [(); 3].map(|()| oneshot::channel());
         let (served, was_served) = std::sync::mpsc::channel();
 
-        let shared = Arc::clone(&mutex);
         let cancels = tokio::spawn(async move {
             let mut seat = shared.seat();
             let mut wait = if way == "seat" { seat.lock().boxed() } else { shared.lock().boxed() };
@@ -124,9 +123,8 @@ async fn the_lock_passes_a_cancelled_waiter_whose_task_never_yields_again() {
             was_served.recv_timeout(ms(if cfg!(miri) { 3_600_000 } else { 20_000 }))
         });
         has_queued.await.unwrap();
-        let shared = Arc::clone(&mutex);
+        let mut wait = Arc::clone(&mutex).lock_owned();
         tokio::spawn(async move {
-            let mut wait = shared.lock();
             assert!(poll!(&mut wait).is_pending());
             follows.send(()).unwrap();
             let _guard = wait.await;

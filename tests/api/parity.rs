@@ -8,7 +8,7 @@
 macro_rules! drop_in {
     ($name:ident, $($path:ident)::+) => {
         mod $name {
-            use crate::prelude::{Arc, panic_of};
+            use crate::prelude::{Arc, Debug, panic_of};
 
             use $($path)::+::{
                 MappedMutexGuard, Mutex, MutexGuard, OwnedMappedMutexGuard, OwnedMutexGuard,
@@ -36,24 +36,26 @@ macro_rules! drop_in {
             }
 
             #[test]
-            fn formatting() {
+            fn formatting_and_each_guard_as_impl_drop() {
+                #[expect(drop_bounds)]
+                fn holds(mutex: &Mutex<&str>, guard: impl Drop + Debug + std::fmt::Display) {
+                    assert_eq!(format!("{mutex:?}"), "Mutex { data: <locked> }");
+                    assert_eq!(format!("{guard:?} {guard} {guard:>2}"), r#""a" a  a"#);
+                    assert!(mutex.try_lock().is_err());
+                    drop(guard);
+                    assert!(mutex.try_lock().is_ok());
+                    assert_eq!(format!("{mutex:?}"), r#"Mutex { data: "a" }"#);
+                }
                 let mutex = Arc::new(Mutex::new("a"));
-                assert_eq!(format!("{mutex:?}"), r#"Mutex { data: "a" }"#);
-                let guard = mutex.try_lock().unwrap();
-                assert_eq!(format!("{mutex:?}"), "Mutex { data: <locked> }");
-                assert_eq!(format!("{guard:?} {guard:>2}"), r#""a"  a"#);
+                let owned = || Arc::clone(&mutex).try_lock_owned();
+                holds(&mutex, mutex.try_lock().unwrap());
+                holds(&mutex, owned().unwrap());
+                holds(&mutex, MutexGuard::map(mutex.try_lock().unwrap(), |all| all));
+                holds(&mutex, OwnedMutexGuard::map(owned().unwrap(), |all| all));
 
-                let error: TryLockError = Arc::clone(&mutex).try_lock_owned().unwrap_err();
+                let error: TryLockError = (owned(), owned()).1.unwrap_err();
                 let error: &dyn std::error::Error = &error;
                 assert_eq!(format!("{error:?}: {error}"), "TryLockError(()): operation would block");
-
-                let guard = MutexGuard::map(guard, |all| all);
-                assert_eq!(format!("{guard:?} {guard}"), r#""a" a"#);
-                drop(guard);
-                let guard = mutex.try_lock_owned().unwrap();
-                assert_eq!(format!("{guard:?} {guard}"), r#""a" a"#);
-                let guard = OwnedMutexGuard::map(guard, |all| all);
-                assert_eq!(format!("{guard:?} {guard}"), r#""a" a"#);
             }
 
             /// Narrows a guard twice, by `map` and then by `try_map`.
@@ -88,22 +90,6 @@ macro_rules! drop_in {
                 let guard = mutex.try_lock().unwrap();
                 panic_of(|| MutexGuard::map::<u8, _>(guard, |_| panic!("in map")));
                 assert!(mutex.try_lock().is_ok());
-            }
-
-            #[test]
-            fn each_guard_may_be_returned_as_impl_drop() {
-                #[expect(drop_bounds)]
-                fn holds(mutex: &Mutex<u8>, guard: impl Drop) {
-                    assert!(mutex.try_lock().is_err());
-                    drop(guard);
-                    assert!(mutex.try_lock().is_ok());
-                }
-                let mutex = Arc::new(Mutex::new(0));
-                let owned = || Arc::clone(&mutex).try_lock_owned().unwrap();
-                holds(&mutex, mutex.try_lock().unwrap());
-                holds(&mutex, owned());
-                holds(&mutex, MutexGuard::map(mutex.try_lock().unwrap(), |all| all));
-                holds(&mutex, OwnedMutexGuard::map(owned(), |all| all));
             }
 
             #[cfg(feature = "tokio")]

@@ -53,18 +53,10 @@ fn a_future_takes_its_place_at_its_first_poll_and_relocking_goes_behind_it() {
 #[test]
 #[cfg_attr(miri, ignore = "leaks on purpose")]
 fn a_forgotten_guard_or_future_blocks_the_lock_but_not_the_data() {
-    let task = Task::new();
-    for forget_guard in [true, false] {
-        let mutex = Mutex::new(7);
-        let guard = mutex.try_lock().unwrap();
-        let waiter = task.queue(mutex.lock());
-        if forget_guard {
-            forget(guard);
-            drop(waiter);
-        } else {
-            forget(waiter);
-            drop(guard);
-        }
+    for (task, mutex, forgets_guard) in [true, false].map(|it| (Task::new(), Mutex::new(7), it)) {
+        let (mut guard, mut wait) = (mutex.try_lock().ok(), Some(task.queue(mutex.lock())));
+        forget((guard.take_if(|_| forgets_guard), wait.take_if(|_| !forgets_guard)));
+        drop((guard, wait));
         let moved = Box::new(mutex);
         drop(task.queue(moved.lock()));
         assert_eq!(moved.into_inner(), 7);

@@ -62,44 +62,32 @@ fn only_a_reserved_seat_keeps_its_place_once_its_neighbours_have_run() {
 fn a_reserved_seat_just_behind_an_ordinary_one_takes_its_place_at_once() {
     let (mutex, task) = (Mutex::new(()), Task::new());
     let (guard, [mut seat, mut behind]) = (mutex.try_lock().unwrap(), KINDS.map(|k| k(&mutex)));
-    let attempts = (task.queue(seat.lock()), task.queue(behind.lock()));
-    drop(attempts);
-    assert!(seat.poll_lock(&mut task.cx()).is_pending());
-    assert!(!seat.regained_place());
+    drop((task.queue(seat.lock()), task.queue(behind.lock())));
+    assert!(seat.poll_lock(&mut task.cx()).is_pending() && !seat.regained_place());
     let attempt = task.queue(behind.lock());
     drop(guard);
     drop(task.finish(attempt));
 }
 
 #[test]
-fn an_absent_seat_blocks_nobody_and_then_starts_from_the_back() {
+fn an_absent_seat_blocks_nobody_leaves_its_place_to_nobody_and_then_starts_from_the_back() {
     with_each_seat(Mutex::new, |mutex, guard, mut seat, [a, b]| {
-        drop(a.queue(seat.lock()));
-        let (second, third) = (b.queue(mutex.lock()), b.queue(mutex.lock()));
+        let second = (a.queue(seat.lock()), b.queue(mutex.lock())).1;
+        let newcomer = b.queue(mutex.lock());
         drop(guard);
         assert_eq!((a.wakes(), b.wakes()), (0, 1));
-        let guard = b.finish(second);
-
+        let (newcomer, guard) = (b.queue(newcomer), b.finish(second));
         let attempt = a.queue(seat.lock());
         drop(guard);
-        drop(b.finish(third));
-        drop(a.finish(attempt));
+        drop(b.finish(newcomer));
+        let guard = a.finish(attempt);
         assert!(!seat.regained_place());
-    });
-}
 
-#[test]
-fn a_newcomer_never_inherits_a_place_and_try_lock_passes_an_absent_seat() {
-    with_each_seat(Mutex::new, |mutex, guard, mut seat, [task]| {
-        let behind = (task.queue(seat.lock()), task.queue(mutex.lock())).1;
-        let newcomer = task.queue(mutex.lock());
+        drop(a.queue(seat.lock()));
+        let (behind, _) = (b.queue(mutex.lock()), b.take_wake());
         drop(guard);
-        let newcomer = task.queue(newcomer);
-        drop(task.finish(behind));
-        let guard = task.finish(newcomer);
-
-        drop(task.queue(seat.lock()));
-        drop(guard);
+        assert_eq!(b.wakes(), 1, "it may also join after the seat has left");
+        drop((a.queue(seat.lock()), b.finish(behind)));
         assert!(mutex.try_lock().is_ok());
     });
 }
@@ -112,11 +100,8 @@ fn aborting_or_dropping_a_seat_whose_turn_has_come_passes_the_lock_on() {
         assert!(seat.poll_lock(&mut a.cx()).is_pending());
         let behind = b.queue(mutex.lock());
         drop(guard);
-        if dropped {
-            drop(seat)
-        } else {
-            (0..2).for_each(|_| seat.abort())
-        }
+        let mut kept = (!dropped).then_some(seat);
+        (0..2).for_each(|_| kept.iter_mut().for_each(Seat::abort));
         assert_eq!(b.wakes(), 1);
         drop(b.finish(behind));
     }
@@ -124,10 +109,15 @@ fn aborting_or_dropping_a_seat_whose_turn_has_come_passes_the_lock_on() {
 
 #[test]
 #[cfg_attr(miri, ignore = "leaks on purpose")]
-fn a_forgotten_seat_is_harmless_even_if_the_mutex_moves() {
+fn a_forgotten_future_leaves_its_attempt_to_the_seat_and_a_forgotten_seat_is_harmless() {
     for kind in KINDS {
         let (mutex, task) = (Mutex::new(()), Task::new());
         let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
+        forget(task.queue(seat.lock()));
+        drop(guard);
+        assert!(mutex.try_lock().is_err());
+        let guard = task.finish(seat.lock());
+
         drop(task.queue(seat.lock()));
         forget(seat);
         drop(guard);
@@ -140,16 +130,6 @@ fn a_forgotten_seat_is_harmless_even_if_the_mutex_moves() {
         let moved = *moved;
         assert!(moved.try_lock().is_err());
     }
-}
-
-#[test]
-fn a_forgotten_future_leaves_its_attempt_to_the_seat() {
-    with_each_seat(Mutex::new, |mutex, guard, mut seat, [task]| {
-        forget(task.queue(seat.lock()));
-        drop(guard);
-        assert!(mutex.try_lock().is_err());
-        drop(task.finish(seat.lock()));
-    });
 }
 
 #[test]
@@ -222,11 +202,8 @@ async fn served_after(kind: Option<Kind>, pause: bool) -> Option<u128> {
     sleep(ms(1)).await;
     let (start, mut seat) = (Instant::now(), kind.map(|kind| kind(&mutex)));
     while start.elapsed() < ms(if cfg!(miri) { 200 } else { 2_000 }) {
-        let served = match &mut seat {
-            Some(seat) => timeout(ms(3), seat.lock()).await.is_ok(),
-            None => timeout(ms(3), mutex.lock()).await.is_ok(),
-        };
-        if served {
+        let wait = seat.as_mut().map_or_else(|| mutex.lock().boxed(), |seat| seat.lock().boxed());
+        if timeout(ms(3), wait).await.is_ok() {
             return Some(start.elapsed().as_millis());
         }
         if pause {

@@ -92,6 +92,13 @@ fn futures_and_seats_are_send_and_sync_for_data_that_is_send_and_always_unpin() 
     }
     check!((Cell<u8>, PhantomPinned), [true, true, true]);
     check!(Rc<u8>, [false, false, true]);
+
+    // No feature changes these.
+    assert_eq!(auto_traits!(ours::Lock<'static, u8>), [true, true, true, false, false]);
+    assert_eq!(auto_traits!(ours::Seat<'static, u8>), [true, true, true, false, false]);
+    assert_eq!(auto_traits!(ours::Interrupted), [true; 5]);
+    #[cfg(feature = "std")]
+    assert_eq!(auto_traits!(ours::LockTimeoutError), [true; 5]);
 }
 
 #[test]
@@ -105,15 +112,6 @@ fn a_mutex_and_its_guards_are_two_words_and_diagnostics_that_are_off_take_no_roo
     }
     assert_eq!(size_of::<ours::MutexGuard<'_, u8>>(), two_words);
     assert_eq!(size_of::<Option<ours::OwnedMutexGuard<u8>>>(), two_words);
-}
-
-#[test]
-fn no_feature_changes_an_auto_trait() {
-    assert_eq!(auto_traits!(ours::Lock<'static, u8>), [true, true, true, false, false]);
-    assert_eq!(auto_traits!(ours::Seat<'static, u8>), [true, true, true, false, false]);
-    assert_eq!(auto_traits!(ours::Interrupted), [true; 5]);
-    #[cfg(feature = "std")]
-    assert_eq!(auto_traits!(ours::LockTimeoutError), [true; 5]);
 }
 
 /// Checks that a future is fused, shows its name, and panics if polled again.

@@ -63,24 +63,19 @@ macro_rules! either_guard {
             }
 
             #[test]
-            fn the_guard_excludes_others_and_no_way_of_dropping_it_marks() {
-                for mutex in both(1) {
+            fn no_way_of_dropping_it_marks_until_begin_starts_a_section_at_its_own_line() {
+                for mutex in both(0) {
                     let task = Task::new();
                     let guard = task.finish($handle(&mutex).$inspect()).unwrap();
-                    assert_eq!(format!("{guard:?} {guard:>2}"), "1  1");
+                    assert_eq!(format!("{guard:?} {guard:>2}"), "0  0");
                     let chosen = task.queue($handle(&mutex).$inspect());
                     drop((guard, chosen));
                     panic_of(|| {
                         let _guard = task.finish($handle(&mutex).$inspect()).unwrap();
                         panic!("while looking")
                     });
-                    assert_eq!((read(&mutex), Arc::strong_count(&mutex)), (Ok(1), 1));
-                }
-            }
+                    assert_eq!((read(&mutex), Arc::strong_count(&mutex)), (Ok(0), 1));
 
-            #[test]
-            fn begin_keeps_the_lock_and_starts_a_section_at_its_own_line() {
-                for mutex in both(0) {
                     let task = Task::new();
                     let guard = task.finish($handle(&mutex).$inspect()).unwrap();
                     let waiter = task.queue($handle(&mutex).$inspect());
@@ -195,11 +190,9 @@ async fn a_task_may_hold_it_on_data_whose_type_has_a_lifetime() {
 fn try_lock_tells_a_busy_mutex_from_a_marked_one() {
     for mutex in both(0) {
         let mut guard = mutex.try_lock().unwrap().unwrap();
-        assert!(mutex.try_lock().is_err());
-        *guard += 1;
+        *guard += u8::from(mutex.try_lock().is_err());
         RobustGuard::finish(guard);
         assert_eq!(read(&mutex), Ok(1));
-
         let (was_free, line) = (mutex.try_lock().is_ok(), line!());
         let error = mutex.try_lock().unwrap().unwrap_err();
         assert_eq!((was_free, line_of(error), read(&mutex)), (true, line, Err(error)));
@@ -208,35 +201,26 @@ fn try_lock_tells_a_busy_mutex_from_a_marked_one() {
 
 #[cfg(feature = "std")]
 #[test]
-fn threads_take_turns_and_learn_of_a_guard_that_was_not_finished() {
-    let rounds = if cfg!(miri) { 5 } else { 100 };
+fn threads_take_turns_and_learn_of_an_unfinished_guard_but_blocking_in_a_task_marks_nothing() {
     for mutex in both(0) {
-        let add = || {
-            for _ in 0..rounds {
-                let mut guard = mutex.blocking_lock().unwrap();
-                *guard += 1;
-                RobustGuard::finish(guard);
-            }
-        };
-        thread::scope(|scope| _ = [scope.spawn(add), scope.spawn(add)]);
-
-        let (guard, line) = (mutex.blocking_lock().unwrap(), line!());
-        assert_eq!(*guard, 2 * rounds);
-        let error = thread::scope(|scope| {
-            let waiter = scope.spawn(|| mutex.blocking_lock().unwrap_err());
-            drop(guard);
-            waiter.join().unwrap()
+        #[cfg(feature = "tokio")]
+        paused_runtime().block_on(async {
+            panic_of(|| mutex.blocking_lock());
+            let mutex = Arc::clone(&mutex);
+            let elsewhere = move || mutex.blocking_lock().map(RobustGuard::finish);
+            assert_eq!(tokio::task::spawn_blocking(elsewhere).await.unwrap(), Ok(()));
         });
-        assert_eq!(line_of(error), line);
-    }
-}
-
-#[cfg(feature = "tokio")]
-#[tokio::test]
-async fn blocking_in_a_task_panics_and_marks_nothing() {
-    for mutex in both(0) {
-        panic_of(|| mutex.blocking_lock());
-        let elsewhere = move || mutex.blocking_lock().map(RobustGuard::finish);
-        assert_eq!(tokio::task::spawn_blocking(elsewhere).await.unwrap(), Ok(()));
+        let add = |_| {
+            let mut guard = mutex.blocking_lock().unwrap();
+            *guard += 1;
+            RobustGuard::finish(guard);
+        };
+        thread::scope(|scope| (0..2).for_each(|_| _ = scope.spawn(|| (0..100).for_each(add))));
+        let (guard, line) = (mutex.blocking_lock().unwrap(), line!());
+        assert_eq!(*guard, 200);
+        thread::scope(|scope| {
+            scope.spawn(|| assert_eq!(line_of(mutex.blocking_lock().unwrap_err()), line));
+            drop(guard);
+        });
     }
 }

@@ -88,19 +88,6 @@ fn a_panic_is_blamed_only_on_a_section_that_began_before_it_and_was_running() {
 }
 
 #[test]
-fn a_cancelled_waiter_and_a_sections_own_error_mark_nothing() {
-    let (mutex, task) = (RobustMutex::new(0), Task::new());
-    let holder = task.queue(Box::pin(mutex.run(async |_| {
-        pending!();
-        Err::<(), _>("its own")
-    })));
-    drop(task.queue(Box::pin(mutex.run(three_awaits))));
-    drop(task.queue(Box::pin(mutex.repair(three_awaits))));
-    assert_eq!(task.finish(holder), Ok(Err("its own")));
-    assert_eq!(read(&mutex), Ok(0));
-}
-
-#[test]
 fn a_waiter_learns_of_the_interruption_and_only_a_finished_repair_clears_it() {
     let (mutex, task) = (RobustMutex::new(0), Task::new());
     let holder = task.queue(Box::pin(mutex.run(three_awaits)));

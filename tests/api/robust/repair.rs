@@ -14,37 +14,25 @@ async fn append(buffer: &RobustMutex<Vec<u8>>, byte: u8, pause: impl AsyncFn()) 
     }
 }
 
-/// Buffers that were left with a stray byte in them.
-fn marked_buffers() -> [Arc<RobustMutex<Vec<u8>>>; 2] {
-    let buffers = both(Vec::new());
-    buffers.iter().for_each(|buffer| buffer.try_lock().unwrap().unwrap().push(99));
-    buffers
-}
-
-#[test]
-fn a_late_repair_keeps_what_was_written_since_the_first() {
-    for buffer in marked_buffers() {
-        let task = Task::new();
-        let start = |byte| task.queue(Box::pin(append(&buffer, byte, async || pending!())));
-        [1, 2, 3].map(start).into_iter().for_each(|append| task.finish(append));
-        assert_eq!(*task.finish(buffer.inspect()).unwrap(), [1, 2, 3]);
-    }
-}
-
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
-async fn three_tasks_that_saw_the_same_error_lose_no_write() {
-    for buffer in (0..if cfg!(miri) { 1 } else { 20 }).flat_map(|_| marked_buffers()) {
-        let (all_have_failed, mut tasks) = (Arc::new(tokio::sync::Barrier::new(3)), JoinSet::new());
-        for byte in 1..=3 {
+async fn three_callers_that_saw_the_same_error_lose_no_write() {
+    for buffer in (0..if cfg!(miri) { 1 } else { 20 }).flat_map(|_| both(Vec::new())) {
+        let leave_a_stray_byte = || buffer.try_lock().unwrap().unwrap().push(99);
+        leave_a_stray_byte();
+        let start = |byte| Task::new().queue(Box::pin(append(&buffer, byte, async || pending!())));
+        [1, 2, 3].map(start).into_iter().for_each(|append| Task::new().finish(append));
+        assert_eq!(*buffer.inspect().await.unwrap(), [1, 2, 3]);
+
+        leave_a_stray_byte();
+        let all_have_failed = Arc::new(tokio::sync::Barrier::new(3));
+        let task = |byte| {
             let (buffer, barrier) = (Arc::clone(&buffer), Arc::clone(&all_have_failed));
-            tasks.spawn(async move {
-                append(&buffer, byte, async move || _ = barrier.wait().await).await;
-            });
-        }
-        tasks.join_all().await;
+            async move { append(&buffer, byte, async move || _ = barrier.wait().await).await }
+        };
+        (4..=6).map(task).collect::<JoinSet<_>>().join_all().await;
         let mut bytes = buffer.inspect().await.unwrap().clone();
         bytes.sort_unstable();
-        assert_eq!(bytes, [1, 2, 3]);
+        assert_eq!(bytes, [4, 5, 6]);
     }
 }
 

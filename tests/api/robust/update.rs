@@ -16,14 +16,16 @@ fn an_error_finishes_but_a_panic_marks_and_the_next_closure_does_not_run() {
 }
 
 #[test]
-fn a_wait_that_is_dropped_before_or_after_its_turn_comes_does_nothing() {
+fn a_sections_own_error_and_a_wait_dropped_before_or_after_its_turn_comes_mark_nothing() {
     for mutex in both(0) {
         let (task, add) = (Task::new(), || Box::pin(mutex.update(|data| *data += 1)));
-        let guard = task.finish(mutex.inspect());
+        let holder = task.queue(Box::pin(mutex.run(async |_| (pending!(), Err::<(), _>(7)).1)));
         let (early, late, kept) = (task.queue(add()), task.queue(add()), task.queue(add()));
-        drop((early, guard, late));
-        assert_eq!(task.finish(kept), Ok(()));
-        assert_eq!(read(&mutex), Ok(1));
+        drop(task.queue(Box::pin(mutex.run(three_awaits))));
+        drop((task.queue(Box::pin(mutex.repair(three_awaits))), early));
+        assert_eq!(task.finish(holder), Ok(Err(7)));
+        drop(late);
+        assert_eq!((task.finish(kept), read(&mutex)), (Ok(()), Ok(1)));
     }
 }
 
@@ -78,6 +80,15 @@ async fn an_error_from_a_fallible_section_marks_the_mutex() {
         assert!(mark.is_cancelled() && mark.to_string().ends_with(" returned an error"));
         assert_eq!(line_of(mark), line);
         assert_eq!(transfer(Ok(())).await, Err(Refusal::Marked(mark)));
+        #[cfg(feature = "std")]
+        {
+            // Callers retry the kind `Interrupted` at once.
+            let error = std::io::Error::from(mark);
+            assert_eq!(
+                (error.kind(), error.downcast().ok()),
+                (std::io::ErrorKind::Other, Some(mark))
+            );
+        }
         assert_eq!(accounts.repair(async |accounts| *accounts).await, [4, 3]);
 
         drop(Task::new().queue(Box::pin(transfer(Ok(())))));
@@ -87,21 +98,10 @@ async fn an_error_from_a_fallible_section_marks_the_mutex() {
 
 #[tokio::test]
 async fn lines_written_for_a_plain_mutex_mark_a_robust_one_and_their_replacements_do_not() {
-    let mut counts: [_; 3] = std::array::from_fn(|_| RobustMutex::new(0));
+    let mut counts = [0; 3].map(RobustMutex::new);
     *counts[0].lock().await.unwrap() += 1;
     assert!(counts[1].try_lock().is_ok());
     counts[2].update(|n| *n += 1).await.unwrap();
     assert!(counts[2].inspect().await.is_ok());
     assert_eq!(counts.each_mut().map(|count| count.interruption().is_some()), [true, true, false]);
-}
-
-#[cfg(feature = "std")]
-#[test]
-fn an_interruption_is_not_an_io_error_that_callers_retry() {
-    let mut mutex = RobustMutex::new(());
-    drop(mutex.try_lock());
-    let mark = mutex.interruption().unwrap();
-    let error = std::io::Error::from(mark);
-    assert_eq!(error.kind(), std::io::ErrorKind::Other);
-    assert_eq!(error.downcast::<Interrupted>().unwrap(), mark);
 }
