@@ -50,6 +50,10 @@
 //! | `tracing` | no | The mutexes appear in tokio-console. |
 //!
 //! Only the deadlines and `run_to_completion` need a tokio runtime. The rest works on any executor.
+//!
+//! The crate needs Rust 1.85. If your Rust is older than 1.88 and your project's edition is older
+//! than 2024, cargo picks a version of `hdrhistogram` that is too new to build `diagnostics`. Run
+//! `cargo update hdrhistogram --precise 7.5.4` once to mend that.
 
 #![no_std]
 #![cfg_attr(docsrs, feature(doc_cfg))]
