@@ -35,6 +35,7 @@ pub fn workloads() -> Vec<Workload> {
         row!("short sections, 2 tasks", barging(2.7, 1.3), S => short::back_to_back::<S>(2), Std "std", NoLock "no lock"),
         row!("short sections, 64 tasks", barging(4.5, 1.4), S => short::back_to_back::<S>(64), Std "std", NoLock "no lock"),
         row!("short sections, one in 64 awaits", barging(3.2, 1.25), S => short::one_in_64_awaits::<S>()),
+        row!("short sections, beside a held mutex", [], S => short::beside_a_held_one::<S>()),
         row!("short sections, four between yields", barging(3.7, 1.25), S => short::four_between_yields::<S>(), Std "std", NoLock "no lock"),
         row!("fan-out of 20,000 jobs, one thread", barging(1.5, 0.8), S => short::fan_out::<S>()),
         row!("axum, 32 short sections a request", [(Barging, Tokio, 1.4)], S => web::request::<S>(), Std "std", NoLock "no lock"),

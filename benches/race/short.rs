@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use futures::StreamExt;
+use futures::executor::block_on;
 use futures::stream::FuturesUnordered;
 use tokio::task::yield_now;
 
@@ -51,6 +52,33 @@ pub fn one_in_64_awaits<S: Subject>() -> Option<f64> {
             work_outside();
         }
         each
+    })
+}
+
+/// [`back_to_back`] with 64 tasks, while 16 others keep trying another mutex that stays held.
+pub fn beside_a_held_one<S: Subject>() -> Option<f64> {
+    let (held, neighbours) = (Arc::new(S::new()), AtomicU64::new(0));
+    let _guard = block_on(held.lock());
+    race(TwoWorkers, 64, SECTIONS, |mutex: Arc<S>, each| {
+        if neighbours.fetch_add(1, Relaxed) < 16 {
+            let held = Arc::clone(&held);
+            tokio::spawn(async move {
+                loop {
+                    tokio::select! {
+                        biased;
+                        _ = held.lock() => unreachable!("the lock is held"),
+                        () = yield_now() => {}
+                    }
+                }
+            });
+        }
+        async move {
+            for _ in 0..each {
+                mutex.add().await;
+                work_outside();
+            }
+            each
+        }
     })
 }
 

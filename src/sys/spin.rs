@@ -2,12 +2,14 @@
 //!
 //! It never pays if the holder sleeps or shares the thread. So each failure halves the next spin,
 //! down to nothing, and a success restores it. The count of failures wraps round, which tries a
-//! full spin again now and then.
+//! full spin again now and then. There are several counts, and a lock's address picks one, so that a
+//! lock whose holders sleep seldom costs a busy one its spin.
 
 use core::hint::spin_loop;
 
 const MAX_LOOKS: u32 = 32;
 const RETRY_AFTER: u16 = 1024;
+const HISTORIES: usize = 16;
 
 /// What one look at the lock found.
 pub(crate) enum Spin {
@@ -17,18 +19,20 @@ pub(crate) enum Spin {
     Hopeless,
 }
 
-/// Calls `look` a bounded number of times, with pauses between.
+/// Calls `look` a bounded number of times, with pauses between. `lock` is an address.
 #[inline]
-pub(crate) fn spin(mut look: impl FnMut() -> Spin) {
-    let failures = failures::get();
+pub(crate) fn spin(lock: usize, mut look: impl FnMut() -> Spin) {
+    // The high bits of the product depend on all the low bits of the address.
+    let history = ((lock as u32).wrapping_mul(0x9e37_79b9) >> (32 - HISTORIES.ilog2())) as usize;
+    let failures = failures::get(history);
     for _ in 0..MAX_LOOKS.checked_shr(failures.into()).unwrap_or(0) {
         match look() {
-            Spin::Won => return failures::set(0),
+            Spin::Won => return failures::set(history, 0),
             Spin::Again => spin_loop(),
             Spin::Hopeless => return,
         }
     }
-    failures::set(failures.wrapping_add(1) % RETRY_AFTER);
+    failures::set(history, failures.wrapping_add(1) % RETRY_AFTER);
 }
 
 /// How many spins in a row have failed on this thread.
@@ -36,18 +40,20 @@ pub(crate) fn spin(mut look: impl FnMut() -> Spin) {
 mod failures {
     use core::cell::Cell;
 
+    use super::HISTORIES;
+
     std::thread_local! {
-        static COUNT: Cell<u16> = const { Cell::new(0) };
+        static COUNTS: [Cell<u16>; HISTORIES] = const { [const { Cell::new(0) }; HISTORIES] };
     }
 
     #[inline]
-    pub(super) fn get() -> u16 {
-        COUNT.try_with(Cell::get).unwrap_or(u16::MAX)
+    pub(super) fn get(history: usize) -> u16 {
+        COUNTS.try_with(|counts| counts[history].get()).unwrap_or(u16::MAX)
     }
 
     #[inline]
-    pub(super) fn set(count: u16) {
-        _ = COUNT.try_with(|cell| cell.set(count));
+    pub(super) fn set(history: usize, count: u16) {
+        _ = COUNTS.try_with(|counts| counts[history].set(count));
     }
 }
 
@@ -57,27 +63,31 @@ mod failures {
     use core::sync::atomic::AtomicU16;
     use core::sync::atomic::Ordering::Relaxed;
 
-    static COUNT: AtomicU16 = AtomicU16::new(0);
+    use super::HISTORIES;
 
-    pub(super) fn get() -> u16 {
-        COUNT.load(Relaxed)
+    static COUNTS: [AtomicU16; HISTORIES] = [const { AtomicU16::new(0) }; HISTORIES];
+
+    pub(super) fn get(history: usize) -> u16 {
+        COUNTS[history].load(Relaxed)
     }
 
-    pub(super) fn set(count: u16) {
-        COUNT.store(count, Relaxed);
+    pub(super) fn set(history: usize, count: u16) {
+        COUNTS[history].store(count, Relaxed);
     }
 }
 
 #[test]
-fn it_fades_out_while_it_fails_and_comes_back() {
-    let looks_in_vain = |_| {
+fn it_fades_out_while_it_fails_and_comes_back_for_each_lock() {
+    let (lock, other) = (64, 128);
+    let looks_in_vain = |lock: usize| {
         let mut looks = 0;
-        spin(|| (looks += 1, Spin::Again).1);
+        spin(lock, || (looks += 1, Spin::Again).1);
         looks
     };
-    assert_eq!([0; 3].map(looks_in_vain), [32, 16, 8]);
-    spin(|| Spin::Won);
-    spin(|| Spin::Hopeless);
-    assert_eq!([0; 6].map(looks_in_vain), [32, 16, 8, 4, 2, 1]);
-    assert_eq!((6..2_000).find(|&turn| looks_in_vain(turn) > 0), Some(1_024));
+    assert_eq!([lock; 3].map(looks_in_vain), [32, 16, 8]);
+    spin(lock, || Spin::Won);
+    spin(lock, || Spin::Hopeless);
+    assert_eq!([lock; 6].map(looks_in_vain), [32, 16, 8, 4, 2, 1]);
+    assert_eq!(looks_in_vain(other), 32);
+    assert_eq!((6..2_000).find(|_| looks_in_vain(lock) > 0), Some(1_024));
 }

@@ -17,7 +17,7 @@ pub(crate) enum Spin {
     Hopeless,
 }
 
-pub(crate) fn spin(mut look: impl FnMut() -> Spin) {
+pub(crate) fn spin(_lock: usize, mut look: impl FnMut() -> Spin) {
     let [won, failed, hopeless] = SPINS;
     let end = (0..LOOKS.get()).rev().find_map(|looks_left| match look() {
         Spin::Won => Some(won),

@@ -17,6 +17,7 @@
 //! counts the *overtakes*: how often the gate was taken past a queue that is not empty. It stays at
 //! [`MAX_OVERTAKES`] until the head runs, so every barger sees it there, and not just one.
 
+use core::ptr;
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use super::Stopped;
@@ -62,7 +63,7 @@ pub(crate) fn spin_at_gate(
     if seen.is_open() {
         return result;
     }
-    spin(|| {
+    spin(ptr::from_ref(queue).addr(), || {
         result = barge(queue, queue.tail.load(Relaxed).unwrap_or(Node::SENTINEL), limit());
         match result {
             Ok(_) => Spin::Won,

@@ -3,9 +3,9 @@
 //! A FIFO wait hands its steps to a request. A barging one takes the queue just as it would a
 //! barging mutex, and then waits at the door itself.
 
-use core::mem;
 use core::sync::atomic::Ordering::{AcqRel, Relaxed};
 use core::task::{Context, Poll, Waker, ready};
+use core::{mem, ptr};
 
 use super::request::{Leaving, Request};
 use super::row::Row;
@@ -208,7 +208,7 @@ impl Stage {
 #[inline(never)]
 fn spin_at_door(lock: &RawRwLock, claim: Claim, holder: Node) -> bool {
     let mut is_granted = false;
-    spin(|| {
+    spin(ptr::from_ref(&lock.door).addr(), || {
         is_granted = lock.is_granted(claim, holder);
         if is_granted { Spin::Won } else { Spin::Again }
     });
