@@ -27,6 +27,10 @@ impl Resource {
         Self { kind, made_at: Location::caller(), span: OnceLock::new() }
     }
 
+    pub(crate) fn copy_origin(&mut self, other: &Self) {
+        self.made_at = other.made_at;
+    }
+
     fn span(&self) -> Option<&Span> {
         if self.span.get().is_none() {
             // Not `get_or_init`, which would hold a lock while the subscriber runs.

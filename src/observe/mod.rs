@@ -114,6 +114,16 @@ impl Observer {
         }
     }
 
+    /// Has a new lock count as made on the line that made `other`.
+    #[cfg(feature = "std")]
+    #[inline(always)]
+    pub(crate) fn copy_origin(&mut self, other: &Self) {
+        #[cfg(feature = "diagnostics")]
+        self.tracker.copy_origin(&other.tracker);
+        #[cfg(feature = "tracing")]
+        self.resource.copy_origin(&other.resource);
+    }
+
     #[inline(always)]
     pub(crate) fn set_name(&mut self, name: impl Display) {
         #[cfg(feature = "diagnostics")]

@@ -7,6 +7,7 @@ mod causes;
 mod clock;
 mod give_ups;
 mod heap;
+mod map;
 mod profile;
 mod robust;
 #[cfg(feature = "tokio")]

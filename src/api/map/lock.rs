@@ -13,7 +13,7 @@ use super::guard::Hold;
 use super::shard::Shard;
 use super::wait::{KeyWait, LockAll};
 use super::{KeyGuard, Ticket};
-use crate::observe::Caller;
+use crate::observe::{Caller, Observer};
 use crate::raw::{Acquisition, Held, RawRwLock, Read, Write};
 use crate::{RwLock, TryLockError};
 
@@ -92,6 +92,8 @@ struct Shared<K> {
     /// Each has a count of its own, or every call would write to the same one.
     shards: [Arc<Shard<K, Arc<RwLock<()>>>>; SHARDS],
     hasher: RandomState,
+    /// It knows the line that made the map, which reports give for each key's lock.
+    origin: Observer,
     /// Always `None` without `diagnostics`. The field stays, so that the same programs compile.
     namer: Option<AssertUnwindSafe<Namer<K>>>,
 }
@@ -116,7 +118,8 @@ impl<K> LockMap<K> {
     /// Like [`new`](Self::new), but [diagnostics](crate::guides::debugging#name-your-locks) call
     /// each key's lock by the name that `name` gives it.
     ///
-    /// Keys may be secrets, so no report shows one unless you make the map in this way.
+    /// Keys may be secrets, so no report shows one unless you make the map in this way. Otherwise
+    /// a report gives only the line that made the map.
     ///
     /// With the `diagnostics` feature, `name` runs in every call that is given a key. Without the
     /// feature it never runs and costs nothing, so a library can always pass it.
@@ -137,6 +140,7 @@ impl<K> LockMap<K> {
         Self(Arc::new(Shared {
             shards: array::from_fn(|_| Shard::new()),
             hasher: RandomState::new(),
+            origin: RwLock::new(()).lock.observer,
             namer: namer.map(AssertUnwindSafe),
         }))
     }
@@ -171,6 +175,8 @@ impl<K: Eq + Hash> LockMap<K> {
     /// Waits until nobody else holds `key`, and returns a guard that holds it alone.
     ///
     /// To hold several keys at once, use [`lock_all`](Self::lock_all), which avoids deadlocks.
+    /// Diagnostics report a deadlock between keys when it happens. Their record of lock order
+    /// cannot warn of it beforehand, since it forgets a key as soon as nobody uses it.
     ///
     /// # Examples
     ///
@@ -293,13 +299,13 @@ impl<K: Eq + Hash> LockMap<K> {
 
     #[inline]
     fn enter(&self, key: K) -> Ticket<K> {
-        let Shared { shards, hasher, namer } = &*self.0;
-        let hash = hasher.hash_one(&key);
-        // The name comes from foreign code, so it cannot wait until the key is known to be new.
-        let lock = match namer {
-            Some(name) if cfg!(feature = "diagnostics") => RwLock::new(()).named(name(&key)),
-            _ => RwLock::new(()),
-        };
+        let Shared { shards, hasher, origin, namer } = &*self.0;
+        let (hash, mut lock) = (hasher.hash_one(&key), RwLock::new(()));
+        lock.lock.observer.copy_origin(origin);
+        // Naming is foreign code, so it cannot wait until the key is known to be new.
+        if let Some(name) = namer.as_ref().filter(|_| cfg!(feature = "diagnostics")) {
+            lock = lock.named(name(&key));
+        }
         // The shard's table goes by the low bits.
         shards[(hash >> 32) as usize % SHARDS].enter(hash, key, || Arc::new(lock))
     }

@@ -44,6 +44,10 @@ impl Tracker {
         Self { cards: Cards::new(), id: OnceLock::new(), label }
     }
 
+    pub(crate) fn copy_origin(&mut self, other: &Self) {
+        self.label.made_at = other.label.made_at;
+    }
+
     pub(crate) fn set_name(&mut self, name: &dyn Display) {
         let mut text = String::with_capacity(32);
         _ = write!(text, "{name}");
