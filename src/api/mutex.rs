@@ -98,9 +98,10 @@ impl<T> Mutex<T> {
     /// # Fairness
     ///
     /// Waiters are still woken in order. Once the first has been passed ten times, the tasks that
-    /// would pass it yield, so that it can run. A waiter that wakes up to find the lock taken again
-    /// is guaranteed the next turn.
-    /// The [guarantees](crate::guides::guarantees#order) have the details.
+    /// would pass it yield, so that it can run. If it then finds the lock taken again, it gets the
+    /// next turn, or in a rare race the one after. This needs an executor that runs other tasks
+    /// before one that has just yielded, as tokio does. The
+    /// [guarantees](crate::guides::guarantees#barging-locks) have the details.
     ///
     /// Those who do have to wait can wait longer than with `new`, so keep to `new` if waits have
     /// tight deadlines. And take two barging locks one after the other: two tasks that each
@@ -216,7 +217,8 @@ impl<T: ?Sized> Mutex<T> {
     /// # Errors
     ///
     /// If somebody holds the lock or is waiting for it. On a [barging](Self::barging) mutex, a
-    /// waiter counts only once it has been guaranteed the next turn.
+    /// waiter counts only once the lock has been saved for it.
+    /// An unlock or a cancel that another thread has not yet finished counts too.
     ///
     /// Cancelled waits do not count, and nor does a [`seat`](Self::seat) whose owner is away,
     /// though this call may cost that seat its place.

@@ -298,7 +298,8 @@ impl<T: ?Sized> RwLock<T> {
     /// # Errors
     ///
     /// If a writer holds the lock or is waiting for it, or the lock has all the readers that it
-    /// allows. On a [barging](Self::barging) lock, a writer counts only once its turn has come.
+    /// allows. On a [barging](Self::barging) lock, a writer counts only once its turn has come. An
+    /// unlock or a cancel that another thread has not yet finished counts too.
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_read(&self) -> Result<RwLockReadGuard<'_, T>, TryLockError> {
