@@ -28,7 +28,7 @@ page!(debugging);
 page!(guarantees);
 page!(design);
 page! {
-    /// Time, space and features beside seven other mutexes.
+    /// Time, space and features beside other crates.
     ///
     // Rustdoc copies no images, so the chart goes in as text, and the page's link to it is hidden.
     /// <style>img[src="performance.svg"] { display: none } .chart svg { width: 100%; height: auto }</style>

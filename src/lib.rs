@@ -1,5 +1,5 @@
-//! An async mutex with the API of `tokio::sync::Mutex`. It is faster, lets a wait have a deadline
-//! or keep its place across retries, and can say why it is stuck or slow.
+//! An async [`Mutex`] and [`RwLock`] with the API of tokio's. They are faster, let a wait have a
+//! deadline, and can say why they are stuck or slow.
 //!
 //! ```
 //! use abortable_mutex::Mutex;
@@ -20,19 +20,22 @@
 //! | To | Use |
 //! |---|---|
 //! | wait your turn | [`Mutex::lock`], [`Mutex::lock_owned`] |
-//! | go faster, in no strict order | [`Mutex::barging`] |
-//! | give up after a while, or at shutdown | [`Mutex::lock_timeout`], [`Mutex::lock_until_cancelled`] |
+//! | let many read, or one write | [`RwLock`] |
+//! | lock a user, a file or another key | [`LockMap`] |
+//! | go faster, in no strict order | [`Mutex::barging`], [`RwLock::barging`] |
+//! | give up after a while, or at shutdown | [`Mutex::lock_timeout`], [`RwLock::write_timeout`], [`Mutex::lock_until_cancelled`] |
 //! | retry without losing your place | [`Mutex::reserved_seat`], [`Mutex::seat`] |
 //! | learn that a change was cancelled midway | [`RobustMutex`] |
 //! | keep a change from being cancelled | [`Mutex::run_to_completion`] |
 //! | learn why a lock is stuck or slow | [`diagnostics::watch`], [`diagnostics::profile`] |
+//! | find a deadlock before it happens | [`diagnostics::lock_order`] |
 //! | wait for the data to change | [`Condvar`] |
 //! | lock from a `poll` method | [`OwnedSeat::poll_lock`] |
 //! | lock on a plain thread | [`Mutex::blocking_lock`], [`Mutex::blocking_lock_timeout`] |
 //!
 //! # Guides
 //!
-//! - [Migrating](guides::migrating) lists what changes when you come from tokio's mutex.
+//! - [Migrating](guides::migrating) lists what changes when you come from tokio's locks.
 //! - [Cancellation](guides::cancellation) covers deadlines, retry loops, and changes that are cut
 //!   short.
 //! - [Debugging](guides::debugging) shows how to find a deadlock or a slow holder.
@@ -43,13 +46,14 @@
 //!
 //! | Feature | Default | Adds |
 //! |---|---|---|
-//! | `std` | yes | The blocking calls, and reuse of the memory that waiting needs. Without it the crate is `no_std`, and needs `alloc`. |
+//! | `std` | yes | [`LockMap`], the blocking calls, and reuse of the memory that waiting needs. Without it the crate is `no_std`, and needs `alloc`. |
 //! | `tokio` | yes | Deadlines, [`run_to_completion`](Mutex::run_to_completion) and [`Condvar`]. Locks also take part in tokio's cooperative scheduling, and blocking in a task panics. |
 //! | `tokio-util` | no | [`lock_until_cancelled`](Mutex::lock_until_cancelled) |
-//! | `diagnostics` | no | The [`diagnostics`] module |
-//! | `tracing` | no | The mutexes appear in tokio-console. |
+//! | `diagnostics` | no | The [`diagnostics`] module. It costs some speed, and takes a short internal lock. |
+//! | `tracing` | no | The locks appear in tokio-console. |
 //!
-//! Only the deadlines and `run_to_completion` need a tokio runtime. The rest works on any executor.
+//! Only the async waits with a deadline and `run_to_completion` need a tokio runtime. The rest works
+//! on any executor, though [barging](guides::guarantees#barging-locks) is not fair on all of them.
 //!
 //! The crate needs Rust 1.85. If your Rust is older than 1.88 and your project's edition is older
 //! than 2024, cargo picks a version of `hdrhistogram` that is too new to build `diagnostics`. Run
