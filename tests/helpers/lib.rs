@@ -17,6 +17,9 @@ pub const CONSTRUCTORS: [fn(()) -> Mutex<()>; 2] = [Mutex::new, Mutex::barging];
 /// How often a barging mutex is taken past a waiter before new waits give way.
 pub const OVERTAKES: usize = 10;
 
+/// How many reads past the waiters of a barging reader-writer lock count as one overtake.
+pub const READS_PER_OVERTAKE: usize = 16;
+
 /// The length of a loop or a queue that only has to be long.
 pub const fn many(count: usize) -> usize {
     if cfg!(miri) { 40 } else { count }

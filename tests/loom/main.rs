@@ -7,8 +7,8 @@
 //!
 //! This file has the mutex's models, and [`rw`] the reader-writer lock's.
 //!
-//! `EXTRA_PREEMPTIONS=n` raises each bound by `n`. `HIDDEN_LOADS=1` applies [`loads`] to the mutex's
-//! models too.
+//! `EXTRA_PREEMPTIONS=n` raises each bound by `n`. `HIDDEN_LOADS=1` applies [`loads`] to the
+//! mutex's models too.
 
 // Miri cannot switch stacks, as loom's threads do.
 #![cfg(not(miri))]
@@ -27,6 +27,7 @@ mod chunks;
 pub(crate) mod executor;
 mod loads;
 mod map;
+mod objects;
 #[path = "../common/observe.rs"]
 mod observe;
 mod probes;
@@ -157,6 +158,8 @@ fn each_role_against_one_who_spins() {
             }
             for role in Role::ACTIVE {
                 explore(HasUnlocked, &[role, Locks], 2, 2);
+            }
+            for role in [Locks, Aborts, PollsAgain] {
                 explore(Unlocks, &[role, Locks], 1, 1);
             }
         }

@@ -10,7 +10,7 @@ use loom::sync::atomic::fence;
 use loom::thread;
 
 use crate::loads::SHOWS_HIDDEN_LOADS;
-use crate::sys::{racing, without_leaks};
+use crate::objects::{racing, without_leaks};
 
 /// Runs `execution` in each way that loom finds within `preemptions`.
 pub fn model<S>(scene: S, preemptions: Option<usize>, execution: fn(&S))

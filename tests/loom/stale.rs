@@ -8,11 +8,11 @@ use std::task::{Context, Waker};
 use loom::thread;
 
 use crate::actor::Shared;
+use crate::objects::racing;
 use crate::observe::Caller;
 use crate::race::model;
 use crate::raw::{Held, Wait};
 use crate::scene::{Head, Lock, scene};
-use crate::sys::racing;
 
 fn polled(mut wait: Wait<Arc<Shared>>) -> Wait<Arc<Shared>> {
     assert!(wait.poll(&mut Context::from_waker(Waker::noop())).is_pending());

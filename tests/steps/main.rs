@@ -5,6 +5,8 @@
 #![cfg(not(miri))]
 
 extern crate alloc;
+// Reuses the stacks of the coroutines.
+extern crate models as _;
 
 #[allow(dead_code, unused_imports)]
 #[path = "../../src/raw/mod.rs"]

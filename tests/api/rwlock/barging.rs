@@ -4,13 +4,12 @@ use std::sync::Arc;
 use std::task::Poll;
 
 use abortable_mutex::RwLock;
-use helpers::OVERTAKES;
+use helpers::{OVERTAKES, READS_PER_OVERTAKE};
 
 use super::order::Waiter;
 use super::{Access, FREE, Guard, Lock, Read, SHUT, Write, room};
 use crate::task::Task;
 
-const READS_PER_OVERTAKE: usize = 16;
 const PLENTY: usize = 2 * READS_PER_OVERTAKE * OVERTAKES;
 const PAIRS: [(Access, Access); 4] = [(Read, Read), (Read, Write), (Write, Read), (Write, Write)];
 

@@ -16,6 +16,14 @@ pub enum Lock {
     /// FIFO, with room for so many readers.
     Capped(u32),
     Barging,
+    /// Barging, and the next read that passes a waiter has to take the gate.
+    Gated,
+}
+
+impl Lock {
+    pub fn is_fifo(self) -> bool {
+        matches!(self, Self::Fifo | Self::Capped(_))
+    }
 }
 
 /// The lock and its data. Only `data` is visible to loom, so the bookkeeping orders nothing.
@@ -46,7 +54,7 @@ impl Shared {
         let raw = match lock {
             Lock::Fifo => RawRwLock::fifo(MAX_READERS),
             Lock::Capped(readers) => RawRwLock::fifo(readers),
-            Lock::Barging => RawRwLock::barging(),
+            Lock::Barging | Lock::Gated => RawRwLock::barging(),
         };
         Arc::new(Self {
             observed: Observed { raw, observer: Observer::new(LockKind::RwLock) },
@@ -71,7 +79,7 @@ impl Shared {
         let takes_turns = writes || self.lock == Lock::Capped(1) && place != BACK;
         let is_passed = |other: &(usize, bool)| other.0 < place && (other.1 || takes_turns);
         let in_order = !self.line.borrow().iter().any(is_passed);
-        assert!(in_order || self.lock == Lock::Barging, "{place} passed {:?}", self.line);
+        assert!(in_order || !self.lock.is_fifo(), "{place} passed {:?}", self.line);
         self.leave_line(place);
         self.hold(writes, true);
     }

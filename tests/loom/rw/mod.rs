@@ -35,7 +35,7 @@ fn pairs() -> impl Iterator<Item = (Role, Role)> {
 
 /// Everyone reads a gate, which multiplies the executions.
 fn bound(lock: Lock, fifo: usize) -> usize {
-    fifo - usize::from(lock == Barging)
+    fifo - usize::from(!lock.is_fifo())
 }
 
 fn explore(lock: Lock, roles: &[Role], preemptions: usize) {
@@ -91,7 +91,8 @@ fn each_pair_under_a_held_lock() {
 #[test]
 fn each_pair_with_the_lock_on_offer() {
     for (first, second) in pairs().filter(|(first, _)| !first.comes_later()) {
-        for lock in [Fifo, Capped(1), Barging] {
+        let is_passed = matches!(second, R(Arrives | ArrivesAndLeaves));
+        for lock in [Fifo, Capped(1), Barging].into_iter().chain(is_passed.then_some(Gated)) {
             explore(lock, &[W(HasLeft), first, second, W(Stays)], bound(lock, 3));
         }
     }
@@ -102,6 +103,20 @@ fn each_pair_against_an_unlock() {
     for (first, second) in pairs() {
         for (lock, unlock) in [(Fifo, Q(Leaves)), (Capped(1), R(Leaves)), (Barging, R(Leaves))] {
             explore(lock, &[unlock, first, second], 1);
+        }
+    }
+}
+
+/// A new reader finds the gate shut, or open with a waiter behind it.
+#[test]
+fn a_reader_at_the_gate_against_each_unlock() {
+    for unlock in UNLOCKS {
+        for waiter in [R(Stays), W(Stays), W(PollsAgain), W(Leaves)] {
+            explore(
+                Gated,
+                &[unlock, waiter, R(Arrives)],
+                if waiter.does() == Stays { 3 } else { 1 },
+            );
         }
     }
 }

@@ -2,14 +2,16 @@
 
 use std::sync::Arc;
 
+use helpers::READS_PER_OVERTAKE;
+
 use super::actor::Does::*;
 use super::actor::Role::{self, *};
 use super::actor::{Actor, BACK, Lock, Shared};
 use crate::executor::{BUDGET, Budget};
 use crate::loads::SHOWS_HIDDEN_LOADS;
+use crate::objects::cells;
 use crate::race::{model, race};
 use crate::spin::LOOKS;
-use crate::sys::cells;
 use crate::tally::note;
 
 #[derive(Debug)]
@@ -58,9 +60,13 @@ impl Scene {
     /// Returns an actor for each role, or `None` if this execution has no dead node to offer.
     fn stage(&self, shared: &Arc<Shared>) -> Option<Vec<Actor>> {
         // This makes the first use of each of the lock's words, as `sys` needs.
-        Actor::new(R(Tries), BACK, shared).act();
+
         let mut early = [R(Stays), W(Stays), W(Stays)].map(|role| Actor::new(role, 0, shared));
-        early.iter_mut().rev().for_each(Actor::leave);
+        early[..2].iter_mut().for_each(Actor::leave);
+        for _ in 0..if self.lock == Lock::Gated { READS_PER_OVERTAKE - 1 } else { 1 } {
+            Actor::new(R(Arrives), BACK, shared).act();
+        }
+        early[2].leave();
 
         let mut ahead = matches!(self.roles[0], Q(_)).then(|| Actor::new(W(Stays), 0, shared));
         let mut actors = vec![Actor::new(self.roles[0], 0, shared)];
@@ -106,7 +112,7 @@ impl Scene {
 
     /// Unlocks for one holder at a time. Before each, everyone who can come in has to.
     fn serve(&self, shared: &Shared, actors: &mut [Actor]) {
-        let is_fifo = self.lock != Lock::Barging;
+        let is_fifo = self.lock.is_fifo();
         loop {
             // A FIFO lock has admitted them already, so that no poll depends on another.
             for _ in 0..if is_fifo { 1 } else { 2 * actors.len() } {

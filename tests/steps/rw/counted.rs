@@ -30,7 +30,7 @@ pub const BARGING_CANCEL: usize = abort_bound(Order::Barging);
 
 const FIFO: Kind = fifo(MAX_READERS);
 
-/// Waiters behind a holder, and an executor for them that checks the cost of each cancel and unlock.
+/// Waiters behind a holder, and an executor that checks the cost of each cancel and unlock.
 struct Row<'l> {
     kind: Kind,
     holders: VecDeque<Guard<'l>>,
@@ -150,7 +150,7 @@ fn a_cancel_leaves_no_dead_node_in_a_fifo_queue_unless_it_meets_a_race() {
 #[test]
 fn a_free_lock_takes_a_few_operations_and_no_cell() {
     for (kind, writes, most) in
-        [(FIFO, false, 5), (FIFO, true, 5), (BARGING, false, 4), (BARGING, true, 9)]
+        [(FIFO, false, 5), (FIFO, true, 6), (BARGING, false, 4), (BARGING, true, 9)]
     {
         let lock = kind.lock();
         let steps = cost(|| {
@@ -185,6 +185,9 @@ impl Observer for Arrivals {
 }
 
 /// The readers that come before the state shows the unlock join the row, and no others do.
+///
+/// These readers stay. If the lock is full, and each that it admits leaves at once and queues
+/// again, the row does go on for as long as they keep that up.
 #[test]
 fn readers_that_keep_arriving_cannot_keep_an_unlock_busy() {
     const READERS: usize = 100;

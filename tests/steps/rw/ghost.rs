@@ -30,14 +30,15 @@ pub struct Ghost {
     tickets: [Ticket; MAX_TASKS],
     /// The attempt whose steps each task is taking.
     acting: [Ticket; MAX_TASKS],
-    /// Whether each task's latest attempt has held the queue.
-    pub has_held_queue: [bool; MAX_TASKS],
+    /// Whether each task's latest attempt has held the queue, or is in a barging lock's tally.
+    pub is_counted: [bool; MAX_TASKS],
     holder: Option<Ticket>,
     claim: Option<Claim>,
-    /// The first number to be written is the state, and the other counts waiters.
+    /// The first number to be written is the state, and the other the tally.
     state_at: Option<*const AtomicU32>,
     state: u32,
-    waiting: u32,
+    /// Of the writers in a FIFO queue.
+    tally: u32,
     door_at: Option<*const AtomicPtr<()>>,
     is_flag_at_door: bool,
 }
@@ -52,12 +53,12 @@ impl Ghost {
             requests: Requests::default(),
             tickets: [0; MAX_TASKS],
             acting: [0; MAX_TASKS],
-            has_held_queue: [false; MAX_TASKS],
+            is_counted: [false; MAX_TASKS],
             holder: None,
             claim: None,
             state_at: None,
             state: MAX_READERS - kind.max_readers,
-            waiting: 0,
+            tally: 0,
             door_at: None,
             is_flag_at_door: false,
         }
@@ -69,7 +70,7 @@ impl Ghost {
 
     pub fn begin_attempt(&mut self, task: usize) {
         self.tickets[task] = self.tickets.iter().max().expect("a task") + 1;
-        self.has_held_queue[task] = false;
+        self.is_counted[task] = false;
         self.queue.forget_races(task);
     }
 
@@ -147,7 +148,7 @@ impl Ghost {
     fn take_queue(&mut self, task: usize) {
         let before = self.holder.replace(self.acting[task]);
         assert!(before.is_none() || before == self.holder, "Token");
-        self.has_held_queue[task] = true;
+        self.is_counted[task] = true;
     }
 
     fn exit(&mut self, task: usize) {
@@ -183,8 +184,10 @@ impl Ghost {
             return;
         }
         if *self.state_at.get_or_insert(at) != at {
-            assert!(new as usize <= 2 * MAX_TASKS, "the count of waiters has run away");
-            self.waiting = new;
+            match self.kind.order {
+                Order::Fifo => self.tally = new,
+                Order::Barging => self.is_counted[task] = true,
+            }
             return;
         }
         let (idle, is_holder) = (self.idle(), self.holder == Some(self.acting[task]));
@@ -220,6 +223,6 @@ impl Ghost {
     }
 
     pub fn check_idle(&self) {
-        assert_eq!((self.state, self.waiting, self.holder), (self.idle(), 0, None));
+        assert_eq!((self.state, self.tally, self.holder), (self.idle(), 0, None));
     }
 }

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::task::Poll;
 
 use fastrand::Rng;
-use helpers::OVERTAKES;
+use helpers::{OVERTAKES, READS_PER_OVERTAKE};
 
 use super::counted::{BARGING_CANCEL, BARGING_UNLOCK};
 use super::ghost::Ghost;
@@ -95,17 +95,17 @@ impl World {
 
     /// Checks whom the holder has passed, of those who had a place when it asked for the lock.
     ///
-    /// A FIFO lock lets only a reader pass, and only readers. A barging lock lets anyone pass by
-    /// the gate, where it is counted. `try_read` needs no gate, so it costs no waiter a race, and nor
-    /// does a reader that slips in just as the last waiter takes the gate.
+    /// A FIFO lock lets only a reader pass, and only readers. A barging lock counts whoever passes,
+    /// except for a reader that slips in just as the last waiter takes the gate, and for
+    /// `try_read`. Neither of those takes the gate, so they cost no waiter a race.
     fn check_order(&self, asked: usize, is_try: bool) {
         self.me().placed.set(None);
-        let came_by_gate = self.ghost.borrow().has_held_queue[self.tasks.current()];
+        let is_counted = self.ghost.borrow().is_counted[self.tasks.current()];
         for passed in self.actors.iter().filter(|it| it.placed.get().is_some_and(|at| at < asked)) {
             let are_readers = !self.me().writes.get() && !passed.writes.get();
             if self.kind.order == Order::Fifo {
                 assert!(are_readers, "an earlier waiter was passed");
-            } else if came_by_gate {
+            } else if is_counted {
                 note(if passed.writes.get() { "a writer is passed" } else { "a reader is passed" });
             } else {
                 let is_running = passed.call.get().is_some();
@@ -135,8 +135,7 @@ impl World {
 
     /// Polls until the lock comes, or gives up: at random, or at once unless it `is_patient`. Says
     /// whether the lock came.
-    fn attempt(&self, random: &mut Rng, is_patient: bool) -> bool {
-        let writes = random.u8(..5) < 2;
+    fn attempt(&self, random: &mut Rng, writes: bool, is_patient: bool) -> bool {
         let (asked, mut waker) = (self.begin_attempt(writes), self.tasks.new_waker());
         let mut wait = wait(&self.lock, writes);
         loop {
@@ -161,10 +160,23 @@ impl World {
     fn overtake(&self, random: &mut Rng) {
         if self.actors.iter().any(|it| it.placed.get().is_some() && it.call.get().is_none()) {
             self.tasks.alone(|| {
-                let overtakes = (0..=OVERTAKES).take_while(|_| self.attempt(random, false)).count();
-                assert!(overtakes <= OVERTAKES, "a waiter is passed too often");
-                if overtakes == OVERTAKES {
-                    note("a waiter is passed as often as it may be");
+                let (mix, mut passes) = (random.u8(..3), [0; 2]);
+                loop {
+                    let writes = if mix < 2 { mix == 1 } else { random.bool() };
+                    if !self.attempt(random, writes, false) {
+                        break;
+                    }
+                    passes[usize::from(writes)] += 1;
+                    let overtakes = passes[0] / READS_PER_OVERTAKE + passes[1];
+                    assert!(overtakes <= OVERTAKES, "a waiter is passed too often");
+                }
+                assert!(passes[0] <= OVERTAKES * READS_PER_OVERTAKE, "too many reads pass");
+                match passes {
+                    [_, OVERTAKES] => note("writes pass as often as they may"),
+                    [reads, _] if reads > (OVERTAKES - 1) * READS_PER_OVERTAKE => {
+                        note("reads pass as often as they may")
+                    }
+                    _ => {}
                 }
             });
         }
@@ -172,15 +184,15 @@ impl World {
 
     fn run_actor(&self, mut random: Rng) {
         for _ in 0..ATTEMPTS {
+            let writes = random.u8(..5) < 2;
             if random.u8(..4) == 0 {
-                let writes = random.bool();
                 let asked = self.begin_attempt(writes);
                 let guard = self.call(Call::TryLock, || try_take(&self.lock, writes));
                 if let Some(guard) = guard {
                     self.check_order(asked, true);
                     self.hold(guard, &mut random);
                 }
-            } else if self.attempt(&mut random, true)
+            } else if self.attempt(&mut random, writes, true)
                 && self.kind.order == Order::Barging
                 && random.bool()
             {
@@ -191,9 +203,9 @@ impl World {
 
     fn check(&self) {
         let ghost = self.ghost.borrow();
-        ghost.queue.check(|id| {
-            self.tasks.is_asleep(id) && !ghost.holds_queue(id) && self.kind.order == Order::Barging
-        });
+        // Only a barging waiter in the queue sleeps as a mutex's does.
+        let is_barging = self.kind.order == Order::Barging;
+        ghost.queue.check(|id| is_barging && self.tasks.is_asleep(id) && !ghost.holds_queue(id));
         if self.actors.iter().all(|actor| actor.call.get().is_none()) {
             ghost.check_at_rest();
         }
@@ -247,7 +259,8 @@ fn the_invariants_hold_for_a_barging_lock() {
     let passing = [
         "a reader is passed",
         "a writer is passed",
-        "a waiter is passed as often as it may be",
+        "reads pass as often as they may",
+        "writes pass as often as they may",
         "gate saved",
         "spin won",
         "spin failed",
