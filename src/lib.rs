@@ -52,8 +52,9 @@
 //! | `diagnostics` | no | The [`diagnostics`] module. It costs some speed, and takes a short internal lock. |
 //! | `tracing` | no | The locks appear in tokio-console. |
 //!
-//! Only the async waits with a deadline and `run_to_completion` need a tokio runtime. The rest works
-//! on any executor, though [barging](guides::guarantees#barging-locks) is not fair on all of them.
+//! Only the async waits with a deadline and `run_to_completion` need a tokio runtime. The rest
+//! works on any executor, though [barging](guides::guarantees#barging-locks) is not fair on all of
+//! them.
 //!
 //! The crate needs Rust 1.85. If your Rust is older than 1.88 and your project's edition is older
 //! than 2024, cargo picks a version of `hdrhistogram` that is too new to build `diagnostics`. Run

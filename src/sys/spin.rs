@@ -2,8 +2,8 @@
 //!
 //! It never pays if the holder sleeps or shares the thread. So each failure halves the next spin,
 //! down to nothing, and a success restores it. The count of failures wraps round, which tries a
-//! full spin again now and then. There are several counts, and a lock's address picks one, so that a
-//! lock whose holders sleep seldom costs a busy one its spin.
+//! full spin again now and then. There are several counts, and a lock's address picks one, so that
+//! a lock whose holders sleep seldom costs a busy one its spin.
 
 use core::hint::spin_loop;
 

@@ -100,8 +100,8 @@ impl<T> RwLock<T> {
     ///
     /// Waiters are woken in order, one at a time, and neither readers nor writers are starved. Once
     /// the first waiter has been passed by ten writes or 160 reads, the tasks that would pass it
-    /// yield, so that it can run. When a writer's turn has come, no new reader gets in, and it waits
-    /// only for those that already hold the lock. The
+    /// yield, so that it can run. When a writer's turn has come, no new reader gets in, and it
+    /// waits only for those that already hold the lock. The
     /// [guarantees](crate::guides::guarantees#barging-locks) have the details, and say what this
     /// needs of an executor.
     ///
@@ -320,7 +320,8 @@ impl<T: ?Sized> RwLock<T> {
     /// # Errors
     ///
     /// If anybody holds the lock or is waiting for it. On a [barging](Self::barging) lock, a waiter
-    /// counts only once the next turn is its own.
+    /// counts only once the next turn is its own. An unlock or a cancel that another thread has not
+    /// yet finished counts too.
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_write(&self) -> Result<RwLockWriteGuard<'_, T>, TryLockError> {

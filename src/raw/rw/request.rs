@@ -153,7 +153,9 @@ impl Request {
         // SAFETY: Request. If the owner has closed the mailbox, we are the later of the two.
         unsafe {
             let mailbox = &self.shared().mailbox;
-            // Acquire: the owner's last use of the request, from its Release in `leave`.
+            // Acquire: the owner's last use of the request, from the Release of its swap in
+            // `leave`. An owner that did not swap is the aborter, and so is this thread or has
+            // signalled since.
             let has_left = !is_granted && mailbox.load(Acquire) == Value::NIL;
             let outcome = if is_granted { GRANTED } else { ABORTED };
             // Release: the grant and our use of the request, to the owner's Acquire.

@@ -1,9 +1,11 @@
 //! Taking the steps of requests. A reader that is granted passes the queue on, which raises the
 //! next flag, so one loop admits a whole *row* of readers. It ends at a writer, or at a full lock.
 //!
-//! Readers that arrive meanwhile do not lengthen the row: they come in by the state alone, or else
-//! queue behind the writer that stops them.
+//! Readers that arrive meanwhile come in by the state alone, or else queue behind what stops them.
+//! So they lengthen the row only if that goes away in time: a writer is cancelled, or a reader
+//! leaves a full lock.
 
+use core::ops::Range;
 use core::sync::atomic::Ordering::AcqRel;
 
 use super::request::{Job, Request};
@@ -12,7 +14,11 @@ use crate::raw::policy::{self, ROUNDS_PER_POLL};
 use crate::raw::queue::Place;
 use crate::raw::word::{Flag, Go, Node, Value};
 
+/// How many owners are woken together.
+const BATCH: usize = 32;
+
 /// The one job that this thread has yet to do for a lock. Each job leads to at most one more.
+#[must_use]
 pub(super) struct Row<'l> {
     lock: &'l RawRwLock,
     next: Option<(Job, Request)>,
@@ -51,29 +57,38 @@ impl<'l> Row<'l> {
         Self { lock, next: None }
     }
 
-    /// Does every job, and wakes each owner as soon as its request has ended.
+    /// Does every job, and wakes the owners of the requests that have ended.
     #[inline]
     pub(super) fn finish(self) {
         if self.next.is_some() {
-            { self }.work();
+            Batch::work_through(self);
         }
     }
 
-    #[inline(never)]
-    fn work(&mut self) {
-        while let Some((job, request)) = self.next.take() {
-            // SAFETY: Request. The job is ours.
-            let slot = unsafe {
-                match job {
-                    Job::Run => self.run(request, request.process(), true),
-                    Job::Abort => self.abort(request),
-                    Job::End => request.end(false),
-                }
-            };
-            // Whole: the next job is written back.
-            if let Some(slot) = slot {
-                slot.into_waker().wake();
+    /// Does the next job, if there is one. That may give a slot to raise.
+    #[inline]
+    fn step(&mut self) -> Option<Option<Flag>> {
+        let (job, request) = self.next.take()?;
+        // SAFETY: Request. The job is ours.
+        Some(unsafe {
+            match job {
+                Job::Run => self.run(request, request.process(), true),
+                Job::Abort => self.abort(request),
+                Job::End => request.end(false),
             }
+        })
+    }
+
+    /// Ends a run whose flag is out again. Another thread may have the request from here on, unless
+    /// the signals give this one a job.
+    ///
+    /// # Safety
+    /// As for [`run`](Self::run).
+    #[inline]
+    unsafe fn let_go(&mut self, request: Request, was_raised: bool) {
+        if was_raised {
+            // SAFETY: the caller's promise.
+            self.next = unsafe { request.listened() }.map(|job| (job, request));
         }
     }
 
@@ -116,7 +131,7 @@ impl<'l> Row<'l> {
                 }
                 request.set_place(*me.place);
                 if me.listen(seen, request.flag()).is_ok() {
-                    self.next = was_raised.then(|| Some((request.listened()?, request))).flatten();
+                    self.let_go(request, was_raised);
                     return None;
                 }
             }
@@ -127,7 +142,7 @@ impl<'l> Row<'l> {
             // Release: the flag, to the Acquire in `knock`. Acquire: room that was made before a
             // knock which found nobody, from the Release there.
             lock.door.swap(request.flag(), AcqRel);
-            self.next = was_raised.then(|| Some((request.listened()?, request))).flatten();
+            self.let_go(request, was_raised);
             if self.next.is_none() && lock.is_granted(claim, place.mynode) {
                 self.signal(lock.knock());
             }
@@ -178,21 +193,54 @@ impl<'l> Row<'l> {
     }
 }
 
-impl Drop for Row<'_> {
-    #[inline]
-    fn drop(&mut self) {
-        if self.next.is_some() {
-            work_after_panic(self);
+/// A row, and the slots that it has yet to raise. Nobody else can do the row's next job, so the
+/// wakes wait until there is none, and a waker then finds the lock at rest. Only a row that fills
+/// the batch is cut in two.
+struct Batch<'l> {
+    row: Row<'l>,
+    slots: [Option<Flag>; BATCH],
+    to_raise: Range<usize>,
+}
+
+impl<'l> Batch<'l> {
+    #[inline(never)]
+    fn work_through(row: Row<'l>) {
+        Self { row, slots: [const { None }; BATCH], to_raise: 0..0 }.work();
+    }
+
+    fn is_done(&self) -> bool {
+        self.row.next.is_none() && self.to_raise.is_empty()
+    }
+
+    fn work(&mut self) {
+        while !self.is_done() {
+            if self.to_raise.is_empty() {
+                let mut len = 0;
+                while len < BATCH {
+                    let Some(slot) = self.row.step() else { break };
+                    self.slots[len] = slot;
+                    len += usize::from(self.slots[len].is_some());
+                }
+                self.to_raise = 0..len;
+            }
+            // Whole: the batch says what is left to do.
+            for slot in self.to_raise.by_ref().filter_map(|index| self.slots[index].take()) {
+                slot.into_waker().wake();
+            }
         }
     }
 }
 
-/// A waker has panicked, which must not strand the rest of the row.
-#[cold]
-fn work_after_panic(row: &mut Row<'_>) {
-    // A second panic would end the process.
-    #[cfg(feature = "std")]
-    while std::panic::catch_unwind(core::panic::AssertUnwindSafe(|| row.work())).is_err() {}
-    #[cfg(not(feature = "std"))]
-    row.work();
+impl Drop for Batch<'_> {
+    /// Work is left only if a waker has panicked, which must not strand the rest of the row.
+    #[inline]
+    fn drop(&mut self) {
+        while !self.is_done() {
+            // A second panic would end the process.
+            #[cfg(feature = "std")]
+            drop(std::panic::catch_unwind(core::panic::AssertUnwindSafe(|| self.work())));
+            #[cfg(not(feature = "std"))]
+            self.work();
+        }
+    }
 }

@@ -33,9 +33,9 @@ pub(crate) struct RawRwLock {
     /// A FIFO lock has no other use for the sentinel, and keeps its idle count there.
     pub(super) queue: Queue,
     state: AtomicU32,
-    /// What keeps new readers from passing the queue without end. A FIFO lock counts here the queued
-    /// writers that have yet to make their claim, and a barging one the reads that came past its
-    /// queue. Only fairness rests on it.
+    /// What keeps new readers from passing the queue without end. A FIFO lock counts here the
+    /// queued writers that have yet to make their claim, and a barging one the reads that came past
+    /// its queue. Only fairness rests on it.
     tally: AtomicU32,
     pub(super) door: Word,
 }

@@ -13,8 +13,8 @@ const STARVING: usize = 11;
 const RESERVED: usize = 12;
 const RESERVED_STARVING: usize = 13;
 
-/// A flag that is in no word. Having one is the Flag invariant: it owns its slot, or one count of
-/// its reservation.
+/// A flag that is in no word. Having one is the Flag invariant: it owns its slot, one count of
+/// its reservation, or its request's one raise.
 #[must_use]
 pub(crate) struct Flag(pub(super) NonNull<()>);
 
@@ -66,7 +66,7 @@ impl Flag {
     pub(crate) fn into_waker(self) -> Waker {
         match self.into_go() {
             Go::Wake(waker) => waker,
-            Go::Run(_) => unreachable!("a reserved seat's flag never moves"),
+            Go::Run(_) => unreachable!("only a slot moves, or lies in a mailbox"),
         }
     }
 
