@@ -20,7 +20,7 @@ use crate::{KINDS, Kind};
 
 const TIMEOUT: Duration = Duration::from_millis(20);
 
-/// Each way that is one wait and nothing more, on each kind of mutex.
+/// Each way that is one wait and nothing more, on each kind of lock.
 fn single_waits() -> impl Iterator<Item = (Way, Kind)> {
     ways::of(&[Manner::Awaits, Manner::Notified, Manner::Expires])
         .flat_map(|way| KINDS.map(|kind| (way, kind)))

@@ -13,19 +13,20 @@ mod neighbours;
 mod polls;
 mod seats;
 mod table;
+mod tries;
 mod ways;
 mod world;
 
 use std::time::Duration;
 
-use abortable_mutex::{Mutex, RobustMutex};
-use helpers::{cancelled, task};
-
-/// How often a barging mutex is taken past a waiter before new waits give way.
-const OVERTAKES: usize = 10;
+use abortable_mutex::{Mutex, RobustMutex, RwLock};
+use helpers::{OVERTAKES, cancelled, task};
 
 /// A timeout that no test reaches.
 const HOUR: Duration = Duration::from_secs(3_600);
+
+/// A timeout that ends at the timer's next tick.
+const MOMENT: Duration = Duration::from_micros(200);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Kind {
@@ -47,6 +48,13 @@ impl Kind {
         match self {
             Self::Fifo => RobustMutex::new(data),
             Self::Barging => RobustMutex::barging(data),
+        }
+    }
+
+    fn rwlock<T>(self, data: T) -> RwLock<T> {
+        match self {
+            Self::Fifo => RwLock::new(data),
+            Self::Barging => RwLock::barging(data),
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::MOMENT;
 use crate::polls::{counted, yield_once};
 use crate::world::{Guard, World};
 
@@ -10,7 +11,7 @@ pub const NEIGHBOURS: usize = 3;
 
 /// A neighbour stops after so many waits, which is beyond every bound. So a starved subject is
 /// served in the end, and fails by its count.
-const ROUNDS: usize = 200;
+const ROUNDS: usize = 1_000;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Neighbours {
@@ -24,30 +25,46 @@ pub enum Neighbours {
     Cancel,
     /// They lock again at once, each on a thread of its own.
     Block,
+    /// One holds on for a while, and the others' waits time out. Only for the reader-writer lock.
+    TimeOut,
 }
 
 impl Neighbours {
-    pub const ALL: [Self; 5] = [Self::Relock, Self::Hold, Self::Greedy, Self::Cancel, Self::Block];
+    pub const ALL: [Self; 6] =
+        [Self::Relock, Self::Hold, Self::Greedy, Self::Cancel, Self::Block, Self::TimeOut];
 
     /// One neighbour's life, which begins by dropping `guard`.
-    pub async fn live(self, world: Arc<World>, guard: Option<Guard>) {
+    pub async fn live(self, world: Arc<World>, guard: Option<Guard<'static>>) {
         let cancels = self == Self::Cancel && guard.is_none();
+        if self == Self::TimeOut && guard.is_some() {
+            tokio::time::sleep(10 * MOMENT).await;
+        }
         drop(guard);
         for _ in (0..ROUNDS).take_while(|_| !world.is_served()) {
+            let access = world.next_access();
             if self == Self::Block {
-                world.pass_blocking();
+                let _guard = world.take_blocking(access);
+                world.pass(access, false);
                 continue;
             }
+            let wait = async {
+                match self {
+                    Self::TimeOut => world.take_or_time_out(access).await,
+                    _ => Some(world.take(access).await),
+                }
+            };
             let patience = async {
                 world.start.cancelled().await;
                 yield_once().await;
             };
-            let (_guard, polls) = tokio::select! {
+            let (guard, polls) = tokio::select! {
                 biased;
-                locked = counted(world.lock()) => locked,
+                locked = counted(wait) => locked,
                 () = patience, if cancels => continue,
             };
-            world.pass(polls == 1);
+            if guard.is_some() {
+                world.pass(access, polls == 1);
+            }
             if self != Self::Relock {
                 yield_once().await;
             }

@@ -1,4 +1,4 @@
-//! Every way to wait, on both kinds of mutex and three executors, among each sort of neighbour.
+//! Every way to wait, for locks of both kinds, on three executors and among each sort of neighbour.
 //!
 //! In each cell a neighbour has the lock, the subject queues first or last among the others, and
 //! they all go on locking until it has been served. [`Cell::bounds`] says how soon that must be.
@@ -23,7 +23,7 @@ use crate::neighbours::{NEIGHBOURS, Neighbours};
 use crate::polls::{PLENTY, beside_greed};
 use crate::task::Task;
 use crate::ways::{self, Manner, RETRIES, Scene, Way};
-use crate::world::World;
+use crate::world::{Access, Family, Reading, World};
 use crate::{KINDS, Kind, OVERTAKES};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -76,11 +76,31 @@ impl Cell {
                 + usize::from(kind == Kind::Barging)
                 + if is_parallel { 2 * ahead } else { 0 }
         };
+        // A barging writer whose turn has come may then wait for readers. On other threads, each
+        // neighbour may still have a wake on its way that was meant for an earlier writer.
+        let has_readers = self.way.family == Family::Writes && self.way.reading != Reading::None;
+        let for_readers = match kind {
+            Kind::Barging if has_readers => 1 + if is_parallel { NEIGHBOURS } else { 0 },
+            _ => 0,
+        };
         // A barging wait that starts anew may yield first. The table wakes a retry loop once, and
         // a spawned section's end wakes its caller.
         let polls = stay(ahead)
+            + for_readers
             + returns * (1 + stay(NEIGHBOURS))
             + usize::from(matches!(manner, Manner::Retries | Manner::Spawns));
+
+        // A barging head that yields for budget is woken once tokio has run out of other tasks, or
+        // has polled 61 of them. Neighbours that share the lock never block, so it is the latter.
+        let deferred = if is_greedy && self.way.reading != Reading::None { 61 } else { 0 };
+
+        // Only one read in sixteen is counted as an overtake. On other threads, each neighbour may
+        // be holding up such a read.
+        let overtakes = match self.way.reading {
+            Reading::None => OVERTAKES,
+            _ if is_parallel => 16 * NEIGHBOURS * (OVERTAKES + 1),
+            _ => 16 * OVERTAKES,
+        };
 
         let heads = ahead + 1;
         match kind {
@@ -88,11 +108,15 @@ impl Cell {
             Kind::Fifo => Counts { passed: ahead + returns * NEIGHBOURS, rushed: 0, polls },
             // A seat that is out of the queue is owed nothing.
             Kind::Barging if returns > 0 => Counts { passed: ANY, rushed: ANY, polls },
-            // Each head is overtaken by ten new waits at most. Any other has to yield first, and on
+            // Each head is overtaken by so many new waits at most. Any other has to yield first, and on
             // one thread each neighbour can come back from that once before the head runs.
             Kind::Barging => Counts {
-                passed: if is_parallel { ANY } else { ahead + heads * (OVERTAKES + NEIGHBOURS) },
-                rushed: heads * OVERTAKES,
+                passed: if is_parallel {
+                    ANY
+                } else {
+                    ahead + heads * (overtakes + NEIGHBOURS) + deferred
+                },
+                rushed: heads * overtakes,
                 polls,
             },
         }
@@ -100,7 +124,15 @@ impl Cell {
 
     /// Runs the program. A subject that blocks is given `head_start` to join the queue.
     async fn run(self, spawner: Spawner<'_>, head_start: Duration) -> Counts {
-        let Scene { world, wait, guard } = self.way.scene(self.kind).await;
+        let Scene { world, wait, mut guard } = self.way.scene(self.kind).await;
+        // A writer that is first finds a reader in its way. Not so with no budget, since a barging
+        // one would then yield before it queues, and is owed nothing meanwhile.
+        if (self.way.family, self.way.reading, self.ahead) == (Family::Writes, Reading::All, 0)
+            && self.neighbours != Neighbours::Greedy
+        {
+            drop(guard);
+            guard = world.take(Access::Shared).await;
+        }
         let on_thread = self.neighbours == Neighbours::Block;
         let neighbour =
             |guard| start(spawner, on_thread, self.neighbours.live(world.clone(), guard));
@@ -156,7 +188,8 @@ impl Cell {
 impl fmt::Display for Cell {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { way, kind, executor, neighbours, ahead } = self;
-        write!(f, "`{}`, {kind:?}, {executor:?}, {neighbours:?}, {ahead} ahead", way.code)
+        write!(f, "`{}`, {kind:?}, {executor:?}, {neighbours:?}, {ahead} ahead", way.code)?;
+        write!(f, ", reads: {:?}", way.reading)
     }
 }
 
@@ -202,10 +235,16 @@ async fn start<T: Send + 'static>(
 
 fn cells(executor: Executor) -> Vec<Cell> {
     let mut cells = Vec::new();
-    for way in ways::all() {
+    let readings = [Reading::None, Reading::Half, Reading::All];
+    for way in
+        ways::all().into_iter().flat_map(|way| readings.map(|reading| Way { reading, ..way }))
+    {
         for (kind, neighbours) in KINDS.into_iter().flat_map(|k| Neighbours::ALL.map(|n| (k, n))) {
-            let cell = |ahead| Cell { way, kind, executor, neighbours, ahead };
-            cells.extend([0, NEIGHBOURS - 1].map(cell));
+            let suits_a_mutex = way.reading == Reading::None && neighbours != Neighbours::TimeOut;
+            if suits_a_mutex || matches!(way.family, Family::Reads | Family::Writes) {
+                let cell = |ahead| Cell { way, kind, executor, neighbours, ahead };
+                cells.extend([0, NEIGHBOURS - 1].map(cell));
+            }
         }
     }
     // Miri takes a sample, with a stride that meets every value in each column.

@@ -12,7 +12,7 @@ use crate::HOUR;
 use crate::Kind;
 use crate::polls::next_poll;
 use crate::task::Task;
-use crate::world::{Family, Guard, World};
+use crate::world::{Family, Guard, Reading, World};
 
 /// How often a retry loop drops its future and makes it again.
 pub const RETRIES: usize = 3;
@@ -37,8 +37,9 @@ pub enum Manner {
 pub struct Way {
     pub code: &'static str,
     pub manner: Manner,
-    family: Family,
-    wait: fn(Arc<World>) -> BoxFuture<'static, ()>,
+    pub family: Family,
+    pub reading: Reading,
+    pub wait: fn(Arc<World>) -> BoxFuture<'static, ()>,
 }
 
 macro_rules! ways {
@@ -47,6 +48,7 @@ macro_rules! ways {
             code: stringify!($code),
             manner: Manner::$manner,
             family: Family::$family,
+            reading: Reading::None,
             wait: |$w| async move { _ = $code }.boxed(),
         }),*]
     };
@@ -102,6 +104,10 @@ pub fn all() -> Vec<Way> {
         Robust Awaits: w.robust.update(|()| w.serve(())).await.unwrap();
         Robust Awaits: w.serve(w.robust.inspect().await.unwrap());
         Robust Awaits: w.serve(w.robust.clone().inspect_owned().await.unwrap());
+        Reads Awaits: w.serve(w.rwlock.read().await);
+        Reads Awaits: w.serve(w.rwlock.clone().read_owned().await);
+        Writes Awaits: w.serve(w.rwlock.write().await);
+        Writes Awaits: w.serve(w.rwlock.clone().write_owned().await).downgrade();
     });
     #[cfg(feature = "std")]
     all.extend(ways! { w =>
@@ -109,6 +115,8 @@ pub fn all() -> Vec<Way> {
         Plain Blocks: w.serve(w.mutex.clone().blocking_lock_owned());
         Plain Blocks: w.serve(w.mutex.blocking_lock_timeout(HOUR).unwrap());
         Robust Blocks: RobustGuard::finish(w.serve(w.robust.blocking_lock().unwrap()));
+        Reads Blocks: w.serve(w.rwlock.blocking_read());
+        Writes Blocks: w.serve(w.rwlock.blocking_write());
     });
     #[cfg(feature = "tokio")]
     all.extend(ways! { w =>
@@ -125,6 +133,8 @@ pub fn all() -> Vec<Way> {
         Plain Notified: w.serve(w.condvar.wait_timeout_while_owned(held_owned(&w), HOUR, true_once()).await);
         Plain Expires: w.serve(w.condvar.wait_timeout_owned(held_owned(&w), MOMENT).await);
         Plain Expires: w.serve(w.condvar.wait_timeout_while(held(&w), MOMENT, |()| true).await);
+        Reads Awaits: w.serve(w.rwlock.read_timeout(HOUR).await.unwrap());
+        Writes Awaits: w.serve(w.rwlock.write_timeout(HOUR).await.unwrap());
     });
     #[cfg(feature = "tokio-util")]
     all.extend(ways! { w =>
@@ -143,13 +153,13 @@ pub fn of(manners: &[Manner]) -> impl Iterator<Item = Way> {
 pub struct Scene {
     pub world: Arc<World>,
     pub wait: BoxFuture<'static, ()>,
-    pub guard: Guard,
+    pub guard: Guard<'static>,
 }
 
 impl Way {
     pub async fn scene(self, kind: Kind) -> Scene {
         loop {
-            let world = World::new(kind, self.family);
+            let world = World::new(kind, self.family, self.reading);
             let mut wait = (self.wait)(Arc::clone(&world));
             let uses_condvar = matches!(self.manner, Manner::Notified | Manner::Expires);
             if uses_condvar && Task::new().poll(&mut wait).is_ready() {
@@ -174,14 +184,12 @@ use with_tokio::*;
 #[cfg(feature = "tokio")]
 mod with_tokio {
     pub use std::future::ready;
-    use std::time::Duration;
 
     use abortable_mutex::{MutexGuard, OwnedMutexGuard};
     pub use tokio::time::Instant;
 
+    pub(crate) use crate::MOMENT;
     use crate::world::World;
-
-    pub const MOMENT: Duration = Duration::from_micros(200);
 
     pub fn held(world: &World) -> MutexGuard<'_, ()> {
         world.mutex.try_lock().unwrap()

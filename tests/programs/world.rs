@@ -4,27 +4,51 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
-use abortable_mutex::{Mutex, OwnedRobustGuard, RobustMutex};
+use abortable_mutex::{Mutex, OwnedRobustGuard, RobustMutex, RwLock};
 use futures::FutureExt;
 use futures::future::BoxFuture;
 use tokio_util::sync::CancellationToken;
 
-use crate::Kind;
+use crate::{Kind, MOMENT};
 
-/// Which of a world's two mutexes is in use.
+/// Which of a world's locks is in use, and for the reader-writer lock, what the subject asks for.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Family {
     Plain,
     Robust,
+    Reads,
+    Writes,
 }
 
-/// A guard of either family.
-pub type Guard = Box<dyn Send>;
+/// How many of the neighbours' waits are reads.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Reading {
+    None,
+    Half,
+    All,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Access {
+    Shared,
+    Sole,
+}
+
+/// A guard of any family.
+pub type Guard<'a> = Box<dyn Send + 'a>;
+
+fn boxed<'a>(guard: impl Send + 'a) -> Guard<'a> {
+    Box::new(guard)
+}
 
 pub struct World {
+    kind: Kind,
     family: Family,
+    reading: Reading,
+    reads_next: AtomicBool,
     pub mutex: Arc<Mutex<()>>,
     pub robust: Arc<RobustMutex<()>>,
+    pub rwlock: Arc<RwLock<()>>,
     #[cfg(feature = "tokio")]
     pub condvar: abortable_mutex::Condvar,
     /// Never cancelled.
@@ -43,11 +67,15 @@ pub struct World {
 }
 
 impl World {
-    pub fn new(kind: Kind, family: Family) -> Arc<Self> {
+    pub fn new(kind: Kind, family: Family, reading: Reading) -> Arc<Self> {
         Arc::new(Self {
+            kind,
             family,
+            reading,
+            reads_next: AtomicBool::new(true),
             mutex: Arc::new(kind.mutex(())),
             robust: Arc::new(kind.robust(())),
+            rwlock: Arc::new(kind.rwlock(())),
             #[cfg(feature = "tokio")]
             condvar: abortable_mutex::Condvar::new(),
             #[cfg(feature = "tokio-util")]
@@ -70,49 +98,78 @@ impl World {
         self.is_served.load(SeqCst)
     }
 
+    /// What a neighbour asks for next.
+    pub fn next_access(&self) -> Access {
+        let reads = match self.reading {
+            Reading::Half => self.reads_next.fetch_not(SeqCst),
+            reading => reading == Reading::All,
+        };
+        if reads { Access::Shared } else { Access::Sole }
+    }
+
     /// A neighbour's section.
-    pub fn pass(&self, is_rushed: bool) {
-        if self.is_waiting.load(SeqCst) && !self.is_served() {
+    pub fn pass(&self, access: Access, is_rushed: bool) {
+        // A FIFO lock admits a reader before it is polled, and other readers may then join it.
+        let may_join =
+            (self.kind, self.family, access) == (Kind::Fifo, Family::Reads, Access::Shared);
+        if self.is_waiting.load(SeqCst) && !self.is_served() && !may_join {
             self.passed.fetch_add(1, SeqCst);
             self.rushed.fetch_add(usize::from(is_rushed), SeqCst);
         }
     }
 
-    pub fn lock(&self) -> BoxFuture<'static, Guard> {
-        match self.family {
-            Family::Plain => self.mutex.clone().lock_owned().map(|it| Box::new(it) as _).boxed(),
-            Family::Robust => self.robust.clone().lock_owned_for_repair().map(finishing).boxed(),
+    /// Shuts everyone else out.
+    pub fn lock(&self) -> BoxFuture<'static, Guard<'static>> {
+        self.take(Access::Sole)
+    }
+
+    pub fn take(&self, access: Access) -> BoxFuture<'static, Guard<'static>> {
+        match (self.family, access) {
+            (Family::Plain, _) => self.mutex.clone().lock_owned().map(boxed).boxed(),
+            (Family::Robust, _) => {
+                self.robust.clone().lock_owned_for_repair().map(finishing).boxed()
+            }
+            (_, Access::Shared) => self.rwlock.clone().read_owned().map(boxed).boxed(),
+            (_, Access::Sole) => self.rwlock.clone().write_owned().map(boxed).boxed(),
         }
     }
 
-    /// A neighbour's section, on a thread that blocks for it.
-    pub fn pass_blocking(&self) {
+    /// Waits for the reader-writer lock, but only for a moment.
+    pub async fn take_or_time_out(&self, access: Access) -> Option<Guard<'_>> {
+        #[cfg(feature = "tokio")]
+        match access {
+            Access::Shared => self.rwlock.read_timeout(MOMENT).await.ok().map(boxed),
+            Access::Sole => self.rwlock.write_timeout(MOMENT).await.ok().map(boxed),
+        }
+        #[cfg(not(feature = "tokio"))]
+        tokio::time::timeout(MOMENT, self.take(access)).await.ok()
+    }
+
+    pub fn take_blocking(&self, access: Access) -> Guard<'_> {
         #[cfg(feature = "std")]
-        match self.family {
-            Family::Plain => {
-                let _guard = self.mutex.blocking_lock();
-                self.pass(false);
-            }
-            Family::Robust => {
+        match (self.family, access) {
+            (Family::Plain, _) => boxed(self.mutex.blocking_lock()),
+            (Family::Robust, _) => {
                 let guard = self.robust.blocking_lock().unwrap();
-                self.pass(false);
-                abortable_mutex::RobustGuard::finish(guard);
+                boxed(Finishing(Some(guard), abortable_mutex::RobustGuard::finish))
             }
+            (_, Access::Shared) => boxed(self.rwlock.blocking_read()),
+            (_, Access::Sole) => boxed(self.rwlock.blocking_write()),
         }
         #[cfg(not(feature = "std"))]
-        futures::executor::block_on(self.lock().map(|_guard| self.pass(false)));
+        futures::executor::block_on(self.take(access))
     }
 }
 
-/// Makes a guard that leaves no mark when it is dropped.
-fn finishing(guard: OwnedRobustGuard<()>) -> Guard {
-    struct Finishing(Option<OwnedRobustGuard<()>>);
+/// A robust guard that leaves no mark when it is dropped.
+struct Finishing<G>(Option<G>, fn(G));
 
-    impl Drop for Finishing {
-        fn drop(&mut self) {
-            self.0.take().into_iter().for_each(OwnedRobustGuard::finish);
-        }
+impl<G> Drop for Finishing<G> {
+    fn drop(&mut self) {
+        self.0.take().into_iter().for_each(self.1);
     }
+}
 
-    Box::new(Finishing(Some(guard)))
+fn finishing(guard: OwnedRobustGuard<()>) -> Guard<'static> {
+    boxed(Finishing(Some(guard), OwnedRobustGuard::finish))
 }
