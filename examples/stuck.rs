@@ -1,18 +1,21 @@
-//! Gets a mutex stuck in each of three ways, and prints what the watcher says of it.
+//! Gets locks into each kind of trouble, and prints what the diagnostics say of it.
 //!
 //! `cargo run --example stuck --features diagnostics`
 
-use std::sync::mpsc::channel;
+use std::fmt::Display;
+use std::sync::LazyLock;
+use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
 
-use abortable_mutex::Mutex;
 use abortable_mutex::diagnostics::{self, Verdict};
+use abortable_mutex::{Mutex, RwLock};
 use futures::{StreamExt, stream};
 use tokio::task::JoinSet;
-use tokio::time::sleep;
+use tokio::time::{sleep, timeout};
 
-static CACHE: Mutex<u32> = Mutex::new(0);
-static STORE: Mutex<u32> = Mutex::new(0);
+static CACHE: LazyLock<Mutex<u32>> = LazyLock::new(|| Mutex::new(0).named("cache"));
+static STORE: LazyLock<Mutex<u32>> = LazyLock::new(|| Mutex::new(0).named("store"));
+static ROUTES: RwLock<u32> = RwLock::new(0);
 
 /// Holds the lock over a call that takes an hour.
 async fn refresh() {
@@ -46,22 +49,67 @@ async fn transfer(from: &Mutex<u32>, to: &Mutex<u32>) {
     *to.lock().await += *from;
 }
 
+/// Reads, and then reads again. That hangs if a writer has queued meanwhile.
+async fn route() {
+    let routes = ROUTES.read().await;
+    sleep(Duration::from_millis(10)).await;
+    assert_eq!(*ROUTES.read().await, *routes);
+}
+
+async fn add_route() {
+    *ROUTES.write().await += 1;
+}
+
+/// Starts a request every 5 ms. Each hangs under the lock until its deadline.
+async fn serve() {
+    let mut requests = JoinSet::new();
+    loop {
+        requests.spawn(timeout(Duration::from_millis(80), refresh()));
+        sleep(Duration::from_millis(5)).await;
+    }
+}
+
+/// A service would log each report, and keep the watch for as long as it runs.
+async fn print_first<T: Display + Send + 'static>(reports: Receiver<T>, mut tasks: JoinSet<()>) {
+    let report = tokio::task::spawn_blocking(move || reports.recv()).await.unwrap().unwrap();
+    println!("{report}\n");
+    tasks.shutdown().await;
+}
+
+async fn print_stall(verdict: Verdict, start: impl FnOnce(&mut JoinSet<()>)) {
+    let (mut tasks, (send, reports)) = (JoinSet::new(), channel());
+    let _watch = diagnostics::watch(Duration::from_millis(200), move |stall| {
+        if stall.is_cause() && stall.verdict() == verdict {
+            _ = send.send(stall);
+        }
+    });
+    start(&mut tasks);
+    print_first(reports, tasks).await;
+}
+
 #[tokio::main(flavor = "current_thread")]
 async fn main() {
-    for verdict in [Verdict::SlowHolder, Verdict::Futurelock, Verdict::Deadlock] {
-        let mut tasks = JoinSet::new();
-        match verdict {
-            Verdict::SlowHolder => _ = (tasks.spawn(refresh()), tasks.spawn(read())),
-            Verdict::Futurelock => _ = tasks.spawn(import()),
-            _ => _ = (tasks.spawn(transfer(&CACHE, &STORE)), tasks.spawn(transfer(&STORE, &CACHE))),
-        }
+    print_stall(Verdict::SlowHolder, |tasks| _ = (tasks.spawn(refresh()), tasks.spawn(read())))
+        .await;
+    print_stall(Verdict::Futurelock, |tasks| _ = tasks.spawn(import())).await;
+    print_stall(Verdict::Deadlock, |tasks| {
+        tasks.spawn(transfer(&CACHE, &STORE));
+        tasks.spawn(transfer(&STORE, &CACHE));
+    })
+    .await;
+    print_stall(Verdict::Deadlock, |tasks| _ = (tasks.spawn(route()), tasks.spawn(add_route())))
+        .await;
 
-        // A service would log each cause, and keep the handle for as long as it runs.
-        let (send, reports) = channel();
-        let _watch = diagnostics::watch(Duration::from_millis(200), move |it| _ = send.send(it));
-        let report = move || reports.iter().find(|it| it.is_cause() && it.verdict() == verdict);
-        let stall = tokio::task::spawn_blocking(report).await.unwrap().unwrap();
-        println!("{stall}\n");
-        tasks.shutdown().await;
-    }
+    // These two take turns, so nothing hangs.
+    let order = diagnostics::lock_order();
+    transfer(&CACHE, &STORE).await;
+    transfer(&STORE, &CACHE).await;
+    println!("{}\n", order.inversions()[0]);
+    drop(order);
+
+    let (profile, (send, reports)) = (diagnostics::profile(), channel());
+    let (longer_than, lasting) = (Duration::from_millis(50), Duration::from_millis(200));
+    let _watch = diagnostics::watch_congestion(longer_than, lasting, move |it| _ = send.send(it));
+    print_first(reports, JoinSet::from_iter([serve()])).await;
+    println!("{}", profile.report());
 }

@@ -2,8 +2,8 @@
 //!
 //! `cargo bench --bench race -- WORD...` runs only the rows whose name, such as `RwLock: a read,
 //! alone`, contains a `WORD`. `ROUNDS` sets the number of rounds, and `ONLY=tokio` leaves out the
-//! peers that it does not name. With the `diagnostics` feature, `PROFILE=1` records a profile
-//! meanwhile. A full run also draws `target/tmp/performance.svg`.
+//! peers that it does not name. With the `diagnostics` feature, `PROFILE=1`, `CONGESTION=1` and
+//! `LOCK_ORDER=1` each run that recorder meanwhile. A full run also draws `target/tmp/performance.svg`.
 
 use std::env;
 use std::error::Error;
@@ -59,7 +59,12 @@ fn main() -> Result<(), Box<dyn Error>> {
     let rounds = knob::knob("ROUNDS", 25);
     let only = env::var("ONLY").unwrap_or_default();
     #[cfg(feature = "diagnostics")]
-    let _profile = (knob::knob("PROFILE", 0) > 0).then(abortable_mutex::diagnostics::profile);
+    let _recorders = {
+        use abortable_mutex::diagnostics::{lock_order, profile, watch_congestion};
+        let (is_on, second) = (|name| knob::knob(name, 0) > 0, std::time::Duration::from_secs(1));
+        let congestion = is_on("CONGESTION").then(|| watch_congestion(second, second, drop));
+        (is_on("PROFILE").then(profile), congestion, is_on("LOCK_ORDER").then(lock_order))
+    };
     println!("Median ns an operation over {rounds} rounds, ± half the interquartile range.");
 
     let mut bars = Vec::new();

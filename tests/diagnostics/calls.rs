@@ -277,6 +277,25 @@ fn the_waiters_are_those_of_a_plain_list_as_seats_come_and_go() {
 }
 
 #[test]
+fn a_crowd_of_seats_that_come_back_shuffled_is_listed_in_its_old_order() {
+    let _turn = turn();
+    let (mutex, task) = (Mutex::new(()), Task::new());
+    let _guard = mutex.try_lock();
+    let count = if cfg!(miri) { 100 } else { 20_000 };
+    let mut seats: Vec<_> = (0..count).map(|_| (mutex.reserved_seat(), 0)).collect();
+    seats.iter_mut().for_each(|(seat, _)| drop(task.queue(seat.lock())));
+    let mut shuffled: Vec<_> = seats.iter_mut().collect();
+    fastrand::shuffle(&mut shuffled);
+    for (seat, line) in shuffled {
+        *line = match fastrand::bool() {
+            true => at!(seat.poll_lock(&mut task.cx())).1,
+            false => at!(seat.poll_lock(&mut task.cx())).1,
+        };
+    }
+    assert!(lines(the_stall().waiters()).into_iter().eq(seats.iter().map(|seat| seat.1)));
+}
+
+#[test]
 fn every_mutex_is_looked_at_and_the_oldest_comes_first() {
     let _turn = turn();
     let (mutexes, task) = ([(); 200].map(Mutex::new), Task::new());

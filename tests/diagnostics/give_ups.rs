@@ -107,6 +107,21 @@ fn giving_up_allocates_nothing_even_where_retries_are_followed() {
 }
 
 #[test]
+fn nor_does_it_as_a_long_queue_drains_in_any_order() {
+    let _turn = turn();
+    let (mutex, lock, task) = (Mutex::new(()), abortable_mutex::RwLock::new(()), Task::new());
+    let _guards = (mutex.try_lock(), lock.try_read());
+    for (count, is_shuffled) in [(20, false), (20, true), (300, false), (300, true)] {
+        let queue = |_| (task.queue(mutex.lock()), task.queue(lock.write()));
+        let mut waits: Vec<_> = (0..count).map(queue).collect();
+        if is_shuffled {
+            fastrand::shuffle(&mut waits);
+        }
+        assert_eq!(heap::allocated(|| drop(waits)), 0);
+    }
+}
+
+#[test]
 fn an_unanswered_offer_keeps_its_age_and_its_count_while_the_lock_changes_hands() {
     let _turn = turn();
     let (mutex, task) = (Mutex::barging(()), Task::new());

@@ -54,3 +54,8 @@ pub fn allocated(work: impl FnOnce()) -> usize {
 pub fn take_alignment() -> usize {
     ALIGNMENT.take()
 }
+
+/// How many bytes this thread has ever asked for.
+pub fn asked() -> usize {
+    ASKED.get()
+}

@@ -5,26 +5,36 @@ mod calls;
 mod causes;
 #[path = "../../src/diagnostics/clock.rs"]
 mod clock;
+mod congestion;
 mod give_ups;
 mod heap;
 mod map;
+mod names;
+mod order;
 mod profile;
 mod robust;
+mod rwlock;
 #[cfg(feature = "tokio")]
 mod services;
 mod text;
+#[cfg(feature = "tokio")]
+mod threads;
 mod verdicts;
 mod watch;
 
 use std::sync::{MutexGuard, PoisonError};
 use std::time::Duration;
 
-use abortable_mutex::Mutex;
 use abortable_mutex::diagnostics::{Call, Stall, Verdict, stalls};
+use abortable_mutex::{Mutex, RwLock};
 use helpers::{hook, task};
 
 /// Both kinds of mutex.
 const CONSTRUCTORS: [fn(()) -> Mutex<()>; 2] = [Mutex::new, Mutex::barging];
+/// And of reader-writer lock.
+const RWLOCKS: [fn(()) -> RwLock<()>; 2] = [RwLock::new, RwLock::barging];
+
+const PATIENCE: Duration = Duration::from_secs(30);
 
 /// A test's turn. It checks that the test leaves no record.
 struct Turn(#[expect(dead_code)] MutexGuard<'static, ()>);

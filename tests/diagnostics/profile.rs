@@ -12,7 +12,7 @@ use abortable_mutex::{Mutex, Seat};
 use futures::FutureExt;
 
 use crate::task::Task;
-use crate::{CONSTRUCTORS, at, heap, ms, turn, until};
+use crate::{CONSTRUCTORS, RWLOCKS, at, heap, ms, turn, until};
 
 type Bounds = RangeInclusive<Duration>;
 
@@ -95,6 +95,55 @@ fn every_figure_is_the_true_one() {
         assert_eq!([quitter.total_wait(), quitter.p99_wait()], [quitter.longest_wait(); 2]);
         assert_eq!([quitter.held(), quitter.caused()], [Duration::ZERO; 2]);
     }
+}
+
+#[test]
+fn readers_share_the_charge_for_a_writer_and_for_the_readers_behind_it() {
+    let _turn = turn();
+    for lock in RWLOCKS.map(|new| new(())) {
+        let (profile, task) = (profile(), Task::new());
+        let (pair, brief) = at!([(); 2].map(|()| lock.try_read()));
+        let (last, long) = at!(lock.try_read());
+        let ((writer, writer_came), writes) = at!(timed(|| task.queue(lock.write())));
+        pause();
+        let ((reader, reader_came), reads) = at!(timed(|| task.queue(lock.read())));
+        pause();
+        let ((), pair_left) = timed(|| drop(pair));
+        pause();
+        let ((), last_left) = timed(|| drop(last));
+        let guard = task.finish(writer);
+        let ((), served) = timed(pause);
+        let ((), unlocked) = timed(|| drop(guard));
+        drop(task.finish(reader));
+
+        let [brief, long, writer, reader] =
+            [brief, long, writes, reads].map(|it| row(&profile, it));
+        assert_sum(brief.held(), &[(writer_came, pair_left)]);
+        assert_sum(long.held(), &[(writer_came, last_left)]);
+        // A share is rounded down to a nanosecond.
+        let (both, slack) = (brief.caused() + long.caused(), Duration::from_nanos(20));
+        let spans = [writer_came, reader_came].map(|came| between(came, last_left));
+        assert!(both + slack >= *spans[0].start() + *spans[1].start());
+        assert!(both <= *spans[0].end() + *spans[1].end());
+        let spans = [writer_came, reader_came].map(|came| between(came, pair_left));
+        assert!(brief.caused() + slack >= (*spans[0].start() + *spans[1].start()) * 2 / 3);
+        assert!(brief.caused() <= (*spans[0].end() + *spans[1].end()) * 2 / 3);
+        assert!(
+            writer.caused() >= served.1 - served.0 && writer.caused() <= unlocked.1 - last_left.0
+        );
+        assert_eq!((reader.caused(), reader.served(), writer.served()), (Duration::ZERO, 1, 1));
+    }
+}
+
+#[test]
+fn readers_that_are_let_in_together_do_not_wait_for_each_other() {
+    let _turn = turn();
+    let (profile, lock, task) = (profile(), abortable_mutex::RwLock::new(()), Task::new());
+    let guard = lock.try_write();
+    let (row_of_readers, reads) = at!([(); 5].map(|()| task.queue(lock.read())));
+    drop(guard);
+    let _guards = row_of_readers.map(|reader| (pause(), task.finish(reader)));
+    assert_eq!((row(&profile, reads).served(), row(&profile, reads).caused()), (5, Duration::ZERO));
 }
 
 #[test]

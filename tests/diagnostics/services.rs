@@ -24,9 +24,9 @@ const COPIES: usize = 4;
 const OLD: Duration = Duration::from_millis(60);
 
 /// The copies of a program. Dropping this shuts their runtimes down.
-struct Running(Vec<(oneshot::Sender<()>, JoinHandle<()>)>);
+pub struct Running(Vec<(oneshot::Sender<()>, JoinHandle<()>)>);
 
-fn run<F: Future<Output = ()> + Send + 'static>(program: impl Fn(New) -> F) -> Running {
+pub fn run<F: Future<Output = ()> + Send + 'static>(program: impl Fn(New) -> F) -> Running {
     let builders = [Builder::new_current_thread(), Builder::new_multi_thread()];
     let start = |mut builder: Builder| {
         let runtime = builder.worker_threads(2).enable_time().build().unwrap();
@@ -47,16 +47,16 @@ impl Drop for Running {
 }
 
 /// The watcher that the guide recommends.
-struct Watcher(Receiver<Stall>, #[expect(dead_code)] Watch);
+pub struct Watcher(Receiver<Stall>, #[expect(dead_code)] Watch);
 
 impl Watcher {
-    fn start() -> Self {
+    pub fn start() -> Self {
         let (send, reports) = channel();
         Self(reports, watch(OLD, move |stall| _ = stall.is_cause().then(|| _ = send.send(stall))))
     }
 
     /// One report with this verdict for each copy. No more come in the next few looks.
-    fn once_each(&self, verdict: Verdict) -> Vec<Stall> {
+    pub fn once_each(&self, verdict: Verdict) -> Vec<Stall> {
         let within = |patience: Duration| {
             let reports = std::iter::from_fn(move || self.0.recv_timeout(patience).ok());
             reports.filter(|stall| stall.verdict() == verdict)
@@ -68,7 +68,7 @@ impl Watcher {
 }
 
 /// Waits until each copy has this many stalls with one cause, and returns what a watcher says then.
-fn settled(stalls_each: usize, verdict: Verdict) -> Vec<Stall> {
+pub fn settled(stalls_each: usize, verdict: Verdict) -> Vec<Stall> {
     until(|| {
         let found = stalls(OLD);
         let causes: Vec<_> = found.iter().filter(|stall| stall.is_cause()).collect();

@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use abortable_mutex::Mutex;
 use abortable_mutex::diagnostics::{
-    Call, Profile, ProfileLine, ProfileReport, Stall, Verdict, stalls,
+    Access, Call, Congestion, Edge, Inversion, LockOrder, Profile, ProfileLine, ProfileReport,
+    Stall, Verdict, stalls,
 };
 
 use crate::task::Task;
@@ -91,4 +92,5 @@ fn the_debug_text_has_the_blamed_call() {
 const _: () = {
     const fn has_every_auto_trait<T: Send + Sync + Unpin + UnwindSafe + RefUnwindSafe>() {}
     has_every_auto_trait::<(Stall, Call, Verdict, Profile, ProfileReport, ProfileLine)>();
+    has_every_auto_trait::<(Access, Congestion, LockOrder, Inversion, Edge)>();
 };

@@ -7,9 +7,7 @@ use abortable_mutex::Mutex;
 use abortable_mutex::diagnostics::{Verdict, Watch, watch};
 
 use crate::task::Task;
-use crate::{assert_blames, at, heap, ms, turn};
-
-const PATIENCE: Duration = Duration::from_secs(30);
+use crate::{PATIENCE, assert_blames, at, heap, ms, turn};
 
 #[test]
 fn each_stall_is_reported_once_until_the_handle_is_dropped() {
@@ -90,4 +88,65 @@ fn watching_needs_no_alignment_above_16() {
     let _stuck = (mutex.try_lock(), Task::new().queue(mutex.lock()));
     let here = heap::take_alignment();
     assert!((1..=16).contains(&here.max(alignments.recv_timeout(PATIENCE).unwrap())));
+}
+
+#[test]
+#[cfg_attr(miri, ignore = "needs thousands of waiters")]
+fn a_stall_that_was_reported_is_not_copied_again() {
+    const MANY: usize = 5_000;
+    let _turn = turn();
+    // One lock with many waiters, which come and go; or many locks, at rest.
+    for (locks, waiters) in [(1, MANY), (MANY, 1)] {
+        let (mutexes, task) = ((0..locks).map(|_| Mutex::new(())).collect::<Vec<_>>(), Task::new());
+        let _guards: Vec<_> = mutexes.iter().map(Mutex::try_lock).collect();
+        let queue = |index: usize| task.queue(mutexes[index % locks].lock());
+        let _waits: Vec<_> = (0..locks * waiters).map(queue).collect();
+        std::thread::sleep(ms(if locks > 1 { 500 } else { 0 }));
+        let (send, totals) = sync_channel(MANY);
+        let _watch = watch(ms(1), move |_| _ = send.send(heap::asked()));
+        let next = || totals.recv_timeout(PATIENCE).unwrap();
+        let first = (0..locks).map(|_| next()).last().unwrap();
+        for _ in 0..100 {
+            (locks == 1).then(|| queue(0));
+            std::thread::sleep(ms(if locks > 1 { 15 } else { 2 }));
+        }
+        // The look that finds this one is a whole one.
+        let last = Mutex::new(());
+        let _stuck = (last.try_lock(), task.queue(last.lock()));
+        let since = next() - first;
+        assert!(since < first * if locks > 1 { 2 } else { 1 }, "{first} bytes, and then {since}");
+    }
+}
+
+#[test]
+fn dropping_the_handle_waits_only_for_the_call_in_progress() {
+    let _turn = turn();
+    let (mutexes, task) = ([(); 50].map(Mutex::new), Task::new());
+    let _stuck = mutexes.each_ref().map(|mutex| (mutex.try_lock(), task.queue(mutex.lock())));
+    let ((give, handle), (send, reports)) = (channel::<Watch>(), channel());
+    let watch = watch(Duration::ZERO, move |_| {
+        send.send(()).unwrap();
+        drop(handle.recv());
+    });
+    give.send(watch).unwrap();
+    drop(give);
+    assert_eq!(reports.iter().count(), 1);
+}
+
+#[cfg(unix)]
+#[test]
+#[cfg_attr(miri, ignore = "starts a process")]
+fn the_time_for_which_the_process_was_stopped_does_not_count() {
+    let _turn = turn();
+    let (mutex, (send, reports)) = (Mutex::new(()), channel());
+    let _watch =
+        watch(ms(400), move |stall| send.send((stall, std::time::Instant::now())).unwrap());
+    let start = std::time::Instant::now();
+    let _stuck = (mutex.try_lock(), Task::new().queue(mutex.lock()));
+    let script = format!("kill -STOP {0}; sleep 1; kill -CONT {0}", std::process::id());
+    assert!(std::process::Command::new("sh").args(["-c", &script]).status().unwrap().success());
+    // The stall is real, so it is reported in the end. One rest may lie within the stop.
+    let (_, reported) = reports.recv_timeout(PATIENCE).unwrap();
+    let is_before_the_stop = reported + ms(900) < std::time::Instant::now();
+    assert!(reported - start >= ms(1_200) || is_before_the_stop, "{:?}", reported - start);
 }

@@ -1,14 +1,16 @@
-//! Asks the real console-subscriber, through its API on loopback, what it knows of our mutexes.
+//! Asks the real console-subscriber, through its API on loopback, what it knows of our locks.
 //!
 //! Given a number of seconds, it first keeps a mutex stuck for that long, to look at in
 //! tokio-console.
+
+mod filter;
 
 use std::collections::HashMap;
 use std::net::TcpListener;
 use std::sync::Arc;
 use std::time::Duration;
 
-use abortable_mutex::Mutex;
+use abortable_mutex::{Mutex, RwLock};
 use console_api::async_ops::AsyncOp;
 use console_api::field::{Name, Value};
 use console_api::instrument::instrument_client::InstrumentClient;
@@ -31,10 +33,13 @@ struct View {
     tasks: HashMap<u64, String>,
 }
 
-/// One mutex in the view.
-#[derive(Debug, PartialEq)]
+/// One lock in the view.
+#[derive(Debug, Default, PartialEq)]
 struct Row {
+    /// By the holder of a mutex, or by a writer.
     locked: bool,
+    /// How many there are, and how many there may be.
+    readers: Option<(u64, u64)>,
     waiting: Vec<String>,
     dropped: bool,
 }
@@ -64,13 +69,19 @@ impl View {
         self.resources.iter().filter(|(_, resource)| resource.concrete_type == "Mutex")
     }
 
-    /// The mutex that was made on `line` of this file.
+    /// The lock that was made on `line` of this file.
     fn row(&self, line: u32) -> Option<Row> {
-        let (id, _) = self.mutexes().find(|(_, resource)| {
+        let rwlocks = self.resources.iter().filter(|(_, it)| it.concrete_type == "RwLock");
+        let (id, _) = self.mutexes().chain(rwlocks).find(|(_, resource)| {
             resource.location.as_ref().is_some_and(|at| (at.file(), at.line()) == (file!(), line))
         })?;
         let stats = self.resource_stats.get(id)?;
-        let locked = field(stats.attributes.iter().filter_map(|it| it.field.as_ref()), "locked")?;
+        let attribute = |name| field(stats.attributes.iter().filter_map(|it| it.field.as_ref()), name);
+        let locked = attribute("locked").or(attribute("write_locked"))?;
+        let readers = match (attribute("current_readers"), attribute("max_readers")) {
+            (Some(&Value::U64Val(current)), Some(&Value::U64Val(most))) => Some((current, most)),
+            _ => None,
+        };
         let mut waiting: Vec<String> = (self.operations.iter())
             .filter(|(_, operation)| operation.resource_id.unwrap().id == *id)
             .filter_map(|(id, _)| self.operation_stats.get(id).filter(|it| it.dropped_at.is_none()))
@@ -78,7 +89,7 @@ impl View {
             .collect();
         waiting.sort();
         let dropped = stats.dropped_at.is_some();
-        Some(Row { locked: *locked == Value::BoolVal(true), waiting, dropped })
+        Some(Row { locked: *locked == Value::BoolVal(true), readers, waiting, dropped })
     }
 
     async fn comes_to(&mut self, updates: &mut Streaming<Update>, line: u32, expected: Row) {
@@ -89,12 +100,19 @@ impl View {
         };
         let in_time = timeout(PATIENCE, follow).await.is_ok();
         assert!(in_time, "expected {expected:?}, and saw {:?} in {self:#?}", self.row(line));
-        println!("the mutex of line {line}: {expected:?}");
+        println!("the lock of line {line}: {expected:?}");
     }
 }
 
 #[tokio::main]
 async fn main() {
+    // A process has only one global subscriber.
+    if std::env::args().any(|arg| arg == "filter") {
+        return std::thread::spawn(filter::check).join().unwrap();
+    }
+    let mut filter = std::process::Command::new(std::env::current_exe().unwrap());
+    assert!(filter.arg("filter").status().unwrap().success());
+
     let pause = std::env::args().nth(1).map_or(0, |seconds| seconds.parse().unwrap());
     let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
     let layer = console_subscriber::ConsoleLayer::builder().server_addr(address);
@@ -122,20 +140,44 @@ async fn main() {
         let seated = tokio::spawn(async move { drop(seat.lock().await) });
         let mut waiting = vec![plain.id().to_string(), seated.id().to_string()];
         waiting.sort();
-        view.comes_to(updates, line, Row { locked: true, waiting, dropped: false }).await;
+        view.comes_to(updates, line, Row { locked: true, waiting, ..Row::default() }).await;
         sleep(Duration::from_secs(pause)).await;
 
         plain.abort();
         plain.await.unwrap_err();
         let waiting = vec![seated.id().to_string()];
-        view.comes_to(updates, line, Row { locked: true, waiting, dropped: false }).await;
+        view.comes_to(updates, line, Row { locked: true, waiting, ..Row::default() }).await;
         drop(guard);
         seated.await.unwrap();
-        view.comes_to(updates, line, Row { locked: false, waiting: vec![], dropped: false }).await;
+        view.comes_to(updates, line, Row::default()).await;
 
         let blocking = move || (0..100).for_each(|_| drop(mutex.blocking_lock()));
         tokio::task::spawn_blocking(blocking).await.unwrap();
-        view.comes_to(updates, line, Row { locked: false, waiting: vec![], dropped: true }).await;
+        view.comes_to(updates, line, Row { dropped: true, ..Row::default() }).await;
     }
     assert_eq!(view.mutexes().count(), 2, "the blocking check should add no mutex of its own");
+
+    let fifo = (RwLock::with_max_readers((), 5), line!(), 5);
+    let barging = (RwLock::barging(()), line!(), u64::from(u32::MAX >> 3));
+    for (lock, line, most) in [fifo, barging] {
+        let lock = Arc::new(lock);
+        let row = |current| Row { readers: Some((current, most)), ..Row::default() };
+        let readers = (lock.read().await, lock.try_read());
+        let writer = tokio::spawn(Arc::clone(&lock).write_owned());
+        view.comes_to(updates, line, Row { waiting: vec![writer.id().to_string()], ..row(2) }).await;
+        drop(readers);
+        let guard = writer.await.unwrap();
+        let reader = tokio::spawn(Arc::clone(&lock).read_owned());
+        let waiting = vec![reader.id().to_string()];
+        view.comes_to(updates, line, Row { locked: true, waiting, ..row(0) }).await;
+        let readers = (guard.downgrade(), reader.await);
+        view.comes_to(updates, line, row(2)).await;
+        drop((readers, lock));
+        view.comes_to(updates, line, Row { dropped: true, ..row(0) }).await;
+    }
+
+    // tokio's own has the same attributes.
+    let (lock, line) = (tokio::sync::RwLock::with_max_readers((), 5), line!());
+    let _reader = lock.read().await;
+    view.comes_to(updates, line, Row { readers: Some((1, 5)), ..Row::default() }).await;
 }
