@@ -124,6 +124,14 @@ impl Observer {
         self.resource.copy_origin(&other.resource);
     }
 
+    /// Has a new lock go on from the last one of the same key, in a record of lock order.
+    #[cfg(feature = "std")]
+    #[inline(always)]
+    pub(crate) fn stand_for_key(&mut self, hash: u64) {
+        #[cfg(feature = "diagnostics")]
+        self.tracker.stand_for_key(hash);
+    }
+
     #[inline(always)]
     pub(crate) fn set_name(&mut self, name: impl Display) {
         #[cfg(feature = "diagnostics")]

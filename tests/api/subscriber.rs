@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use abortable_mutex::RwLock;
 use tracing::field::Field;
 use tracing::{Event, Subscriber};
+use tracing_subscriber::filter::LevelFilter;
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
 use crate::CONSTRUCTORS;
@@ -67,7 +68,8 @@ fn so_does_one_that_panics_at_any_event_of_a_reader_writer_lock() {
 #[test]
 fn a_reader_writer_lock_reports_tokios_attributes_and_no_reader_that_it_did_not_count() {
     let (lock, (send, fields)) = (RwLock::with_max_readers((), 3), std::sync::mpsc::channel());
-    let unseen = lock.try_read();
+    let deaf = tracing_subscriber::registry().with(LevelFilter::OFF);
+    let unseen = tracing::subscriber::with_default(deaf, || lock.try_read());
     let _default = subscribe(move |event| {
         if event.metadata().target() == "runtime::resource::state_update" {
             let mut text = Vec::new();

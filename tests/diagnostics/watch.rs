@@ -105,7 +105,7 @@ fn a_stall_that_was_reported_is_not_copied_again() {
         let (send, totals) = sync_channel(MANY);
         let _watch = watch(ms(1), move |_| _ = send.send(heap::asked()));
         let next = || totals.recv_timeout(PATIENCE).unwrap();
-        let first = (0..locks).map(|_| next()).last().unwrap();
+        let first = (1..locks).fold(next(), |_, _| next());
         for _ in 0..100 {
             (locks == 1).then(|| queue(0));
             std::thread::sleep(ms(if locks > 1 { 15 } else { 2 }));

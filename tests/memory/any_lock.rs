@@ -108,12 +108,14 @@ pub fn left_by_each_cancel<L: Lock>(new: impl Fn() -> L) -> isize {
     let [reused, dropped] = [(); 2].map(|()| new());
     let kept = kept_by(|| burst(&reused));
     let queue = || {
-        let (task, _guard, mut wait) = (Task::new(), reused.hold(), reused.wait());
-        // Each poll frees a bounded number, and asks for another.
-        while task.poll(&mut wait).is_pending() && task.take_wake() {}
+        let (task, _guard) = (Task::new(), reused.hold());
+        // On a barging lock, a first writer waits for readers without queueing.
+        for wait in &mut [reused.wait(), reused.wait()] {
+            // Each poll frees a bounded number, and asks for another.
+            while task.poll(wait).is_pending() && task.take_wake() {}
+        }
     };
     assert_eq!(kept_by(queue), -kept);
     assert_eq!(kept_by(|| burst(&dropped)), -growth(|| drop(dropped)));
-    println!("LEFT {}", kept as f64 / WAITS as f64);
     (kept + WAITS as isize - 1) / WAITS as isize
 }

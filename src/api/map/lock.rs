@@ -307,7 +307,10 @@ impl<K: Eq + Hash> LockMap<K> {
             lock = lock.named(name(&key));
         }
         // The shard's table goes by the low bits.
-        shards[(hash >> 32) as usize % SHARDS].enter(hash, key, || Arc::new(lock))
+        shards[(hash >> 32) as usize % SHARDS].enter(hash, key, || {
+            lock.lock.observer.stand_for_key(hash);
+            Arc::new(lock)
+        })
     }
 }
 

@@ -81,7 +81,8 @@ impl Stall {
     /// The number by which the text names the lock. See the [example](Self#examples).
     ///
     /// A lock keeps its number for life, even if it moves, and no other lock in the process gets
-    /// the same one. It may differ from one run of the program to the next.
+    /// the same one. It may differ from one run of the program to the next, and for a key of a
+    /// [`LockMap`](crate::LockMap), from one use of the key to the next.
     pub fn mutex_id(&self) -> u64 {
         self.lock.id
     }

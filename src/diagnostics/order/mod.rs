@@ -4,6 +4,7 @@
 //! keeps them in `nestings`, whose cycles are the `inversion`s. No shard is locked meanwhile.
 
 mod inversion;
+mod keys;
 mod nestings;
 mod recorder;
 
@@ -15,6 +16,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use crossbeam_utils::atomic::AtomicCell;
 
 pub use self::inversion::{Edge, Inversion};
+use self::keys::Keys;
 pub(super) use self::recorder::Branch;
 use self::recorder::Recorder;
 
@@ -65,8 +67,8 @@ static IS_RECORDING: AtomicBool = AtomicBool::new(false);
 /// [debugging guide](crate::guides::debugging#what-can-mislead-the-check) has the limits.
 pub fn lock_order() -> LockOrder {
     let id = next_visit();
-    let mut recorders = recorders();
-    recorders.push((id, Recorder::default()));
+    let mut state = state();
+    state.recorders.push((id, Recorder::default()));
     IS_RECORDING.store(true, Relaxed);
     LockOrder { id }
 }
@@ -86,24 +88,36 @@ impl LockOrder {
     /// locks are dropped. Where longer cycles share edges, only enough of them are listed to show
     /// every edge. The edges from an owned guard count once that guard has been dropped.
     pub fn inversions(&self) -> Vec<Inversion> {
-        let recorders = recorders();
-        let own = recorders.iter().filter(|(id, _)| *id == self.id);
+        let state = state();
+        let own = state.recorders.iter().filter(|(id, _)| *id == self.id);
         own.flat_map(|(_, recorder)| recorder.inversions()).collect()
     }
 }
 
 impl Drop for LockOrder {
     fn drop(&mut self) {
-        let mut recorders = recorders();
-        recorders.retain(|(id, _)| *id != self.id);
-        recorders.shrink_to_fit();
-        IS_RECORDING.store(!recorders.is_empty(), Relaxed);
+        let mut state = state();
+        state.recorders.retain(|(id, _)| *id != self.id);
+        if state.recorders.is_empty() {
+            *state = State::IDLE;
+            IS_RECORDING.store(false, Relaxed);
+        }
     }
 }
 
-fn recorders() -> MutexGuard<'static, Vec<(u64, Recorder)>> {
-    static ALL: Mutex<Vec<(u64, Recorder)>> = Mutex::new(Vec::new());
-    ALL.lock().unwrap_or_else(PoisonError::into_inner)
+struct State {
+    /// Each with the id of its handle.
+    recorders: Vec<(u64, Recorder)>,
+    keys: Keys,
+}
+
+impl State {
+    const IDLE: Self = Self { recorders: Vec::new(), keys: Keys::new() };
+}
+
+fn state() -> MutexGuard<'static, State> {
+    static STATE: Mutex<State> = Mutex::new(State::IDLE);
+    STATE.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 #[inline(always)]
@@ -119,5 +133,21 @@ pub(super) fn next_visit() -> u64 {
 
 #[inline(never)]
 pub(super) fn record(mut tell: impl FnMut(&mut Recorder)) {
-    recorders().iter_mut().for_each(|(_, recorder)| tell(recorder));
+    state().recorders.iter_mut().for_each(|(_, recorder)| tell(recorder));
+}
+
+/// The id for the new lock of a map's key. It is `fresh`, unless the key has had a lock before.
+#[inline(never)]
+pub(super) fn id_of_key(hash: u64, fresh: u64) -> u64 {
+    let mut state = state();
+    if state.recorders.is_empty() { fresh } else { state.keys.wake(hash, fresh) }
+}
+
+#[inline(never)]
+pub(super) fn dropped(lock: u64) {
+    let State { recorders, keys } = &mut *state();
+    let was_nested = recorders.iter().any(|(_, recorder)| recorder.has_nested(lock));
+    if let Some(lock) = keys.dropped(lock, was_nested) {
+        recorders.iter_mut().for_each(|(_, recorder)| recorder.dropped(lock));
+    }
 }

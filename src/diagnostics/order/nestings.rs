@@ -90,6 +90,10 @@ impl Nestings {
         }
     }
 
+    pub(super) fn knows(&self, lock: u64) -> bool {
+        self.locks.contains_key(&lock)
+    }
+
     pub(super) fn dropped(&mut self, lock: u64) {
         let is_supposed = self.back.range(links(lock, 1..=u64::MAX)).next().is_some();
         if !(is_supposed && self.is_between(lock)) {

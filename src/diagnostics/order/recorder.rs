@@ -154,7 +154,11 @@ impl Recorder {
         Some(outer)
     }
 
-    pub(crate) fn dropped(&mut self, lock: u64) {
+    pub(super) fn has_nested(&self, lock: u64) -> bool {
+        self.nestings.knows(lock)
+    }
+
+    pub(super) fn dropped(&mut self, lock: u64) {
         // Only a forgotten guard or future is still there.
         let all = (lock, 0)..=(lock, u64::MAX);
         while let Some((&holder, _)) = self.holders.range(all.clone()).next() {

@@ -48,6 +48,14 @@ impl Tracker {
         self.label.made_at = other.label.made_at;
     }
 
+    /// To be called before the lock's first use.
+    #[inline]
+    pub(crate) fn stand_for_key(&mut self, hash: u64) {
+        if order::is_recording() {
+            self.id = OnceLock::from(order::id_of_key(hash, self.id()));
+        }
+    }
+
     pub(crate) fn set_name(&mut self, name: &dyn Display) {
         let mut text = String::with_capacity(32);
         _ = write!(text, "{name}");
@@ -81,7 +89,7 @@ impl Drop for Tracker {
         let Some(&id) = self.id.get() else { return };
         shard(id).ledgers.remove(id);
         if order::is_recording() {
-            order::record(|recorder| recorder.dropped(id));
+            order::dropped(id);
         }
     }
 }

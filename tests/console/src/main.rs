@@ -76,7 +76,8 @@ impl View {
             resource.location.as_ref().is_some_and(|at| (at.file(), at.line()) == (file!(), line))
         })?;
         let stats = self.resource_stats.get(id)?;
-        let attribute = |name| field(stats.attributes.iter().filter_map(|it| it.field.as_ref()), name);
+        let attribute =
+            |name| field(stats.attributes.iter().filter_map(|it| it.field.as_ref()), name);
         let locked = attribute("locked").or(attribute("write_locked"))?;
         let readers = match (attribute("current_readers"), attribute("max_readers")) {
             (Some(&Value::U64Val(current)), Some(&Value::U64Val(most))) => Some((current, most)),
@@ -164,7 +165,8 @@ async fn main() {
         let row = |current| Row { readers: Some((current, most)), ..Row::default() };
         let readers = (lock.read().await, lock.try_read());
         let writer = tokio::spawn(Arc::clone(&lock).write_owned());
-        view.comes_to(updates, line, Row { waiting: vec![writer.id().to_string()], ..row(2) }).await;
+        view.comes_to(updates, line, Row { waiting: vec![writer.id().to_string()], ..row(2) })
+            .await;
         drop(readers);
         let guard = writer.await.unwrap();
         let reader = tokio::spawn(Arc::clone(&lock).read_owned());
