@@ -3,7 +3,8 @@
 //! `cargo bench --bench race -- WORD...` runs only the rows whose name, such as `RwLock: a read,
 //! alone`, contains a `WORD`. `ROUNDS` sets the number of rounds, and `ONLY=tokio` leaves out the
 //! peers that it does not name. With the `diagnostics` feature, `PROFILE=1`, `CONGESTION=1` and
-//! `LOCK_ORDER=1` each run that recorder meanwhile. A full run also draws `target/tmp/performance.svg`.
+//! `LOCK_ORDER=1` each run that recorder meanwhile. A full run also draws
+//! `target/tmp/performance.svg`.
 
 use std::env;
 use std::error::Error;

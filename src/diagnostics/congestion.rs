@@ -22,7 +22,8 @@ const LINES: usize = 4;
 /// A *spell* begins when a wait ends that took more than `longer_than`, whether it was served or
 /// given up. The spell ends when a shorter wait does, or when the lock is to be had with nobody
 /// queued. A spell is given to `callback` once, soon after it has lasted for `lasting`. So a burst
-/// that drains sooner is not reported, and nor is a busy lock whose waits are short.
+/// that drains sooner is not reported, and nor is a busy lock whose waits are short. A wait
+/// that is given up early is a short one, so keep `longer_than` below your shortest deadline.
 ///
 /// A gap between two waits counts for half of `lasting` at most, so it takes three waits or more.
 /// A process that was stopped for a while, as by a debugger, is thus not taken to be congested.

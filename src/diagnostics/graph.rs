@@ -54,7 +54,8 @@ impl<L> Graph<L> {
         }
 
         let mut progress = vec![Progress::Unseen; self.len()];
-        // The vertices that are seen and not yet visited, and the indices where a component may start.
+        // The vertices that are seen and not yet visited, and the indices where a component may
+        // start.
         let (mut open, mut starts) = (Vec::<Vertex>::new(), Vec::<usize>::new());
         // The path of the search: each vertex's index in `open`, and its edges that are left.
         let mut path = Vec::new();

@@ -60,8 +60,11 @@ impl Resource {
     /// For the sole holder. Reports first, or the report could overtake the next holder's.
     pub(crate) fn release(&self, unlock: impl FnOnce()) {
         let _unlock = Finally(Some(unlock));
-        let access = if self.kind == LockKind::Mutex { Access::Lock } else { Access::Write };
-        self.report(access, false);
+        self.report(self.sole_access(), false);
+    }
+
+    pub(crate) fn sole_access(&self) -> Access {
+        if self.kind == LockKind::Mutex { Access::Lock } else { Access::Write }
     }
 
     /// `is_counted` is what [`Operation::acquired`] said, so that the count never goes below zero.
@@ -106,20 +109,16 @@ impl<F: FnOnce()> Drop for Finally<F> {
 }
 
 /// An attempt, from the first poll that leaves it waiting.
+#[derive(Default)]
 pub(crate) struct Operation {
-    access: Access,
     span: Option<AssertUnwindSafe<Span>>,
 }
 
 impl Operation {
-    pub(crate) fn new(access: Access) -> Self {
-        Self { access, span: None }
-    }
-
-    pub(crate) fn pending(&mut self, resource: &Resource) {
+    pub(crate) fn pending(&mut self, resource: &Resource, access: Access) {
         let Some(resource) = resource.span() else { return };
         let _resource = resource.enter();
-        let source = match self.access {
+        let source = match access {
             Access::Lock => "Mutex::lock",
             Access::Read => "RwLock::read",
             Access::Write => "RwLock::write",
@@ -133,11 +132,11 @@ impl Operation {
     }
 
     /// Says whether the holder was reported.
-    pub(crate) fn acquired(&mut self, resource: &Resource) -> bool {
+    pub(crate) fn acquired(&mut self, resource: &Resource, access: Access) -> bool {
         if let Some((resource, span)) = resource.span().zip(self.span.take()) {
             resource.in_scope(|| report_poll(&span, true));
         }
-        resource.report(self.access, true)
+        resource.report(access, true)
     }
 
     /// Dropping the result ends the operation.

@@ -138,11 +138,12 @@ impl Observer {
         self.tracker.set_name(&name);
     }
 
-    /// Releases the lock by calling `unlock`, even if a subscriber panics.
+    /// Releases the lock by calling `unlock`, even if a subscriber panics. `guard` is any part of
+    /// the guard, and tells where that lies.
     #[inline(always)]
-    pub(crate) fn release(&self, unlock: impl FnOnce()) {
+    pub(crate) fn release(&self, guard: &impl Sized, unlock: impl FnOnce()) {
         #[cfg(feature = "diagnostics")]
-        self.tracker.release();
+        self.tracker.release(core::ptr::from_ref(guard).addr());
         #[cfg(feature = "tracing")]
         let unlock = || self.resource.release(unlock);
         unlock();
@@ -152,14 +153,15 @@ impl Observer {
     #[inline(always)]
     pub(crate) fn release_shared(&self, share: &mut Share, unlock: impl FnOnce()) {
         #[cfg(feature = "diagnostics")]
-        self.tracker.release_shared(share.key);
+        self.tracker.release_shared(share.key, core::ptr::from_ref(share).addr());
         #[cfg(feature = "tracing")]
         let unlock = || self.resource.release_shared(share.is_counted, unlock);
         unlock();
     }
 
     /// The sole holder becomes a reader by calling `downgrade`, which lets other readers in, and
-    /// has to be called even if a subscriber panics. A guard already has `share`.
+    /// has to be called even if a subscriber panics. A guard already has `share`, so the
+    /// tracker, which comes first, must not panic.
     #[inline(always)]
     pub(crate) fn downgrade(&self, share: &mut Share, downgrade: impl FnOnce()) {
         #[cfg(feature = "diagnostics")]
@@ -194,7 +196,7 @@ impl Waiter {
             #[cfg(feature = "diagnostics")]
             slip: Slip::new(caller.location, access, caller.blocks),
             #[cfg(feature = "tracing")]
-            operation: Operation::new(access),
+            operation: Operation::default(),
         }
     }
 
@@ -234,11 +236,11 @@ impl Waiter {
     /// A poll has left the waiter in the queue, or with the lock but no budget. `is_next` says that
     /// it has got past the whole queue, and waits only for holders.
     #[inline(always)]
-    pub(crate) fn pending(&mut self, observer: &Observer, is_next: bool) {
+    pub(crate) fn pending(&mut self, observer: &Observer, access: Access, is_next: bool) {
         #[cfg(feature = "diagnostics")]
         observer.tracker.pending(&mut self.slip, is_next);
         #[cfg(feature = "tracing")]
-        self.operation.pending(&observer.resource);
+        self.operation.pending(&observer.resource, access);
     }
 
     /// The waiter has the lock, and something will release it if this panics.
@@ -247,7 +249,7 @@ impl Waiter {
         #[cfg(feature = "diagnostics")]
         observer.tracker.acquired(&mut self.slip);
         #[cfg(feature = "tracing")]
-        self.operation.acquired(&observer.resource);
+        self.operation.acquired(&observer.resource, observer.resource.sole_access());
     }
 
     /// The same, for a reader, whose guard keeps `share`.
@@ -256,7 +258,7 @@ impl Waiter {
         #[cfg(feature = "diagnostics")]
         (share.key = observer.tracker.acquired_shared(&mut self.slip));
         #[cfg(feature = "tracing")]
-        (share.is_counted = self.operation.acquired(&observer.resource));
+        (share.is_counted = self.operation.acquired(&observer.resource, Access::Read));
     }
 
     /// The waiter is about to abort. Dropping the result runs foreign code.

@@ -32,7 +32,7 @@ impl Observer {
         Self
     }
 
-    pub fn release(&self, unlock: impl FnOnce()) {
+    pub fn release(&self, _: &impl Sized, unlock: impl FnOnce()) {
         unlock();
     }
 
@@ -62,7 +62,7 @@ impl Waiter {
         self
     }
 
-    pub fn pending(&mut self, _: &Observer, _: bool) {}
+    pub fn pending(&mut self, _: &Observer, _: Access, _: bool) {}
 
     pub fn acquired(&mut self, _: &Observer) {}
 

@@ -109,6 +109,34 @@ fn many_locks_in_one_order_raise_nothing_and_one_step_back_does() {
 }
 
 #[test]
+fn a_first_guard_counts_however_many_tries_follow_it() {
+    let _turn = turn();
+    let (order, [a, b], others) = (lock_order(), [(); 2].map(Mutex::new), mutexes(100));
+    nest(&b, &a);
+    let _guards = (a.blocking_lock(), others.iter().map(Mutex::try_lock).collect::<Vec<_>>());
+    drop(b.blocking_lock());
+    assert_eq!(order.inversions().len(), 1);
+}
+
+/// A search allocates for each lock that it meets.
+#[test]
+fn dropping_a_lock_searches_no_long_way_and_a_burst_of_locks_leaves_little() {
+    let _turn = turn();
+    let (_order, [outer, index]) = (lock_order(), [(); 2].map(Mutex::new));
+    let requests = |count| {
+        for row in &mutexes(count) {
+            let passing = Mutex::new(());
+            let _guards = (outer.blocking_lock(), passing.blocking_lock());
+            nest(&index, row);
+        }
+    };
+    let few = if cfg!(miri) { 5 } else { 500 };
+    let [short, long] = [few, 8 * few].map(|count| heap::allocated(|| requests(count)));
+    assert!(long < 12 * short, "{short} and {long} bytes");
+    assert!(heap::growth(|| requests(32 * few)) < 10_000);
+}
+
+#[test]
 fn a_cycle_may_mix_the_kinds_of_lock() {
     let _turn = turn();
     for new in RWLOCKS {
@@ -284,6 +312,17 @@ mod tasks {
                 sleep(ms(1)).await;
             }),
             both_ways(|a, b| async move {
+                let (a, b) = (a.lock().await, b.lock_timeout(ms(100_000)).await);
+                drop(a);
+                drop(b);
+            }),
+            both_ways(|a, b| async move { _ = (a.lock().await, Box::pin(b.lock()).await) }),
+            both_ways(|a, b| async move {
+                let _a = a.lock().await;
+                Box::pin(hold(&b, 1)).await;
+            }),
+            both_ways(|a, b| async move { _ = join_all([a.lock(), b.lock()]).await }),
+            both_ways(|a, b| async move {
                 let mut guards = Vec::new();
                 for mutex in [a, b] {
                     guards.push(mutex.lock_owned().await);
@@ -301,7 +340,7 @@ mod tasks {
                 stream::iter(0..3).for_each_concurrent(None, |_| hold(&b, 1)).await;
             }),
         ];
-        assert_eq!(counts, [1; 7]);
+        assert_eq!(counts, [1; 11]);
     }
 
     #[test]
@@ -329,6 +368,8 @@ mod tasks {
                 _ = tokio::join!(async { drop(a.lock().await) }, hold(&b, 1))
             }),
             both_ways(|a, b| async move { _ = futures::join!(hold(&a, 1), hold(&b, 1)) }),
+            both_ways(|a, b| async move { _ = tokio::join!(hold(&a, 1), hold(&b, 1)) }),
+            both_ways(|a, b| async move { _ = tokio::join!(hold(&a, 9), hold(&b, 1)) }),
             both_ways(
                 |a, b| async move { _ = join_all([hold(&a, 1), hold(&b, 2), hold(&a, 1)]).await },
             ),
@@ -337,7 +378,25 @@ mod tasks {
                 jobs.count().await;
             }),
         ];
-        assert_eq!(counts, [0; 7]);
+        assert_eq!(counts, [0; 9]);
+    }
+
+    #[test]
+    #[cfg(debug_assertions)]
+    fn nor_do_branches_of_the_same_shape_in_a_debug_build() {
+        let _turn = turn();
+        let count = both_ways(|a, b| async move {
+            let one = async {
+                let _a = a.lock().await;
+                sleep(ms(1)).await;
+            };
+            let other = async {
+                let _b = b.lock().await;
+                sleep(ms(1)).await;
+            };
+            tokio::join!(one, other);
+        });
+        assert_eq!(count, 0);
     }
 
     #[tokio::test(start_paused = true)]
@@ -352,24 +411,55 @@ mod tasks {
         task.await.unwrap();
     }
 
-    #[tokio::test(start_paused = true)]
-    async fn a_section_that_runs_to_completion_holds_its_lock() {
+    #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+    async fn a_section_that_runs_to_completion_holds_its_lock_from_its_first_poll() {
         let _turn = turn();
-        let (order, [a, b]) = (lock_order(), [(); 2].map(|()| Arc::new(Mutex::new(()))));
-        drop((b.lock().await, a.lock().await));
-        a.run_to_completion(async move |_a| drop(b.lock().await)).await.unwrap();
+        for _ in 0..if cfg!(miri) { 2 } else { 500 } {
+            let (order, [a, b]) = (lock_order(), [(); 2].map(|()| Arc::new(Mutex::new(()))));
+            drop((b.lock().await, a.lock().await));
+            a.run_to_completion(async move |_a| drop(b.lock().await)).await.unwrap();
+            assert_eq!(order.inversions().len(), 1);
+        }
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_second_read_through_one_helper_is_found_and_so_is_one_after_a_condvar() {
+        async fn read(lock: &RwLock<()>) -> impl Sized {
+            lock.read().await
+        }
+        let _turn = turn();
+        let (order, lock) = (lock_order(), RwLock::new(()));
+        let inner = async |buffer: [u8; 500]| {
+            let _second = read(&lock).await;
+            std::hint::black_box((sleep(ms(1)).await, buffer));
+        };
+        {
+            let _first = read(&lock).await;
+            inner([0; 500]).await;
+        }
         assert_eq!(order.inversions().len(), 1);
+
+        // The wait takes the mutex again while the read is held.
+        let (mutex, condvar) = (Mutex::new(()), abortable_mutex::Condvar::new());
+        let (guard, _reader) = (mutex.lock().await, lock.read().await);
+        drop(condvar.wait_timeout(guard, ms(1)).await);
+        assert_eq!(order.inversions().len(), 2);
     }
 
     /// The guide owns up to this.
     #[tokio::test(start_paused = true)]
-    async fn a_branch_that_starts_and_ends_within_anothers_guard_is_taken_to_be_nested() {
+    async fn branches_are_told_apart_only_if_they_run_the_same_code() {
         let _turn = turn();
         let (order, lock) = (lock_order(), RwLock::new(()));
-        let read = async |millis| drop((lock.read().await, sleep(ms(millis)).await));
-        futures::join!(read(1), read(2));
+        let read = async |millis| {
+            let _reader = lock.read().await;
+            sleep(ms(millis)).await;
+        };
+        for [first, second, third] in [[1, 2, 3], [3, 2, 1], [1, 1, 1], [2, 3, 1]] {
+            tokio::join!(read(first), read(second), read(third));
+        }
         assert!(order.inversions().is_empty());
-        futures::join!(read(2), read(1));
+        tokio::join!(read(1), async { drop(lock.read().await) });
         assert_eq!(order.inversions().len(), 1);
     }
 }

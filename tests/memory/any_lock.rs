@@ -9,7 +9,7 @@ use helpers::task::Task;
 
 use crate::{CACHE, kept_by, many, on_a_new_thread};
 
-pub trait Lock: Sync {
+pub trait Lock: Send + Sync {
     /// What a thread that has waited for it may keep.
     const CACHE: isize;
 
@@ -116,6 +116,6 @@ pub fn left_by_each_cancel<L: Lock>(new: impl Fn() -> L) -> isize {
         }
     };
     assert_eq!(kept_by(queue), -kept);
-    assert_eq!(kept_by(|| burst(&dropped)), -growth(|| drop(dropped)));
+    assert_eq!(kept_by(|| burst(&dropped)), -kept_by(|| drop(dropped)));
     (kept + WAITS as isize - 1) / WAITS as isize
 }

@@ -93,6 +93,7 @@ fn main() {
         an_uncontended_read_or_write_allocates_nothing,
         #[cfg(all(feature = "std", not(feature = "diagnostics")))]
         a_warm_wait_allocates_nothing,
+        #[cfg(not(feature = "diagnostics"))]
         a_downgrade_that_admits_a_row_allocates_nothing,
         cancelled_waits_leave_nothing_on_a_fifo_lock_and_dead_nodes_on_a_barging_one,
     }

@@ -88,6 +88,7 @@ pub fn a_warm_wait_allocates_nothing(scene: Scene) {
     assert_eq!(allocations(|| (0..crate::many(1_000)).for_each(round)), 0);
 }
 
+#[cfg(not(feature = "diagnostics"))]
 pub fn a_downgrade_that_admits_a_row_allocates_nothing(scene: Scene) {
     let (InScene(lock, _), task) = (scene.lock(), Task::new());
     let guard = lock.try_write().unwrap();

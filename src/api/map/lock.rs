@@ -175,8 +175,6 @@ impl<K: Eq + Hash> LockMap<K> {
     /// Waits until nobody else holds `key`, and returns a guard that holds it alone.
     ///
     /// To hold several keys at once, use [`lock_all`](Self::lock_all), which avoids deadlocks.
-    /// Diagnostics report a deadlock between keys when it happens. Their record of lock order
-    /// cannot warn of it beforehand, since it forgets a key as soon as nobody uses it.
     ///
     /// # Examples
     ///

@@ -100,6 +100,5 @@ where
     Fut: Future<Output: Send + 'static> + Send + 'static,
 {
     let mutex = Arc::clone(OwnedMutexGuard::mutex(&guard));
-    let task = tokio::spawn(section(guard));
-    mutex.lock.observer.tracker.follow(task, location)
+    mutex.lock.observer.tracker.spawn(section(guard), location)
 }

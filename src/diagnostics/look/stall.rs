@@ -94,6 +94,8 @@ impl Stall {
     }
 
     /// The line that made the lock. See the [example](Self#examples).
+    ///
+    /// It is a line of std if that made the lock for you, as `Arc::default` does.
     pub fn made_at(&self) -> &'static Location<'static> {
         self.lock.label.made_at
     }

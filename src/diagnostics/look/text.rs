@@ -187,8 +187,8 @@ fn write_calls(
     Ok(())
 }
 
-/// The first item of each of the first `most` keys, with how many more have that key. Also counts the
-/// items of all further keys.
+/// The first item of each of the first `most` keys, with how many more have that key. Also counts
+/// the items of all further keys.
 fn group<T, K: PartialEq>(
     items: impl Iterator<Item = T>,
     most: usize,

@@ -28,8 +28,8 @@ const LAG: Duration = Duration::from_millis(50);
 ///
 /// Between looks, the thread sleeps for a quarter of `older_than`, kept within 10 ms and a second.
 /// If there is much to look at it sleeps longer, so that looking takes about a tenth of a core at
-/// most. It calls `callback` itself, so a slow callback delays the next look, and a stall that comes
-/// and goes meanwhile is missed. A panic in `callback` ends the thread.
+/// most. It calls `callback` itself, so a slow callback delays the next look, and a stall that
+/// comes and goes meanwhile is missed. A panic in `callback` ends the thread.
 ///
 /// If the whole process is stopped for a while, as by a debugger, the thread finds that it has
 /// overslept, and does not count that time towards a stall.
@@ -81,7 +81,8 @@ pub fn watch(older_than: Duration, mut callback: impl FnMut(Stall) + Send + 'sta
     })
 }
 
-/// Enough of what is stuck to tell, without copying anything, that another look would find the same.
+/// Enough of what is stuck to tell, without copying anything, that another look would find the
+/// same.
 #[derive(Clone, Copy, Default, PartialEq)]
 struct Glance {
     stalls: usize,

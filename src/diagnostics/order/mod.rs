@@ -60,10 +60,12 @@ static IS_RECORDING: AtomicBool = AtomicBool::new(false);
 /// one, not by their lines, so taking accounts in the order of their numbers raises nothing. Reads
 /// count as writes do, because a queued writer makes one reader wait for another. For that reason a
 /// second read of a lock that the task already reads is an inversion by itself. A `try_` call adds
-/// no edge to the lock that it takes.
+/// no edge to the lock that it takes. Each key of a [`LockMap`](crate::LockMap) counts as one lock,
+/// from one use to the next.
 ///
 /// An owned guard that is handed to another task adds no edges, and nor do the separate futures of
-/// a `FuturesUnordered`. The branches of a `join!` sometimes do. The
+/// a `FuturesUnordered`, or most branches of a `join!` that call one function. Branches that run
+/// different code look nested if one asks while another holds. The
 /// [debugging guide](crate::guides::debugging#what-can-mislead-the-check) has the limits.
 pub fn lock_order() -> LockOrder {
     let id = next_visit();

@@ -4,8 +4,8 @@
 
 use alloc::collections::{BTreeMap, BTreeSet, VecDeque};
 use alloc::vec::Vec;
-use core::mem;
 use core::ops::RangeInclusive;
+use core::{iter, mem};
 use std::collections::{HashMap, HashSet};
 
 use super::inversion::{Edge, Inversion};
@@ -23,6 +23,8 @@ pub(super) struct Nesting {
     pub(super) asked: Site,
     /// The first call to have asked so.
     pub(super) visit: u64,
+    /// Of whichever of the two guards was dropped first, if they may be in different branches.
+    pub(super) offset: Option<usize>,
 }
 
 impl Nesting {
@@ -32,14 +34,14 @@ impl Nesting {
 }
 
 /// One lock, the visit that holds or else [`CONFIRMED`], and the other lock.
-type Link = (u64, u64, u64);
+pub(super) type Link = (u64, u64, u64);
 /// Each inversion, by the pairs of lines that it has.
 type Found = BTreeMap<BTreeSet<(Site, Site)>, Inversion>;
 
 #[derive(Default)]
 pub(super) struct Nestings {
     /// Those that have been in a nesting, with the `version` at which each was last searched.
-    locks: HashMap<u64, (Identity, u64)>,
+    locks: BTreeMap<u64, (Identity, u64)>,
     /// From the lock that was held to the one that was asked for.
     onward: BTreeMap<Link, Vec<Nesting>>,
     /// The same links, the other way round.
@@ -71,19 +73,29 @@ impl Nestings {
         }
     }
 
-    /// Confirms or strikes out each nesting in one guard.
+    /// Confirms or strikes out each nesting of the locks `within` one guard, unless `is_true`
+    /// cannot tell yet.
     pub(super) fn settle(
         &mut self,
-        from: u64,
-        guard: u64,
-        is_true: impl Fn(u64, &Nesting) -> bool,
+        (from, guard): (u64, u64),
+        within: RangeInclusive<u64>,
+        mut is_true: impl FnMut(u64, &mut Nesting) -> Option<bool>,
     ) {
+        let supposed = (from, guard, *within.start())..=(from, guard, *within.end());
+        let supposed: Vec<Link> = self.onward.range(supposed).map(|(&link, _)| link).collect();
         let mut is_changed = false;
-        while let Some((&(.., to), _)) = self.onward.range(links(from, guard..=guard)).next() {
-            for nesting in self.remove((from, guard, to)).into_iter().filter(|it| is_true(to, it)) {
-                self.version += u64::from(self.add((from, CONFIRMED, to), nesting));
+        for link @ (.., to) in supposed {
+            for mut nesting in self.remove(link) {
+                let answer = is_true(to, &mut nesting);
+                is_changed |= answer.is_some();
+                match answer {
+                    Some(true) => {
+                        self.version += u64::from(self.add((from, CONFIRMED, to), nesting))
+                    }
+                    Some(false) => {}
+                    None => _ = self.add(link, nesting),
+                }
             }
-            is_changed = true;
         }
         if is_changed {
             mem::take(&mut self.lingering).into_iter().for_each(|lock| self.dropped(lock));
@@ -105,11 +117,8 @@ impl Nestings {
         }
     }
 
-    /// `counts` says which of the nestings that are only supposed are to be taken as true.
-    pub(super) fn inversions(
-        &self,
-        counts: impl Fn(u64, u64, u64, &Nesting) -> bool,
-    ) -> Vec<Inversion> {
+    /// `counts` says of a guard whether what is only supposed of it is to be taken as true.
+    pub(super) fn inversions(&self, counts: impl Fn((u64, u64)) -> bool) -> Vec<Inversion> {
         let mut found = self.found.clone();
         self.search(self.onward.keys().map(|&(from, ..)| from), counts, &mut found);
         found.into_values().collect()
@@ -140,11 +149,18 @@ impl Nestings {
         self.back.range(all()).next().is_some() && self.onward.range(all()).next().is_some()
     }
 
+    /// Walks both ways at once, so that this takes as long as the shorter of the two walks.
+    fn is_on_a_cycle(&self, lock: u64) -> bool {
+        let onward = walk(lock, |it| self.onward.range(links(it, 0..=u64::MAX)).map(|it| it.0.2));
+        let back = walk(lock, |it| self.back.range(links(it, 0..=u64::MAX)).map(|it| it.2));
+        onward.zip(back).any(|(one, other)| one == lock || other == lock)
+    }
+
     fn forget(&mut self, lock: u64) {
         let Some(&(_, searched)) = self.locks.get(&lock) else { return };
-        if searched != self.version && self.is_between(lock) {
+        if searched != self.version && self.is_on_a_cycle(lock) {
             let mut found = mem::take(&mut self.found);
-            for seen in self.search([lock].into_iter(), |_, _, _, _| false, &mut found) {
+            for seen in self.search([lock].into_iter(), |_| false, &mut found) {
                 self.locks.entry(seen).and_modify(|(_, searched)| *searched = self.version);
             }
             self.found = found;
@@ -162,7 +178,7 @@ impl Nestings {
     fn search(
         &self,
         roots: impl Iterator<Item = u64>,
-        counts: impl Fn(u64, u64, u64, &Nesting) -> bool,
+        counts: impl Fn((u64, u64)) -> bool,
         found: &mut Found,
     ) -> Vec<u64> {
         let (mut graph, mut ids, mut vertices) = (Graph::new(0), Vec::new(), HashMap::new());
@@ -173,9 +189,7 @@ impl Nestings {
         let mut next = 0;
         while let Some(&lock) = ids.get(next) {
             for (&(_, guard, to), all) in self.onward.range(links(lock, 0..=u64::MAX)) {
-                for nesting in
-                    all.iter().filter(|it| guard == CONFIRMED || counts(lock, guard, to, it))
-                {
+                for nesting in all.iter().filter(|_| guard == CONFIRMED || counts((lock, guard))) {
                     let to = vertex_of(to, &mut graph, &mut ids);
                     graph.add_edge(next, to, *nesting);
                 }
@@ -195,6 +209,21 @@ impl Nestings {
         });
         ids
     }
+}
+
+/// The far end of each link that can be reached from `start`, one link at a time.
+fn walk<I: Iterator<Item = u64>>(start: u64, ends: impl Fn(u64) -> I) -> impl Iterator<Item = u64> {
+    let (mut seen, mut path) = (BTreeSet::new(), Vec::from([ends(start)]));
+    iter::from_fn(move || {
+        loop {
+            match path.last_mut()?.next() {
+                Some(lock) => {
+                    return (path.extend(seen.insert(lock).then(|| ends(lock))), Some(lock)).1;
+                }
+                None => _ = path.pop(),
+            }
+        }
+    })
 }
 
 /// For each pair of lines among the edges of a component, visits the shortest cycle through the

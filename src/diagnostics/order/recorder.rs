@@ -3,23 +3,30 @@
 //! A guard that moves to another task cannot be seen to move, and the branches of a `join!` cannot
 //! be seen at all. So a call is at first only *supposed* to be nested in the task's guards. That is
 //! confirmed or struck out as each guard is dropped, when more is known.
+//!
+//! Two branches that run the same code give themselves away. They ask at the same depth of the
+//! stack, and one is a shifted copy of the other in memory, so each guard lies at the same *offset*
+//! from the future that took it. No one of these signs is enough.
 
 use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
+use core::cell::Cell;
 use core::ptr;
 use core::task::Waker;
 use std::collections::HashMap;
 
 use super::inversion::Inversion;
-use super::nestings::{Nesting, Nestings};
+use super::nestings::{Link, Nesting, Nestings};
 use crate::diagnostics::books::Party;
 use crate::diagnostics::label::{Identity, Site};
 use crate::diagnostics::tracker::Slip;
 use crate::observe::Access;
 
-/// How many of a task's latest guards a call is taken to be nested in. Those guards are nested in
-/// the earlier ones, so a cycle is still found, and a task that takes many locks takes linear time.
-const OUTER_GUARDS: usize = 16;
+/// How many of a task's earliest guards, and of its latest, a call is taken to be nested in. The
+/// latest are mostly nested in the rest, so a cycle is still found, and many locks take linear
+/// time.
+const EARLIEST: usize = 4;
+const LATEST: usize = 16;
 
 /// No lock future is smaller, so two that are closer than this never existed at the same time.
 const FUTURE: usize = size_of::<Slip>() + 4 * size_of::<usize>();
@@ -31,11 +38,15 @@ pub(crate) struct Branch {
     waker: (usize, usize),
     /// `None` for a seat, which outlives its calls.
     future: Option<usize>,
+    /// The distance to a thread-local, which most systems keep at the base of the thread's stack.
+    depth: usize,
 }
 
 impl Branch {
     pub(crate) fn new(waker: &Waker, future: Option<usize>) -> Self {
-        Self { waker: (ptr::from_ref(waker.vtable()).addr(), waker.data().addr()), future }
+        std::thread_local!(static BASE: Cell<u8> = const { Cell::new(0) });
+        let depth = BASE.with(Cell::as_ptr).addr().wrapping_sub(ptr::from_ref(&future).addr());
+        Self { waker: (ptr::from_ref(waker.vtable()).addr(), waker.data().addr()), future, depth }
     }
 
     /// A `FuturesUnordered` gives each of its futures a waker of the same sort, and so does an
@@ -44,9 +55,11 @@ impl Branch {
         self.waker.0 == other.waker.0 && self.waker.1 != other.waker.1
     }
 
-    /// The branches of a `join!` lie side by side, while one await after another reuses memory.
-    fn lies_apart(self, other: Self) -> bool {
-        self.future.zip(other.future).is_some_and(|(one, other)| one.abs_diff(other) >= FUTURE)
+    /// The branches of a `join!` lie side by side, while one await after another mostly reuses
+    /// memory.
+    fn may_be_twin(self, other: Self) -> bool {
+        let distance = self.future.zip(other.future).map(|(one, other)| one.abs_diff(other));
+        self.depth == other.depth && distance >= Some(FUTURE)
     }
 }
 
@@ -58,6 +71,14 @@ struct Visit {
     /// Who took the guard, once there is one.
     taker: Option<Party>,
     is_owned: bool,
+    /// The guards that it is supposed to be nested in, but may lie beside.
+    doubts: Vec<Link>,
+}
+
+impl Visit {
+    fn new(site: Site, branch: Option<Branch>) -> Self {
+        Self { site, branch, taker: None, is_owned: false, doubts: Vec::new() }
+    }
 }
 
 /// A lock's id, and a number that tells its visits apart, or its holders.
@@ -83,20 +104,26 @@ impl Recorder {
         party: Option<Party>,
         branch: Option<Branch>,
     ) {
-        self.visits.insert((lock.id, visit), Visit { site, branch, taker: None, is_owned: false });
-        let Some(guards) = self.guards.get(&party.unwrap_or_else(Party::holding)) else { return };
-        for (&guard, held) in guards.iter().rev().take(OUTER_GUARDS) {
+        let mut inner = Visit::new(site, branch);
+        let guards = self.guards.get(&party.unwrap_or_else(Party::holding));
+        let mut guards = guards.map(BTreeMap::iter).unwrap_or_default();
+        let latest: Vec<_> = guards.by_ref().rev().take(LATEST).collect();
+        for (&guard, held) in guards.take(EARLIEST).chain(latest) {
             let Some(outer) = self.visits.get(&(held.id, guard)) else { continue };
-            let is_beside = match outer.branch.zip(branch) {
-                Some((outer, inner)) => outer.is_sibling(inner),
-                None => party.is_none(),
-            };
+            let branches = outer.branch.zip(branch);
+            let is_beside = branches.map_or(party.is_none(), |(one, other)| one.is_sibling(other));
             // Any other second call on one lock hangs every time, or is in another branch.
             if !is_beside && (held.id != lock.id || outer.site.reads() && site.reads()) {
-                let nesting = Nesting { held: outer.site, asked: site, visit };
+                let nesting = Nesting { held: outer.site, asked: site, visit, offset: None };
                 self.nestings.suppose(held, guard, lock, nesting);
+                // An optimizer can put a callee at its caller's depth.
+                let is_alike = cfg!(debug_assertions) || outer.site == site;
+                if is_alike && branches.is_some_and(|(one, other)| one.may_be_twin(other)) {
+                    inner.doubts.push((held.id, guard, lock.id));
+                }
             }
         }
+        self.visits.insert((lock.id, visit), inner);
     }
 
     pub(crate) fn gave_up(&mut self, lock: u64, visit: u64) {
@@ -111,8 +138,8 @@ impl Recorder {
         (site, party): (Site, Party),
         is_owned: bool,
     ) {
-        let branch = self.visits.get(&(lock.id, visit)).and_then(|visit| visit.branch);
-        self.visits.insert((lock.id, visit), Visit { site, branch, taker: Some(party), is_owned });
+        let call = self.visits.entry((lock.id, visit)).or_insert_with(|| Visit::new(site, None));
+        (call.site, call.taker, call.is_owned) = (site, Some(party), is_owned);
         self.holders.insert((lock.id, key), visit);
         self.guards.entry(party).or_default().insert(visit, lock.clone());
     }
@@ -122,10 +149,10 @@ impl Recorder {
         visit.into_iter().for_each(|visit| visit.site.access = Access::Read);
     }
 
-    /// A guard of `from` is known to have moved to a task that has yet to run.
+    /// A guard has moved to the task `to`, if it is one that `from` asked for before `moved`.
     #[cfg(feature = "tokio")]
-    pub(crate) fn handed_over(&mut self, holder: Pair, from: Party, to: Party) {
-        let Some(&guard) = self.holders.get(&holder) else { return };
+    pub(crate) fn handed_over(&mut self, holder: Pair, (from, moved): (Party, u64), to: Party) {
+        let Some(&guard) = self.holders.get(&holder).filter(|&&it| it < moved) else { return };
         let Some(lock) = self.guards.get(&from).and_then(|it| it.get(&guard)).cloned() else {
             return;
         };
@@ -134,24 +161,50 @@ impl Recorder {
         }
     }
 
-    pub(crate) fn released(&mut self, holder: Pair, by: Party) {
-        self.end(holder, Some(by));
+    /// `at` is the address of the guard.
+    pub(crate) fn released(&mut self, holder: Pair, by: Party, at: usize) {
+        self.end(holder, Some((by, at)));
     }
 
     /// Settles what was supposed of a guard. Nothing is confirmed unless its taker drops it.
-    fn end(&mut self, holder: Pair, by: Option<Party>) -> Option<Visit> {
+    fn end(&mut self, holder: Pair, release: Option<(Party, usize)>) -> Option<Visit> {
         let (lock, guard) = (holder.0, self.holders.remove(&holder)?);
-        let outer = self.visits.remove(&(lock, guard))?;
-        let taker = outer.taker?;
+        let call = self.visits.remove(&(lock, guard))?;
+        let taker = call.taker?;
         self.guards.get_mut(&taker)?.remove(&guard);
         if self.guards[&taker].is_empty() {
             self.guards.remove(&taker);
+            self.guards.shrink_to(4 * self.guards.len() + 4);
         }
+        let at = release.filter(|&(by, _)| by == taker).map(|(_, at)| at);
+        let future = call.branch.and_then(|branch| branch.future);
+        let offset = at.zip(future).map(|(at, future)| at.wrapping_sub(future));
+        // Of two guards in doubt, the first to go leaves its offset, and the second compares.
+        let is_nested = |nesting: &Nesting| offset.is_none() || nesting.offset != offset;
         let visits = &self.visits;
-        let is_true =
-            |to, nesting: &Nesting| by == Some(taker) && is_within(visits, &outer, to, nesting);
-        self.nestings.settle(lock, guard, is_true);
-        Some(outer)
+        for &(from, outer, to) in &call.doubts {
+            self.nestings.settle((from, outer), to..=to, |_, nesting| {
+                match nesting.visit == guard {
+                    true if visits.contains_key(&(from, outer)) => {
+                        (nesting.offset = offset, None).1
+                    }
+                    true => Some(is_nested(nesting)),
+                    false => None,
+                }
+            });
+        }
+        self.nestings.settle((lock, guard), 0..=u64::MAX, |to, nesting| {
+            match visits.get(&(to, nesting.visit)) {
+                _ if at.is_none() => Some(false),
+                // A task that drops a guard while it waits was not held up by that wait.
+                Some(inner) if inner.taker.is_none() => Some(false),
+                Some(inner) if inner.doubts.contains(&(lock, guard, to)) => {
+                    (nesting.offset = offset, None).1
+                }
+                _ => Some(is_nested(nesting)),
+            }
+        });
+        Some(call)
     }
 
     pub(super) fn has_nested(&self, lock: u64) -> bool {
@@ -172,17 +225,7 @@ impl Recorder {
 
     /// A borrowed guard seldom leaves its task, so one that is still held counts already.
     pub(super) fn inversions(&self) -> Vec<Inversion> {
-        self.nestings.inversions(|from, guard, to, nesting| {
-            let outer = self.visits.get(&(from, guard)).filter(|outer| !outer.is_owned);
-            outer.is_some_and(|outer| is_within(&self.visits, outer, to, nesting))
-        })
+        let is_borrowed = |guard: Pair| self.visits.get(&guard).is_some_and(|it| !it.is_owned);
+        self.nestings.inversions(is_borrowed)
     }
-}
-
-/// Whether a call on the lock `to` was nested in `outer`, if that guard were dropped now.
-fn is_within(visits: &BTreeMap<Pair, Visit>, outer: &Visit, to: u64, nesting: &Nesting) -> bool {
-    let Some(inner) = visits.get(&(to, nesting.visit)) else { return true };
-    // A task that drops a guard while it waits was not held up by that wait. And the first of two
-    // branches is most often the first to finish, while nested guards mostly go in reverse.
-    inner.taker.is_some() && !outer.branch.zip(inner.branch).is_some_and(|(a, b)| a.lies_apart(b))
 }

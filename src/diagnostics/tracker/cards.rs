@@ -9,8 +9,9 @@
 //!
 //! - **Card.** The first card is the sole holder's, and a reader owns a card that it has moved from
 //!   [`FREE`] to [`TAKEN`]. Only the owner touches the name, except while the card is [`HELD`]: then
-//!   it is touched only with the shard locked and the lock watched. An owner that takes `HELD` back,
-//!   and may be watched, locks the shard before it frees the card, and so waits for that to end.
+//!   it is touched only with the shard locked and the lock watched. An owner that takes `HELD`
+//!   back, and may be watched, locks the shard before it frees the card, and so waits for that to
+//!   end.
 
 use alloc::boxed::Box;
 use core::cell::{Cell, UnsafeCell};

@@ -21,12 +21,23 @@ pub(crate) struct Followed<T> {
 }
 
 impl Tracker {
-    /// Notes that the current task's guard, if it still has one, has moved to `task`.
-    pub(crate) fn follow<T>(&self, task: JoinHandle<T>, location: Source) -> Followed<T> {
-        let (me, runner) = (Party::holding(), Party::Task(task.id()));
-        if order::is_recording() {
-            order::record(|recorder| recorder.handed_over((self.id(), FIRST), me, runner));
-        }
+    /// Spawns `section`, to which the current task's guard has moved, if it still has one.
+    pub(crate) fn spawn<F>(&self, section: F, location: Source) -> Followed<F::Output>
+    where
+        F: Future<Output: Send + 'static> + Send + 'static,
+    {
+        let (me, holder) = (Party::holding(), (self.id(), FIRST));
+        let task = if order::is_recording() {
+            // The section may ask for a lock before `spawn` has returned.
+            let now = order::next_visit();
+            tokio::spawn(async move {
+                order::record(|recorder| recorder.handed_over(holder, (me, now), Party::holding()));
+                section.await
+            })
+        } else {
+            tokio::spawn(section)
+        };
+        let runner = Party::Task(task.id());
         let mut desk = Desk::new(self);
         desk.watch();
         // Or a caller that locks again would seem to wait for itself.

@@ -77,22 +77,22 @@ impl Tracker {
         order::record(|recorder| recorder.acquired(&lock, visit, key, name, slip.is_owned));
     }
 
-    /// To be called just before the unlock.
+    /// To be called just before the unlock, with the address of the guard.
     #[inline]
-    pub(crate) fn release(&self) {
-        self.sign_out(FIRST, Some(&self.cards.first), false);
+    pub(crate) fn release(&self, at: usize) {
+        self.sign_out(FIRST, Some(&self.cards.first), false, at);
     }
 
     /// The same for a reader. Its key is zero if a hook panicked as it came in.
     #[inline]
-    pub(crate) fn release_shared(&self, key: u64) {
-        self.sign_out(key, self.cards.get(key), true);
+    pub(crate) fn release_shared(&self, key: u64, at: usize) {
+        self.sign_out(key, self.cards.get(key), true, at);
     }
 
     #[inline(always)]
-    fn sign_out(&self, key: u64, card: Option<&Card>, reads: bool) {
+    fn sign_out(&self, key: u64, card: Option<&Card>, reads: bool, at: usize) {
         if order::is_recording() {
-            self.record_release(key);
+            self.record_release(key, at);
         }
         match card {
             Some(card) if self.cards.hide_unwatched(card) => card.free(),
@@ -108,9 +108,9 @@ impl Tracker {
     }
 
     #[cold]
-    fn record_release(&self, key: u64) {
+    fn record_release(&self, key: u64, at: usize) {
         let party = Party::holding();
-        order::record(|recorder| recorder.released((self.id(), key), party));
+        order::record(|recorder| recorder.released((self.id(), key), party, at));
     }
 
     /// The writer goes on as a reader with the same card, whose number this returns.

@@ -41,7 +41,8 @@ impl<H: Handle<A::Raw>, A: Acquisition> Held<H, A> {
     /// Has the sole holder go on as one of several, with `key`.
     ///
     /// # Safety
-    /// `downgrade` turns the old key into the new one, before it runs any foreign code.
+    /// `downgrade` turns the old key into the new one, before it runs any foreign code. The
+    /// observer is sure to call it.
     pub(in crate::raw) unsafe fn share<B: Acquisition<Raw = A::Raw, Stake = Share>>(
         self,
         key: B::Key,

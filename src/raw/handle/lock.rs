@@ -119,7 +119,7 @@ impl Stake for Sole {
 
     #[inline(always)]
     fn release(&mut self, observer: &Observer, unlock: impl FnOnce()) {
-        observer.release(unlock);
+        observer.release(self, unlock);
     }
 }
 

@@ -88,7 +88,7 @@ impl<H: Handle> Seat<H> {
         };
         let Poll::Ready(holder) = poll else {
             if !matches!(&self.stay, Stay::Attempt(attempt) if !attempt.has_begun()) {
-                self.waiter.pending(&lock.observer, false);
+                self.waiter.pending(&lock.observer, Attempt::ACCESS, false);
             }
             return Poll::Pending;
         };

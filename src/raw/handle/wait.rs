@@ -50,7 +50,7 @@ impl<H: Handle<A::Raw>, A: Acquisition> Wait<H, A> {
         };
         let Poll::Ready(key) = poll else {
             if self.attempt.has_begun() {
-                self.waiter.pending(&lock.observer, self.attempt.is_next());
+                self.waiter.pending(&lock.observer, A::ACCESS, self.attempt.is_next());
             }
             return Poll::Pending;
         };

@@ -194,7 +194,7 @@ impl<'l> Row<'l> {
 }
 
 /// A row, and the slots that it has yet to raise. Nobody else can do the row's next job, so the
-/// wakes wait until there is none, and a waker then finds the lock at rest. Only a row that fills
+/// wakes wait until there is none, and a waker then finds the queue at rest. Only a row that fills
 /// the batch is cut in two.
 struct Batch<'l> {
     row: Row<'l>,
