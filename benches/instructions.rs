@@ -22,8 +22,8 @@ type Workload = fn(u32) -> Option<f64>;
 
 /// Each row's name, and the most that the FIFO mutex should take of tokio's count.
 const ROWS: [(&str, f64); 3] = [
-    ("queue and cancel", 0.85),
-    ("the oldest of 64 gives up, and another joins", 0.95),
+    ("queue and cancel", 0.8),
+    ("the oldest of 64 gives up, and another joins", 0.9),
     ("pass along a queue of 64", 0.5),
 ];
 

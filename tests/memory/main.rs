@@ -29,11 +29,13 @@ const fn many(count: usize) -> usize {
 fn on_a_new_thread(body: impl FnOnce() + Send) {
     let spawned = Barrier::new(2);
     thread::scope(|scope| {
-        scope.spawn(|| {
+        let thread = scope.spawn(|| {
             spawned.wait();
             body();
         });
         spawned.wait();
+        // The scope alone would not wait for the thread to free what it has.
+        thread.join().unwrap();
     });
 }
 
