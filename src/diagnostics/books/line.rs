@@ -110,8 +110,13 @@ impl<T> Line<T> {
     }
 }
 
+#[inline]
 fn find<T>(page: &Page<T>, ticket: u64) -> Option<usize> {
-    page.binary_search_by_key(&ticket, |&(ticket, _)| ticket).ok()
+    match (page.front()?.0, page.back()?.0) {
+        (first, _) if first == ticket => Some(0),
+        (_, last) if last == ticket => Some(page.len() - 1),
+        _ => page.binary_search_by_key(&ticket, |&(ticket, _)| ticket).ok(),
+    }
 }
 
 #[inline(never)]

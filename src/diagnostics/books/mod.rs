@@ -16,7 +16,7 @@ mod shard;
 mod spell;
 
 pub(super) use give_ups::GiveUps;
-pub(super) use latch::Latched;
+pub(super) use latch::{Latched, is_still, nap};
 pub(super) use ledger::{Episode, Ledger, Stretch};
 pub(super) use meter::Meter;
 pub(super) use note::{Errand, Note, Party, WaitNote};

@@ -3,12 +3,13 @@
 //! A holder fills in a *card* in the lock, and the first waiter copies the cards into a ledger. The
 //! holder marks its card and then looks whether the lock is watched, and the waiter does the
 //! opposite. Both use `SeqCst`, so either the waiter makes the copy, or the holder sees that it has
-//! to write to the ledger itself.
+//! to write to the ledger itself. A reader's mark is its taking of the card, so the waiter may have
+//! to let it finish filling that in.
 //!
 //! The name is plain memory, since not every target has an atomic as wide as a task's id.
 //!
 //! - **Card.** The first card is the sole holder's, and a reader owns a card that it has moved from
-//!   [`FREE`] to [`TAKEN`]. Only the owner touches the name, except while the card is [`HELD`]: then
+//!   [`FREE`] to [`COMING`]. Only the owner touches the name, except while the card is [`HELD`]: then
 //!   it is touched only with the shard locked and the lock watched. An owner that takes `HELD`
 //!   back, and may be watched, locks the shard before it frees the card, and so waits for that to
 //!   end.
@@ -16,17 +17,19 @@
 use alloc::boxed::Box;
 use core::cell::{Cell, UnsafeCell};
 use core::panic::RefUnwindSafe;
-use core::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use core::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 use core::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize};
 use std::sync::OnceLock;
 
-use crate::diagnostics::books::{FIRST_TICKET, Party};
+use crate::diagnostics::books::{FIRST_TICKET, Party, is_still, nap};
 use crate::diagnostics::label::Site;
 
 const FREE: u8 = 0;
-const TAKEN: u8 = 1;
+/// A reader is about to make it [`HELD`], and waits for nothing before that.
+const COMING: u8 = 1;
 /// A guard exists, and the name is its own.
 const HELD: u8 = 2;
+const GOING: u8 = 3;
 
 /// The number of the card that every lock has. The spare ones follow.
 pub(super) const FIRST: u64 = 1;
@@ -53,9 +56,10 @@ impl Card {
 
     #[inline]
     fn take(&self) -> bool {
-        // Acquire: the last use of the name, from the Release in `free`.
+        // SeqCst: against the two in `watch`. It also acquires the last use of the name from
+        // `free`.
         self.state.load(Relaxed) == FREE
-            && self.state.compare_exchange(FREE, TAKEN, Acquire, Relaxed).is_ok()
+            && self.state.compare_exchange(FREE, COMING, SeqCst, Relaxed).is_ok()
     }
 
     /// # Safety
@@ -73,16 +77,17 @@ impl Card {
         unsafe { *self.name.get() }
     }
 
-    /// For the owner, with the shard locked, which then orders this with the waiter's look.
+    /// For a reader that has taken it, or any owner with the shard locked.
     #[inline]
     pub(super) fn show(&self) {
-        self.state.store(HELD, Relaxed);
+        // Release: the name, to the load in `watch`.
+        self.state.store(HELD, Release);
     }
 
     /// For the owner, with the shard locked or after [`Cards::hide_unwatched`] has succeeded.
     #[inline]
     pub(super) fn free(&self) {
-        // Release: our use of the name, to the Acquire in `take`.
+        // Release: our use of the name, to the swap in `take`.
         self.state.store(FREE, Release);
     }
 }
@@ -131,8 +136,15 @@ impl Cards {
         }
     }
 
-    /// Shows a card that is filled in. On `false` the owner is to lock the shard, show the card
-    /// there, and update the ledger.
+    /// For a reader that has taken a card and shown it. On `true` it is to update the ledger.
+    #[inline]
+    pub(super) fn is_watched(&self) -> bool {
+        // SeqCst: against the two in `watch`.
+        self.is_watched.load(SeqCst)
+    }
+
+    /// Shows the first card, which is filled in. On `false` the owner is to lock the shard, show
+    /// the card there, and update the ledger.
     #[inline]
     pub(super) fn show_unwatched(&self, card: &Card) -> bool {
         self.mark_unwatched(card, HELD)
@@ -141,7 +153,7 @@ impl Cards {
     /// On `false` the owner is to lock the shard before it frees the card, and update the ledger.
     #[inline]
     pub(super) fn hide_unwatched(&self, card: &Card) -> bool {
-        self.mark_unwatched(card, TAKEN)
+        self.mark_unwatched(card, GOING)
     }
 
     #[inline]
@@ -159,12 +171,19 @@ impl Cards {
     /// # Safety
     /// The shard is locked.
     pub(super) unsafe fn watch(&self, mut enter: impl FnMut(u64, Name)) {
-        // SeqCst, here and below: against the two in `mark_unwatched`.
+        // SeqCst, here and below: against a holder's mark and its look.
         self.is_watched.store(true, SeqCst);
         let spares = self.spares.get().map_or(&[][..], |spares| &spares[..]);
         for (number, card) in (FIRST..).zip([&self.first].into_iter().chain(spares)) {
+            let state = loop {
+                match card.state.load(SeqCst) {
+                    COMING if is_still(|| card.state.load(Relaxed) == COMING) => nap(),
+                    COMING => {}
+                    state => break state,
+                }
+            };
             // SAFETY: Card.
-            let name = (card.state.load(SeqCst) == HELD).then(|| unsafe { card.name() });
+            let name = (state == HELD).then(|| unsafe { card.name() });
             name.flatten().into_iter().for_each(|name| enter(number, name));
         }
     }

@@ -15,27 +15,30 @@ use crate::observe::Access;
 impl Tracker {
     #[inline]
     pub(crate) fn acquired(&self, slip: &mut Slip) {
+        let (party, card) = (Party::holding(), &self.cards.first);
         // SAFETY: Card and Hooks. The last holders freed their cards before they unlocked.
-        unsafe { self.sign_in(slip, FIRST, &self.cards.first) };
+        unsafe { card.fill_in((slip.site(), party)) };
+        let is_enough = slip.listing == Listing::Unlisted && self.cards.show_unwatched(card);
+        self.sign_in(slip, (FIRST, card), party, is_enough);
     }
 
     /// Returns the reader's key: the number of its card, or else a ticket.
     #[inline]
     pub(crate) fn acquired_shared(&self, slip: &mut Slip) -> u64 {
+        let party = Party::holding();
         let Some((key, card)) = self.cards.take() else { return self.enter_without_card(slip) };
         // SAFETY: Card. We have just taken it.
-        unsafe { self.sign_in(slip, key, card) };
+        unsafe { card.fill_in((slip.site(), party)) };
+        card.show();
+        let is_enough = slip.listing == Listing::Unlisted && !self.cards.is_watched();
+        self.sign_in(slip, (key, card), party, is_enough);
         key
     }
 
-    /// # Safety
-    /// The caller owns `card`, whose number is `key`, and has not shown it.
+    /// `is_enough` says that the card is shown, and the ledger need not be told.
     #[inline(always)]
-    unsafe fn sign_in(&self, slip: &mut Slip, key: u64, card: &Card) {
-        let party = Party::holding();
-        // SAFETY: the caller's promise.
-        unsafe { card.fill_in((slip.site(), party)) };
-        if slip.listing != Listing::Unlisted || !self.cards.show_unwatched(card) {
+    fn sign_in(&self, slip: &mut Slip, (key, card): (u64, &Card), party: Party, is_enough: bool) {
+        if !is_enough {
             self.enter_holder(slip, key, card, party);
         }
         if order::is_recording() || slip.visit != 0 {

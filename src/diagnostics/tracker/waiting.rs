@@ -12,6 +12,9 @@ use crate::diagnostics::samples::Outcome;
 use crate::observe::Access;
 
 /// What a call carries, to find its notes again.
+// In this order, and with no padding. Otherwise a new future is made on the stack and then copied,
+// which stalls the processor.
+#[repr(C)]
 pub(crate) struct Slip {
     location: Source,
     access: Access,
@@ -29,6 +32,7 @@ pub(crate) struct Slip {
 }
 
 #[derive(Clone, Copy, PartialEq)]
+#[repr(u32)]
 pub(super) enum Listing {
     Unlisted,
     /// Listed by the poll that is still running.

@@ -17,7 +17,7 @@ pub(crate) struct Held<H: Handle<A::Raw>, A: Acquisition = Attempt> {
 impl<H: Handle<A::Raw>, A: Acquisition> Held<H, A> {
     /// # Safety
     /// `key` holds `handle`'s lock, and nobody else will release it.
-    #[inline]
+    #[inline(always)]
     pub(super) unsafe fn new(handle: H, key: A::Key, waiter: &mut Waiter) -> Self {
         let mut held = Self { handle, key, stake: A::Stake::default() };
         held.stake
