@@ -11,10 +11,10 @@
 //! | log each lock that keeps moving, but makes every caller wait | [`watch_congestion`] |
 //! | have a test fail on locks that are taken in opposite orders | [`lock_order`] |
 //!
-//! All of them cover [`Mutex`](crate::Mutex), [`RobustMutex`](crate::RobustMutex) and
-//! [`RwLock`](crate::RwLock) alike. The [debugging guide](crate::guides::debugging) shows each at
-//! work. The text of a report is for people, and may gain words in any release, so a program should
-//! use the report's methods.
+//! All of them cover [`Mutex`](crate::Mutex), [`RobustMutex`](crate::RobustMutex),
+//! [`RwLock`](crate::RwLock) and [`LockMap`](crate::LockMap) alike. The [debugging
+//! guide](crate::guides::debugging) shows each at work. The text of a report is for people, and may
+//! gain words in any release, so a program should use the report's methods.
 //!
 //! A report on a stuck lock is a [`Stall`]. Its [`Verdict`] says whether a guard is being held for
 //! too long, a future is not taking its turn, or tasks are waiting for each other.

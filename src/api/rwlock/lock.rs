@@ -98,12 +98,13 @@ impl<T> RwLock<T> {
     ///
     /// # Fairness
     ///
-    /// Waiters are woken in order, one at a time, and neither readers nor writers are starved. Once
+    /// Waiters are woken in order, one at a time, and readers and writers are treated alike. Once
     /// the first waiter has been passed by ten writes or 160 reads, the tasks that would pass it
     /// yield, so that it can run. When a writer's turn has come, no new reader gets in, and it
     /// waits only for those that already hold the lock. The
-    /// [guarantees](crate::guides::guarantees#barging-locks) have the details, and say what this
-    /// needs of an executor.
+    /// [guarantees](crate::guides::guarantees#barging-locks) have the details. This keeps a waiter
+    /// from starving in ordinary tokio tasks, but not inside `unconstrained`, nor on every
+    /// executor.
     ///
     /// Those who do have to wait can wait longer than with [`new`](Self::new).
     #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
@@ -112,7 +113,8 @@ impl<T> RwLock<T> {
     }
 
     /// Like [`new`](Self::new), but at most `max_reads` readers hold the lock at once. A reader
-    /// that finds it full waits its turn.
+    /// that finds it full joins the queue. The [guarantees](crate::guides::guarantees#order) give
+    /// the one case in which a newcomer can pass it.
     ///
     /// # Examples
     ///

@@ -5,7 +5,7 @@ use core::fmt::{self, Display, Formatter};
 
 use super::stall::{Blamed, Call, Manner, Stall, Verdict};
 use crate::diagnostics::books::Party;
-use crate::observe::Access;
+use crate::observe::{Access, LockKind};
 
 /// How many groups of waiters, and of the steps in a cycle, the text lists.
 const GROUPS: usize = 4;
@@ -67,7 +67,8 @@ impl Display for Stall {
         write_calls(f, &self.waiters, GROUPS, ["waiter", "", "waiting"])?;
         self.write_give_ups(f)?;
         if self.effects > 0 {
-            writeln!(f, "  other mutexes stuck because of this: {}", self.effects)?;
+            let others = if lock.label.kind == LockKind::Mutex { "mutexes" } else { "locks" };
+            writeln!(f, "  other {others} stuck because of this: {}", self.effects)?;
         }
         write!(f, "  help: {help}")
     }

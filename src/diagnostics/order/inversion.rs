@@ -8,6 +8,9 @@ use core::panic::Location;
 use crate::diagnostics::label::{Identity, Site};
 use crate::observe::Access;
 
+const DOUBT: &str =
+    "        If the two calls of a step are in different branches of a `join!`, this may be false";
+
 /// A cycle in the order in which tasks have taken locks, from [`lock_order`](super::lock_order).
 /// Tasks that took its edges at the same time could deadlock.
 ///
@@ -101,8 +104,8 @@ impl fmt::Display for Inversion {
                 f,
                 "  a writer that queues in between waits for the first read, and holds back the second"
             )?;
-            return f
-                .write_str("  help: use the first guard again, or drop it before the second read");
+            writeln!(f, "  help: use the first guard again, or drop it before the second read.")?;
+            return f.write_str(DOUBT);
         }
         writeln!(
             f,
@@ -127,6 +130,7 @@ impl fmt::Display for Inversion {
         if self.edges.iter().any(|edge| edge.held.reads() && edge.asked.reads()) {
             writeln!(f, "  a read waits for another read when a writer has queued in between")?;
         }
-        f.write_str("  help: take the locks in one fixed order")
+        writeln!(f, "  help: take the locks in one fixed order.")?;
+        f.write_str(DOUBT)
     }
 }

@@ -64,9 +64,9 @@ static IS_RECORDING: AtomicBool = AtomicBool::new(false);
 /// from one use to the next.
 ///
 /// An owned guard that is handed to another task adds no edges, and nor do the separate futures of
-/// a `FuturesUnordered`, or most branches of a `join!` that call one function. Branches that run
-/// different code look nested if one asks while another holds. The
-/// [debugging guide](crate::guides::debugging#what-can-mislead-the-check) has the limits.
+/// a `FuturesUnordered`, or branches of a `join!` that each take one lock in the same function.
+/// Other branches look nested if one asks while another holds. The [debugging
+/// guide](crate::guides::debugging#what-can-mislead-the-check) has the limits.
 pub fn lock_order() -> LockOrder {
     let id = next_visit();
     let mut state = state();
