@@ -21,18 +21,28 @@ pub(crate) enum Spin {
 
 /// Calls `look` a bounded number of times, with pauses between. `lock` is an address.
 #[inline]
-pub(crate) fn spin(lock: usize, mut look: impl FnMut() -> Spin) {
+pub(crate) fn spin(lock: usize, look: impl FnMut() -> Spin) {
     // The high bits of the product depend on all the low bits of the address.
     let history = ((lock as u32).wrapping_mul(0x9e37_79b9) >> (32 - HISTORIES.ilog2())) as usize;
     let failures = failures::get(history);
-    for _ in 0..MAX_LOOKS.checked_shr(failures.into()).unwrap_or(0) {
+    let has_faded = u32::from(failures) > MAX_LOOKS.ilog2();
+    match if has_faded { Spin::Again } else { repeat(MAX_LOOKS >> failures, look) } {
+        Spin::Won => failures::set(history, 0),
+        Spin::Again => failures::set(history, failures.wrapping_add(1) % RETRY_AFTER),
+        Spin::Hopeless => {}
+    }
+}
+
+/// Kept apart, so that a spin which has faded out saves no registers for it.
+#[inline(never)]
+fn repeat(looks: u32, mut look: impl FnMut() -> Spin) -> Spin {
+    for _ in 0..looks {
         match look() {
-            Spin::Won => return failures::set(history, 0),
             Spin::Again => spin_loop(),
-            Spin::Hopeless => return,
+            end => return end,
         }
     }
-    failures::set(history, failures.wrapping_add(1) % RETRY_AFTER);
+    Spin::Again
 }
 
 /// How many spins in a row have failed on this thread.

@@ -1,7 +1,7 @@
 //! One part of the map's table, which counts the users of each entry.
 //!
-//! The count goes up only under the shard's lock, so an entry that has no users there can be
-//! removed. That lock then orders its holders before those of the key's next entry. A user that is
+//! The count goes up only under the shard's lock, so a user that is the last there can remove the
+//! entry. That lock then orders its holders before those of the key's next entry. A user that is
 //! not the last leaves without it.
 //!
 //! The only foreign code that runs under it is a key's `Eq`, and nothing has changed by then.
@@ -88,14 +88,15 @@ impl<K, L> Drop for Ticket<K, L> {
     #[inline]
     fn drop(&mut self) {
         let Entry { hash, users, shard, .. } = &*self.0;
-        // Release: what we did under the key, to the Acquire of whoever removes the entry.
-        if users.fetch_sub(1, Release) > 1 {
+        let count_down = |count: usize| count.checked_sub(1).filter(|&left| left > 0);
+        // Release: what we did under the key, to the Acquire with which the last user fails here.
+        let leave = || users.fetch_update(Release, Acquire, count_down).is_ok();
+        if leave() {
             return;
         }
         let mut table = shard.table();
-        // Another user may have come meanwhile, and may even have gone and removed the entry.
-        // Acquire: what each user did, from its Release above.
-        if users.load(Acquire) == 0 {
+        // Another user may have come meanwhile.
+        if !leave() {
             table.remove(*hash, |entry| Arc::ptr_eq(entry, &self.0));
         }
     }
