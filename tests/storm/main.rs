@@ -12,7 +12,7 @@ mod world;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 use std::{env, thread};
 
 use abortable_mutex::Mutex;
@@ -27,8 +27,9 @@ static ALLOCATOR: heap::Counting = heap::Counting;
 const WORKERS: usize = 8;
 const BLOCKING_THREADS: u64 = 2;
 const ATTEMPTS_PER_ROUND: usize = 20_000;
-/// A round in which nobody gets the lock for this long has stranded it.
-const STRANDED: Duration = Duration::from_secs(60);
+/// A round in which nobody gets the lock for this many naps has stranded it. A clock would also
+/// count a time for which the whole process was stopped.
+const STRANDED: u32 = 60_000;
 
 fn blocking_thread<S: Subject>(world: &World<S>, mut random: Rng) {
     while !world.stop.load(Relaxed) {
@@ -39,13 +40,14 @@ fn blocking_thread<S: Subject>(world: &World<S>, mut random: Rng) {
 
 /// Sleeps until `done`, and fails if the lock stops changing hands meanwhile.
 fn watch<S>(world: &World<S>, done: impl Fn() -> bool) {
-    let (mut updates, mut since) = (0, Instant::now());
+    let (mut updates, mut naps) = (0, 0);
     while !done() {
         thread::sleep(Duration::from_millis(1));
         if world.updates.load(Relaxed) != updates {
-            (updates, since) = (world.updates.load(Relaxed), Instant::now());
+            (updates, naps) = (world.updates.load(Relaxed), 0);
         }
-        assert!(since.elapsed() < STRANDED, "the lock is stranded");
+        naps += 1;
+        assert!(naps < STRANDED, "the lock is stranded");
     }
 }
 
