@@ -203,6 +203,19 @@ fn a_lock_is_forgotten_when_dropped_but_not_before_its_last_nesting_is_settled()
 }
 
 #[test]
+fn a_lock_may_be_dropped_while_a_guard_elsewhere_on_its_cycle_is_held() {
+    let _turn = turn();
+    let (order, [a, b, c]) = (lock_order(), [(); 3].map(Mutex::new));
+    nest(&b, &c);
+    nest(&c, &a);
+    let guard = a.blocking_lock();
+    drop(b.blocking_lock());
+    drop(c);
+    drop(guard);
+    assert_eq!(order.inversions().len(), 1);
+}
+
+#[test]
 fn memory_follows_the_live_locks_and_goes_with_the_handle() {
     let _turn = turn();
     let [outer, inner] = [(); 2].map(Mutex::new);

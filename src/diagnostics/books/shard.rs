@@ -132,5 +132,9 @@ impl Ledgers {
             Some(ledger) if ledger.lock.id == id => self.first = None,
             _ => _ = self.rest.remove(&id),
         }
+        if self.rest.is_empty() {
+            // An empty map keeps its last node.
+            self.rest.clear();
+        }
     }
 }

@@ -1,7 +1,8 @@
 //! Starts and stops a record of the order in which tasks take locks.
 //!
 //! The tracker tells each `recorder` of every call. That works out which calls were nested, and
-//! keeps them in `nestings`, whose cycles are the `inversion`s. No shard is locked meanwhile.
+//! keeps them in `nestings`, whose cycles are the `inversion`s. No shard of the books is locked
+//! meanwhile. A map's may be, so nothing here calls a map.
 
 mod inversion;
 mod keys;

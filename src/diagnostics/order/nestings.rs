@@ -14,7 +14,7 @@ use crate::diagnostics::label::{Identity, Site};
 
 /// Stands for the guard of a nesting that is confirmed.
 const CONFIRMED: u64 = 0;
-/// How many dropped locks are kept until what was supposed of them is settled.
+/// How many dropped locks are kept because they are on a cycle that may yet be confirmed.
 const LINGERING: usize = 64;
 
 #[derive(Clone, Copy)]
@@ -46,6 +46,8 @@ pub(super) struct Nestings {
     onward: BTreeMap<Link, Vec<Nesting>>,
     /// The same links, the other way round.
     back: BTreeSet<Link>,
+    /// How many of the links are not confirmed.
+    supposed: usize,
     /// How many nestings have been confirmed.
     version: u64,
     lingering: VecDeque<u64>,
@@ -107,8 +109,7 @@ impl Nestings {
     }
 
     pub(super) fn dropped(&mut self, lock: u64) {
-        let is_supposed = self.back.range(links(lock, 1..=u64::MAX)).next().is_some();
-        if !(is_supposed && self.is_between(lock)) {
+        if self.supposed == 0 || !self.is_on_a_cycle(lock) {
             return self.forget(lock);
         }
         self.lingering.push_back(lock);
@@ -133,20 +134,14 @@ impl Nestings {
         let is_new = !self.has(link, &nesting);
         if is_new {
             self.onward.entry(link).or_insert_with(|| Vec::with_capacity(1)).push(nesting);
-            self.back.insert((to, guard, from));
+            self.supposed += usize::from(self.back.insert((to, guard, from)) && guard != CONFIRMED);
         }
         is_new
     }
 
     fn remove(&mut self, link @ (from, guard, to): Link) -> Vec<Nesting> {
-        self.back.remove(&(to, guard, from));
+        self.supposed -= usize::from(self.back.remove(&(to, guard, from)) && guard != CONFIRMED);
         self.onward.remove(&link).unwrap_or_default()
-    }
-
-    /// Whether links lead both to the lock and from it, as they do on a cycle.
-    fn is_between(&self, lock: u64) -> bool {
-        let all = || links(lock, 0..=u64::MAX);
-        self.back.range(all()).next().is_some() && self.onward.range(all()).next().is_some()
     }
 
     /// Walks both ways at once, so that this takes as long as the shorter of the two walks.

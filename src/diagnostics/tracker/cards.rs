@@ -9,8 +9,7 @@
 //! The name is plain memory, since not every target has an atomic as wide as a task's id.
 //!
 //! - **Card.** The first card is the sole holder's, and a reader owns a card that it has moved from
-//!   [`FREE`] to [`COMING`]. Only the owner touches the name, except while the card is [`HELD`]: then
-//!   it is touched only with the shard locked and the lock watched. An owner that takes `HELD`
+//!   [`FREE`] to [`COMING`]. Only the owner touches the name, except while the card is [`HELD`]: then it is touched only with the shard locked, and by others only while the lock is watched. An owner that takes `HELD`
 //!   back, and may be watched, locks the shard before it frees the card, and so waits for that to
 //!   end.
 
