@@ -79,10 +79,12 @@ impl View {
         let attribute =
             |name| field(stats.attributes.iter().filter_map(|it| it.field.as_ref()), name);
         let locked = attribute("locked").or(attribute("write_locked"))?;
-        let readers = match (attribute("current_readers"), attribute("max_readers")) {
-            (Some(&Value::U64Val(current)), Some(&Value::U64Val(most))) => Some((current, most)),
+        let number = |name| match *attribute(name)? {
+            Value::U64Val(number) => Some(number),
+            Value::I64Val(number) => number.try_into().ok(),
             _ => None,
         };
+        let readers = number("current_readers").zip(number("max_readers"));
         let mut waiting: Vec<String> = (self.operations.iter())
             .filter(|(_, operation)| operation.resource_id.unwrap().id == *id)
             .filter_map(|(id, _)| self.operation_stats.get(id).filter(|it| it.dropped_at.is_none()))
