@@ -331,6 +331,17 @@ mod tasks {
     }
 
     #[tokio::test]
+    async fn a_wait_that_has_yet_to_try_a_barging_lock_is_no_stall() {
+        let _turn = turn();
+        let (lock, task) = (RwLock::barging(()), Task::new());
+        while has_budget_remaining() {
+            consume_budget().await;
+        }
+        let _waits = (task.queue(lock.read()), task.queue(lock.write()));
+        assert!(stalls(Duration::ZERO).is_empty());
+    }
+
+    #[tokio::test]
     async fn a_reader_that_yields_for_budget_is_a_futurelock_only_for_a_writer() {
         let _turn = turn();
         let (lock, task) = (RwLock::new(()), Task::new());
