@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use abortable_mutex::diagnostics::{Access, Inversion, LockOrder, lock_order};
-use abortable_mutex::{Mutex, RobustGuard, RobustMutex, RwLock};
+use abortable_mutex::{Mutex, RobustGuard, RobustMutex};
 use futures::executor::block_on;
 use futures::future::{BoxFuture, FutureExt};
 
@@ -269,6 +269,7 @@ fn the_tasks_of_another_executor_are_told_apart_by_their_wakers() {
 
 #[cfg(feature = "tokio")]
 mod tasks {
+    use abortable_mutex::RwLock;
     use futures::future::join_all;
     use futures::{StreamExt, stream};
     use tokio::runtime::Builder;
