@@ -55,8 +55,9 @@ pub(super) struct Nestings {
     found: Found,
 }
 
-fn links(lock: u64, guards: RangeInclusive<u64>) -> RangeInclusive<Link> {
-    (lock, *guards.start(), 0)..=(lock, *guards.end(), u64::MAX)
+/// Every link that starts with `lock`.
+fn links(lock: u64) -> RangeInclusive<Link> {
+    (lock, 0, 0)..=(lock, u64::MAX, u64::MAX)
 }
 
 impl Nestings {
@@ -146,8 +147,8 @@ impl Nestings {
 
     /// Walks both ways at once, so that this takes as long as the shorter of the two walks.
     fn is_on_a_cycle(&self, lock: u64) -> bool {
-        let onward = walk(lock, |it| self.onward.range(links(it, 0..=u64::MAX)).map(|it| it.0.2));
-        let back = walk(lock, |it| self.back.range(links(it, 0..=u64::MAX)).map(|it| it.2));
+        let onward = walk(lock, |it| self.onward.range(links(it)).map(|it| it.0.2));
+        let back = walk(lock, |it| self.back.range(links(it)).map(|it| it.2));
         onward.zip(back).any(|(one, other)| one == lock || other == lock)
     }
 
@@ -160,10 +161,10 @@ impl Nestings {
             }
             self.found = found;
         }
-        while let Some((&link, _)) = self.onward.range(links(lock, 0..=u64::MAX)).next() {
+        while let Some((&link, _)) = self.onward.range(links(lock)).next() {
             self.remove(link);
         }
-        while let Some(&(_, guard, from)) = self.back.range(links(lock, 0..=u64::MAX)).next() {
+        while let Some(&(_, guard, from)) = self.back.range(links(lock)).next() {
             self.remove((from, guard, lock));
         }
         self.locks.remove(&lock);
@@ -183,7 +184,7 @@ impl Nestings {
         roots.for_each(|root| _ = vertex_of(root, &mut graph, &mut ids));
         let mut next = 0;
         while let Some(&lock) = ids.get(next) {
-            for (&(_, guard, to), all) in self.onward.range(links(lock, 0..=u64::MAX)) {
+            for (&(_, guard, to), all) in self.onward.range(links(lock)) {
                 for nesting in all.iter().filter(|_| guard == CONFIRMED || counts((lock, guard))) {
                     let to = vertex_of(to, &mut graph, &mut ids);
                     graph.add_edge(next, to, *nesting);
@@ -213,7 +214,8 @@ fn walk<I: Iterator<Item = u64>>(start: u64, ends: impl Fn(u64) -> I) -> impl It
         loop {
             match path.last_mut()?.next() {
                 Some(lock) => {
-                    return (path.extend(seen.insert(lock).then(|| ends(lock))), Some(lock)).1;
+                    path.extend(seen.insert(lock).then(|| ends(lock)));
+                    return Some(lock);
                 }
                 None => _ = path.pop(),
             }

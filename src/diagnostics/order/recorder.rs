@@ -186,7 +186,8 @@ impl Recorder {
             self.nestings.settle((from, outer), to..=to, |_, nesting| {
                 match nesting.visit == guard {
                     true if visits.contains_key(&(from, outer)) => {
-                        (nesting.offset = offset, None).1
+                        nesting.offset = offset;
+                        None
                     }
                     true => Some(is_nested(nesting)),
                     false => None,
@@ -199,7 +200,8 @@ impl Recorder {
                 // A task that drops a guard while it waits was not held up by that wait.
                 Some(inner) if inner.taker.is_none() => Some(false),
                 Some(inner) if inner.doubts.contains(&(lock, guard, to)) => {
-                    (nesting.offset = offset, None).1
+                    nesting.offset = offset;
+                    None
                 }
                 _ => Some(is_nested(nesting)),
             }

@@ -26,7 +26,9 @@ impl Tracker {
     #[inline]
     pub(crate) fn acquired_shared(&self, slip: &mut Slip) -> u64 {
         let party = Party::holding();
-        let Some((key, card)) = self.cards.take() else { return self.enter_without_card(slip) };
+        let Some((key, card)) = self.cards.take() else {
+            return self.enter_without_card(slip, party);
+        };
         // SAFETY: Card. We have just taken it.
         unsafe { card.fill_in((slip.site(), party)) };
         card.show();
@@ -41,9 +43,7 @@ impl Tracker {
         if !is_enough {
             self.enter_holder(slip, key, card, party);
         }
-        if order::is_recording() || slip.visit != 0 {
-            self.record_hold(slip, key, party);
-        }
+        self.tell_recorders(slip, key, party);
     }
 
     #[inline(never)]
@@ -54,8 +54,7 @@ impl Tracker {
     }
 
     #[inline(never)]
-    fn enter_without_card(&self, slip: &mut Slip) -> u64 {
-        let party = Party::holding();
+    fn enter_without_card(&self, slip: &mut Slip, party: Party) -> u64 {
         let mut desk = Desk::new(self);
         if !self.cards.has_spares() {
             self.cards.add_spares();
@@ -66,10 +65,15 @@ impl Tracker {
         desk.open();
         serve(&mut desk, slip, key, party);
         drop(desk);
+        self.tell_recorders(slip, key, party);
+        key
+    }
+
+    #[inline(always)]
+    fn tell_recorders(&self, slip: &mut Slip, key: u64, party: Party) {
         if order::is_recording() || slip.visit != 0 {
             self.record_hold(slip, key, party);
         }
-        key
     }
 
     #[cold]
