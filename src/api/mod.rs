@@ -19,10 +19,11 @@ mod robust;
 mod runtime;
 mod rwlock;
 mod seat;
+mod section;
 
 #[cfg(feature = "std")]
 pub use error::LockTimeoutError;
-pub use error::{Interrupted, TryLockError};
+pub use error::TryLockError;
 pub use guard::{MappedMutexGuard, MutexGuard, OwnedMappedMutexGuard, OwnedMutexGuard};
 #[cfg(feature = "std")]
 pub use map::{KeyGuard, LockAll, LockMap};
@@ -37,3 +38,4 @@ pub use rwlock::{
     RwLockMappedWriteGuard, RwLockReadGuard, RwLockWriteGuard,
 };
 pub use seat::{OwnedSeat, OwnedSeatLock, Seat, SeatLock};
+pub use section::Interrupted;

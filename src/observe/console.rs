@@ -8,6 +8,9 @@ use tracing::{Span, trace, trace_span};
 
 use super::{Access, LockKind};
 
+/// The filter that console-subscriber advises lets only `tokio` and `runtime` through.
+const TARGET: &str = "runtime::resource";
+
 /// Changes the attributes of the resource whose span is entered.
 macro_rules! update {
     ($($fields:tt)+) => { trace!(target: "runtime::resource::state_update", $($fields)+) };
@@ -35,6 +38,7 @@ impl Resource {
         if self.span.get().is_none() {
             // Not `get_or_init`, which would hold a lock while the subscriber runs.
             let span = trace_span!(
+                target: TARGET,
                 parent: None,
                 "runtime.resource",
                 concrete_type = if self.kind == LockKind::Mutex { "Mutex" } else { "RwLock" },
@@ -125,7 +129,7 @@ impl Operation {
         };
         let span = self.span.get_or_insert_with(|| {
             let span =
-                trace_span!("runtime.resource.async_op", source, inherits_child_attrs = false);
+                trace_span!(target: TARGET, "runtime.resource.async_op", source, inherits_child_attrs = false);
             AssertUnwindSafe(span)
         });
         report_poll(span, false);

@@ -280,6 +280,24 @@ impl Observer {
     }
 }
 
+#[cfg(feature = "tokio")]
+impl Observer {
+    /// Spawns `section`, to which the current task's guard has moved.
+    pub(crate) fn spawn<F>(
+        &self,
+        section: F,
+        location: &'static core::panic::Location<'static>,
+    ) -> impl Future<Output = Result<F::Output, tokio::task::JoinError>> + use<F>
+    where
+        F: Future<Output: Send + 'static> + Send + 'static,
+    {
+        #[cfg(feature = "diagnostics")]
+        return self.tracker.spawn(section, location);
+        #[cfg(not(feature = "diagnostics"))]
+        tokio::spawn(section)
+    }
+}
+
 /// A waiter, lent to line 2. A reference would take a register even to an empty type.
 pub(crate) struct Joiner<'a> {
     #[cfg(feature = "diagnostics")]

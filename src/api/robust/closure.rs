@@ -5,7 +5,7 @@ use core::pin::pin;
 
 use super::RobustMutex;
 use super::mark::unmarked;
-use crate::api::error::Interrupted;
+use crate::Interrupted;
 
 impl<T: ?Sized> RobustMutex<T> {
     /// Waits for the lock, calls `section` on the data, and returns what it returns.

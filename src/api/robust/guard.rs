@@ -8,8 +8,8 @@ use core::pin::Pin;
 
 use super::RobustMutex;
 use super::mark::{Marked, Section};
-use crate::api::error::{Interrupted, TryLockError};
-use crate::api::guard::{MutexGuard, OwnedMutexGuard};
+use crate::{Interrupted, TryLockError};
+use crate::{MutexGuard, OwnedMutexGuard};
 
 impl<T: ?Sized> RobustMutex<T> {
     /// Waits for the lock, and returns a guard that can change the data.

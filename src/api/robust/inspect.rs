@@ -8,8 +8,8 @@ use core::pin::Pin;
 
 use super::mark::{Marked, Section, unmarked};
 use super::{OwnedRobustGuard, RobustGuard, RobustMutex};
-use crate::api::error::Interrupted;
-use crate::api::guard::{MutexGuard, OwnedMutexGuard};
+use crate::Interrupted;
+use crate::{MutexGuard, OwnedMutexGuard};
 
 impl<T: ?Sized> RobustMutex<T> {
     /// Waits for the lock, and returns a guard that can read the data but not change it.

@@ -6,7 +6,7 @@ use core::panic::Location;
 use core::pin::Pin;
 use core::task::Poll;
 
-use crate::api::error::{Ending, Interrupted};
+use crate::api::section::{Ending, Interrupted};
 
 pub(super) struct Marked<T: ?Sized> {
     mark: Mark,

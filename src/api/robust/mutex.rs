@@ -4,8 +4,8 @@ use alloc::sync::Arc;
 use core::fmt;
 
 use super::mark::Marked;
-use crate::api::error::Interrupted;
-use crate::api::mutex::Mutex;
+use crate::Interrupted;
+use crate::Mutex;
 
 /// An async mutex that tells later callers when a change to its data was left half done.
 ///

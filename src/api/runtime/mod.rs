@@ -1,7 +1,6 @@
 //! The part of the API that is built on tokio.
 
 mod bounded;
-mod completion;
 mod condvar;
 mod convert;
 mod rwlock;

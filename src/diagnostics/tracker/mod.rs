@@ -21,8 +21,6 @@ use crossbeam_utils::atomic::AtomicCell;
 
 use self::cards::Cards;
 pub(crate) use self::clue::Clue;
-#[cfg(feature = "tokio")]
-pub(crate) use self::errand::Followed;
 pub(crate) use self::waiting::Slip;
 use super::books::shard;
 pub(crate) use super::label::{FORMATTING, Source};

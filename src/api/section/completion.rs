@@ -6,11 +6,9 @@ use std::panic::resume_unwind;
 
 use tokio::task::coop::unconstrained;
 
-use crate::api::error::{Ending, Interrupted};
-use crate::api::guard::OwnedMutexGuard;
-use crate::api::mutex::Mutex;
-#[cfg(feature = "diagnostics")]
-use crate::diagnostics::tracker::Followed;
+use crate::Mutex;
+use crate::OwnedMutexGuard;
+use crate::api::section::{Ending, Interrupted};
 
 impl<T: ?Sized + Send + 'static> Mutex<T> {
     /// Waits for the lock, then runs `section` to its end in a task of its own, even if the
@@ -68,7 +66,10 @@ impl<T: ?Sized + Send + 'static> Mutex<T> {
     {
         let (location, lock) = (Location::caller(), self.lock_owned());
         async move {
-            let task = spawn(lock.await, section, location);
+            let guard = lock.await;
+            let mutex = Arc::clone(OwnedMutexGuard::mutex(&guard));
+            let task = mutex.lock.observer.spawn(section(guard), location);
+            drop(mutex);
             // The lock has spent the budget, and a second wait for it might never end.
             unconstrained(task).await.map_err(|error| match error.try_into_panic() {
                 Ok(panic) => resume_unwind(panic),
@@ -76,29 +77,4 @@ impl<T: ?Sized + Send + 'static> Mutex<T> {
             })
         }
     }
-}
-
-#[cfg(not(feature = "diagnostics"))]
-fn spawn<T: ?Sized, Fut>(
-    guard: OwnedMutexGuard<T>,
-    section: impl FnOnce(OwnedMutexGuard<T>) -> Fut,
-    _: &'static Location<'static>,
-) -> tokio::task::JoinHandle<Fut::Output>
-where
-    Fut: Future<Output: Send + 'static> + Send + 'static,
-{
-    tokio::spawn(section(guard))
-}
-
-#[cfg(feature = "diagnostics")]
-fn spawn<T: ?Sized, Fut>(
-    guard: OwnedMutexGuard<T>,
-    section: impl FnOnce(OwnedMutexGuard<T>) -> Fut,
-    location: &'static Location<'static>,
-) -> Followed<Fut::Output>
-where
-    Fut: Future<Output: Send + 'static> + Send + 'static,
-{
-    let mutex = Arc::clone(OwnedMutexGuard::mutex(&guard));
-    mutex.lock.observer.tracker.spawn(section(guard), location)
 }
