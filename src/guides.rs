@@ -6,6 +6,9 @@
 // a link wins, so those here make them lead to these modules.
 macro_rules! page {
     ($(#[$before:meta])* $name:ident) => {
+        page!($(#[$before])* $name, stringify!($name));
+    };
+    ($(#[$before:meta])* $name:ident, $file:expr) => {
         $(#[$before])*
         ///
         /// [cancellation]: crate::guides::cancellation
@@ -13,11 +16,12 @@ macro_rules! page {
         /// [design]: crate::guides::design
         /// [futurelock]: crate::guides::cancellation#futurelock
         /// [guarantees]: crate::guides::guarantees
+        /// [lock-order]: crate::guides::lock_order
         /// [memory]: crate::guides::guarantees#memory
         /// [performance]: crate::guides::performance#diagnostics
         /// [platforms]: crate::guides::guarantees#platforms
         ///
-        #[doc = include_str!(concat!("../docs/", stringify!($name), ".md"))]
+        #[doc = include_str!(concat!("../docs/", $file, ".md"))]
         pub mod $name {}
     };
 }
@@ -25,6 +29,7 @@ macro_rules! page {
 page!(migrating);
 page!(cancellation);
 page!(debugging);
+page!(lock_order, "lock-order");
 page!(guarantees);
 page!(design);
 page! {

@@ -127,9 +127,9 @@ impl Observer {
     /// Has a new lock go on from the last one of the same key, in a record of lock order.
     #[cfg(feature = "std")]
     #[inline(always)]
-    pub(crate) fn stand_for_key(&mut self, hash: u64) {
+    pub(crate) fn stand_for_key(&mut self, map: &Self, hash: u64) {
         #[cfg(feature = "diagnostics")]
-        self.tracker.stand_for_key(hash);
+        self.tracker.stand_for_key(&map.tracker, hash);
     }
 
     #[inline(always)]

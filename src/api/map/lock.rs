@@ -306,7 +306,7 @@ impl<K: Eq + Hash> LockMap<K> {
         }
         // The shard's table goes by the low bits.
         shards[(hash >> 32) as usize % SHARDS].enter(hash, key, || {
-            lock.lock.observer.stand_for_key(hash);
+            lock.lock.observer.stand_for_key(origin, hash);
             Arc::new(lock)
         })
     }

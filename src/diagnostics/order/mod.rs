@@ -4,6 +4,7 @@
 //! keeps them in `nestings`, whose cycles are the `inversion`s. No shard of the books is locked
 //! meanwhile. A map's may be, so nothing here calls a map.
 
+mod hooks;
 mod inversion;
 mod keys;
 mod nestings;
@@ -16,9 +17,9 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crossbeam_utils::atomic::AtomicCell;
 
+pub(crate) use self::hooks::{Acquired, Ask, CallState, Holder, LockState, WaitKind};
 pub use self::inversion::{Edge, Inversion};
 use self::keys::Keys;
-pub(super) use self::recorder::Branch;
 use self::recorder::Recorder;
 
 /// Whether there is a recorder. It guards no memory, as they have a lock.
@@ -66,8 +67,8 @@ static IS_RECORDING: AtomicBool = AtomicBool::new(false);
 ///
 /// An owned guard that is handed to another task adds no edges, and nor do the separate futures of
 /// a `FuturesUnordered`, or branches of a `join!` that each take one lock in the same function.
-/// Other branches look nested if one asks while another holds. The [debugging
-/// guide](crate::guides::debugging#what-can-mislead-the-check) has the limits.
+/// Other branches look nested if one asks while another holds. The [lock-order
+/// guide](crate::guides::lock_order#what-can-mislead-the-check) has the limits.
 pub fn lock_order() -> LockOrder {
     let id = next_visit();
     let mut state = state();
@@ -124,30 +125,30 @@ fn state() -> MutexGuard<'static, State> {
 }
 
 #[inline(always)]
-pub(super) fn is_recording() -> bool {
+fn is_recording() -> bool {
     IS_RECORDING.load(Relaxed)
 }
 
 /// A number that is not zero, and is higher than any before.
-pub(super) fn next_visit() -> u64 {
+fn next_visit() -> u64 {
     static NEXT: AtomicCell<u64> = AtomicCell::new(1);
     NEXT.fetch_add(1)
 }
 
 #[inline(never)]
-pub(super) fn record(mut tell: impl FnMut(&mut Recorder)) {
+fn record(mut tell: impl FnMut(&mut Recorder)) {
     state().recorders.iter_mut().for_each(|(_, recorder)| tell(recorder));
 }
 
 /// The id for the new lock of a map's key. It is `fresh`, unless the key has had a lock before.
 #[inline(never)]
-pub(super) fn id_of_key(hash: u64, fresh: u64) -> u64 {
+fn id_of_key(hash: u64, fresh: u64) -> u64 {
     let mut state = state();
     if state.recorders.is_empty() { fresh } else { state.keys.wake(hash, fresh) }
 }
 
 #[inline(never)]
-pub(super) fn dropped(lock: u64) {
+fn dropped(lock: u64) {
     let State { recorders, keys } = &mut *state();
     let was_nested = recorders.iter().any(|(_, recorder)| recorder.has_nested(lock));
     if let Some(lock) = keys.dropped(lock, was_nested) {

@@ -19,7 +19,6 @@ use super::inversion::Inversion;
 use super::nestings::{Link, Nesting, Nestings};
 use crate::diagnostics::books::Party;
 use crate::diagnostics::label::{Identity, Site};
-use crate::diagnostics::tracker::Slip;
 use crate::observe::Access;
 
 /// How many of a task's earliest guards, and of its latest, a call is taken to be nested in. The
@@ -27,9 +26,6 @@ use crate::observe::Access;
 /// time.
 const EARLIEST: usize = 4;
 const LATEST: usize = 16;
-
-/// No lock future is smaller, so two that are closer than this never existed at the same time.
-const FUTURE: usize = size_of::<Slip>() + 4 * size_of::<usize>();
 
 /// Where in its task a future is.
 #[derive(Clone, Copy)]
@@ -40,13 +36,21 @@ pub(crate) struct Branch {
     future: Option<usize>,
     /// The distance to a thread-local, which most systems keep at the base of the thread's stack.
     depth: usize,
+    /// No lock future is smaller, so two that are closer never existed at the same time.
+    size: usize,
 }
 
 impl Branch {
-    pub(crate) fn new(waker: &Waker, future: Option<usize>) -> Self {
+    pub(crate) fn new(waker: &Waker, future: Option<usize>, size: usize) -> Self {
+        let size = size + 4 * size_of::<usize>();
         std::thread_local!(static BASE: Cell<u8> = const { Cell::new(0) });
         let depth = BASE.with(Cell::as_ptr).addr().wrapping_sub(ptr::from_ref(&future).addr());
-        Self { waker: (ptr::from_ref(waker.vtable()).addr(), waker.data().addr()), future, depth }
+        Self {
+            waker: (ptr::from_ref(waker.vtable()).addr(), waker.data().addr()),
+            future,
+            depth,
+            size,
+        }
     }
 
     /// A `FuturesUnordered` gives each of its futures a waker of the same sort, and so does an
@@ -59,7 +63,7 @@ impl Branch {
     /// memory.
     fn may_be_twin(self, other: Self) -> bool {
         let distance = self.future.zip(other.future).map(|(one, other)| one.abs_diff(other));
-        self.depth == other.depth && distance >= Some(FUTURE)
+        self.depth == other.depth && distance >= Some(self.size)
     }
 }
 
@@ -144,7 +148,10 @@ impl Recorder {
         self.guards.entry(party).or_default().insert(visit, lock.clone());
     }
 
-    pub(crate) fn downgraded(&mut self, holder: Pair) {
+    pub(crate) fn downgraded(&mut self, lock: u64, reader: u64) {
+        let Some(id) = self.holders.remove(&(lock, u64::MAX)) else { return };
+        let holder = (lock, reader);
+        self.holders.insert(holder, id);
         let visit = self.holders.get(&holder).and_then(|&it| self.visits.get_mut(&(holder.0, it)));
         visit.into_iter().for_each(|visit| visit.site.access = Access::Read);
     }

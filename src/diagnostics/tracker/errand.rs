@@ -6,11 +6,9 @@ use core::task::{Context, Poll};
 use tokio::task::{JoinError, JoinHandle};
 
 use super::Tracker;
-use super::cards::FIRST;
 use super::desk::Desk;
 use crate::diagnostics::books::{Errand, Note, Party, shard};
 use crate::diagnostics::label::{Site, Source};
-use crate::diagnostics::order;
 use crate::observe::Access;
 
 /// The handle of a section's task. Whoever polled it last is on record as waiting for that task.
@@ -26,12 +24,11 @@ impl Tracker {
     where
         F: Future<Output: Send + 'static> + Send + 'static,
     {
-        let (me, holder) = (Party::holding(), (self.id(), FIRST));
-        let task = if order::is_recording() {
+        let me = Party::holding();
+        let task = if let Some(handover) = self.order.hand_over() {
             // The section may ask for a lock before `spawn` has returned.
-            let now = order::next_visit();
             tokio::spawn(async move {
-                order::record(|recorder| recorder.handed_over(holder, (me, now), Party::holding()));
+                handover.complete();
                 section.await
             })
         } else {

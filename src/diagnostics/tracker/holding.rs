@@ -1,14 +1,12 @@
 //! The hooks of a call that holds the lock.
 
-use core::mem;
-
 use super::Tracker;
 use super::cards::{Card, FIRST, Name};
 use super::desk::{Desk, enter};
 use super::waiting::{Listing, Slip};
 use crate::diagnostics::books::{FIRST_TICKET, Party};
 use crate::diagnostics::label::Site;
-use crate::diagnostics::order;
+use crate::diagnostics::order::{Acquired, Holder};
 use crate::diagnostics::samples::Outcome;
 use crate::observe::Access;
 
@@ -43,7 +41,7 @@ impl Tracker {
         if !is_enough {
             self.enter_holder(slip, key, card, party);
         }
-        self.tell_recorders(slip, key, party);
+        self.tell_recorders(slip, key);
     }
 
     #[inline(never)]
@@ -65,23 +63,19 @@ impl Tracker {
         desk.open();
         serve(&mut desk, slip, key, party);
         drop(desk);
-        self.tell_recorders(slip, key, party);
+        self.tell_recorders(slip, key);
         key
     }
 
     #[inline(always)]
-    fn tell_recorders(&self, slip: &mut Slip, key: u64, party: Party) {
-        if order::is_recording() || slip.visit != 0 {
-            self.record_hold(slip, key, party);
-        }
-    }
-
-    #[cold]
-    fn record_hold(&self, slip: &mut Slip, key: u64, party: Party) {
-        let (lock, name) = (self.identity(), (slip.site(), party));
-        let visit = Some(mem::take(&mut slip.visit)).filter(|&it| it != 0);
-        let visit = visit.unwrap_or_else(order::next_visit);
-        order::record(|recorder| recorder.acquired(&lock, visit, key, name, slip.is_owned));
+    fn tell_recorders(&self, slip: &mut Slip, key: u64) {
+        let (site, is_owned) = (slip.site(), slip.is_owned);
+        let holder = if site.reads() { Holder::Reader(key) } else { Holder::Sole };
+        self.order.acquired(&mut slip.order, holder, || Acquired {
+            lock: self.identity(),
+            site,
+            is_owned,
+        });
     }
 
     /// To be called just before the unlock, with the address of the guard.
@@ -98,9 +92,7 @@ impl Tracker {
 
     #[inline(always)]
     fn sign_out(&self, key: u64, card: Option<&Card>, reads: bool, at: usize) {
-        if order::is_recording() {
-            self.record_release(key, at);
-        }
+        self.order.released(if reads { Holder::Reader(key) } else { Holder::Sole }, at);
         match card {
             Some(card) if self.cards.hide_unwatched(card) => card.free(),
             _ => self.remove_holder(key, card, reads),
@@ -114,17 +106,9 @@ impl Tracker {
         desk.amend(|ledger, _| if reads { ledger.reader_left(key) } else { ledger.released() });
     }
 
-    #[cold]
-    fn record_release(&self, key: u64, at: usize) {
-        let party = Party::holding();
-        order::record(|recorder| recorder.released((self.id(), key), party, at));
-    }
-
     /// The writer goes on as a reader with the same card, whose number this returns.
     pub(crate) fn downgrade(&self) -> u64 {
-        if order::is_recording() {
-            order::record(|recorder| recorder.downgraded((self.id(), FIRST)));
-        }
+        self.order.downgraded(FIRST);
         let (party, card) = (Party::holding(), &self.cards.first);
         let is_unwatched = self.cards.hide_unwatched(card);
         let desk = (!is_unwatched).then(|| Desk::new(self));

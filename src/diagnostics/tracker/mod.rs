@@ -33,13 +33,14 @@ pub(crate) struct Tracker {
     /// Given when the lock first needs a ledger, or a recorder hears of it.
     id: OnceLock<u64>,
     label: Label,
+    order: order::LockState,
 }
 
 impl Tracker {
     #[track_caller]
     pub(crate) const fn new(kind: LockKind) -> Self {
         let label = Label { kind, made_at: Location::caller(), name: None };
-        Self { cards: Cards::new(), id: OnceLock::new(), label }
+        Self { cards: Cards::new(), id: OnceLock::new(), label, order: order::LockState::new() }
     }
 
     pub(crate) fn copy_origin(&mut self, other: &Self) {
@@ -48,10 +49,8 @@ impl Tracker {
 
     /// To be called before the lock's first use.
     #[inline]
-    pub(crate) fn stand_for_key(&mut self, hash: u64) {
-        if order::is_recording() {
-            self.id = OnceLock::from(order::id_of_key(hash, self.id()));
-        }
+    pub(crate) fn stand_for_key(&mut self, map: &Self, hash: u64) {
+        self.order.stand_for_key(&map.order, hash);
     }
 
     pub(crate) fn set_name(&mut self, name: &dyn Display) {
@@ -86,8 +85,5 @@ impl Drop for Tracker {
     fn drop(&mut self) {
         let Some(&id) = self.id.get() else { return };
         shard(id).ledgers.remove(id);
-        if order::is_recording() {
-            order::dropped(id);
-        }
     }
 }

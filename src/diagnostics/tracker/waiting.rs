@@ -1,13 +1,13 @@
 //! The hooks of a call that waits.
 
+use core::mem;
 use core::task::Waker;
-use core::{mem, ptr};
 
 use super::Tracker;
 use super::desk::Desk;
 use crate::diagnostics::books::{Ledger, Meter, Note, Party, ReadNote};
 use crate::diagnostics::label::{Site, Source};
-use crate::diagnostics::order::{self, Branch};
+use crate::diagnostics::order::{Ask, CallState, WaitKind};
 use crate::diagnostics::samples::Outcome;
 use crate::observe::Access;
 
@@ -27,8 +27,7 @@ pub(crate) struct Slip {
     /// From the latest line 2, so a seat that regains its place has the same. A waiter that came by
     /// the fast path has zero or an old one, and either is ahead of the whole queue.
     ticket: u64,
-    /// What the recorders of lock order know it by, or zero.
-    pub(super) visit: u64,
+    pub(super) order: CallState,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -57,7 +56,7 @@ impl Slip {
             is_owned: false,
             listing,
             ticket: 0,
-            visit: 0,
+            order: CallState::new(),
         }
     }
 
@@ -96,19 +95,13 @@ impl Tracker {
     /// To be called at the start of each poll.
     #[inline(always)]
     pub(crate) fn asks(&self, slip: &mut Slip, waker: &Waker) {
-        if order::is_recording() && slip.visit == 0 {
-            self.record_ask(slip, waker);
-        }
-    }
-
-    #[cold]
-    fn record_ask(&self, slip: &mut Slip, waker: &Waker) {
-        let future = (!slip.is_seat).then_some(ptr::from_ref(slip).addr());
-        let branch = (!slip.blocks).then(|| Branch::new(waker, future));
-        let (lock, party, site) = (self.identity(), Party::waiting(slip.blocks), slip.site());
-        let visit = order::next_visit();
-        order::record(|recorder| recorder.asked(&lock, visit, site, party, branch));
-        slip.visit = visit;
+        let site = slip.site();
+        let kind = match (slip.blocks, slip.is_seat) {
+            (true, _) => WaitKind::Blocking,
+            (false, true) => WaitKind::Seat,
+            (false, false) => WaitKind::Future { size: size_of::<Slip>() },
+        };
+        self.order.asks(&mut slip.order, waker, || Ask { lock: self.identity(), site, kind });
     }
 
     /// Line 2 runs with the shard locked, so that the tickets are in the order of the queue.
@@ -167,17 +160,14 @@ impl Tracker {
     /// To be called just before the abort.
     #[inline]
     pub(crate) fn leave(&self, slip: &mut Slip) {
-        if slip.listing != Listing::Unlisted || slip.visit != 0 {
+        self.order.gave_up(&mut slip.order);
+        if slip.listing != Listing::Unlisted {
             self.remove_waiter(slip);
         }
     }
 
     #[inline(never)]
     fn remove_waiter(&self, slip: &mut Slip) {
-        if slip.visit != 0 {
-            let visit = mem::take(&mut slip.visit);
-            order::record(|recorder| recorder.gave_up(self.id(), visit));
-        }
         Desk::new(self).amend(|ledger, meter| _ = slip.strike(ledger, meter, Outcome::GivenUp));
     }
 }

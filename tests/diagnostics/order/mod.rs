@@ -1,5 +1,7 @@
 //! The record of lock order.
 
+mod keys;
+
 use std::sync::Arc;
 
 use abortable_mutex::diagnostics::{Access, Inversion, LockOrder, lock_order};
