@@ -8,7 +8,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use abortable_mutex::{Mutex, OwnedMutexGuard, RobustMutex};
+use abortable_mutex::{InspectGuard, Mutex, OwnedMutexGuard, RobustGuard, RobustMutex};
 use futures::future::join_all;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
@@ -82,16 +82,15 @@ async fn main() -> io::Result<()> {
 
     let robust = RobustMutex::new(connect(address).await?);
     let wrong = load("RobustMutex", async |request| {
-        match robust.run(async |connection| exchange(connection, request).await).await {
-            Ok(reply) => reply,
-            Err(_interrupted) => {
-                let reconnect = async |connection: &mut TcpStream| {
-                    *connection = connect(address).await?;
-                    exchange(connection, request).await
-                };
-                robust.repair(reconnect).await
-            }
+        let connection = robust.lock_for_repair().await;
+        let is_broken = InspectGuard::interruption(&connection).is_some();
+        let mut connection = InspectGuard::begin(connection);
+        if is_broken {
+            *connection = connect(address).await?;
         }
+        let reply = exchange(&mut connection, request).await?;
+        RobustGuard::finish(connection);
+        Ok(reply)
     });
     assert_eq!(wrong.await?, 0);
 

@@ -104,10 +104,11 @@ impl Bank {
     async fn repair(&self, account: &Lease<'_>) {
         let had = account.lock.lock_for_repair().await;
         // Another request may have repaired the account, and a transfer changed it, since we asked.
-        if RobustGuard::interruption(&had).is_some() {
+        if InspectGuard::interruption(&had).is_some() {
+            let had = InspectGuard::begin(had);
             self.repairs.fetch_add(1, Relaxed);
             self.store.write(account.id, *had).await;
+            RobustGuard::finish(had);
         }
-        RobustGuard::finish(had);
     }
 }

@@ -8,7 +8,7 @@ fn it_is_const_and_the_same_type_and_a_robust_mutex_barges_too() {
     static BOTH: [Mutex<u8>; 2] = [Mutex::new(1), Mutex::barging(2)];
     static ROBUST: RobustMutex<u8> = RobustMutex::barging(3);
     assert_eq!(format!("{BOTH:?}"), "[Mutex { data: 1 }, Mutex { data: 2 }]");
-    let (task, read) = (Task::new(), || Box::pin(ROBUST.run(async |data| *data)));
+    let (task, read) = (Task::new(), || ROBUST.inspect().map(|guard| guard.map(|data| *data)));
     let holder = task.queue(Box::pin(ROBUST.run(async |_| pending!())));
     let waiter = task.queue(read());
     assert_eq!((task.finish(holder), task.finish(read())), (Ok(()), Ok(3)));

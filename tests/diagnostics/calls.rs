@@ -69,10 +69,11 @@ fn so_does_each_section() {
     let (mutex, task) = (Arc::new(RobustMutex::new(())), Task::new());
     named!(mutex.lock_for_repair(); at!(mutex.clone().lock_owned_for_repair()));
 
+    drop(task.queue(Box::pin(mutex.run(async |_| futures::pending!()))));
     let (repair, line) = at!(mutex.repair(async |_| futures::pending!()));
     let repair = task.queue(Box::pin(repair));
     let (run, first) = at!(mutex.run(async |_| ()));
-    let (lock, second) = at!(mutex.lock());
+    let (lock, second) = at!(mutex.inspect());
     let _waits = (task.queue(Box::pin(run)), task.queue(lock));
     assert_eq!(lines(the_stall().holder()), [line]);
     assert_eq!(lines(the_stall().waiters()), [first, second]);

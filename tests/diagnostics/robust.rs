@@ -23,22 +23,24 @@ fn each_call_is_named_as_a_waiter_and_as_the_holder() {
     let _turn = turn();
     for mutex in [RobustMutex::new(()), RobustMutex::barging(())].map(Arc::new) {
         let task = Task::new();
-        let (guard, tried) = at!(mutex.try_lock().unwrap().unwrap());
+        let (guard, tried) = at!(mutex.try_inspect().unwrap().unwrap());
         let (wait, owned) = at!(task.queue(Arc::clone(&mutex).inspect_owned()));
         assert_eq!(holder_and_waiter(), (tried, owned));
 
-        RobustGuard::finish(guard);
+        drop(guard);
         let guard = task.finish(wait);
-        let (wait, updated) = at!(mutex.update(|()| holder_and_waiter()));
+        let mut seen = None;
+        let (wait, updated) = at!(mutex.update(|()| seen = Some(holder_and_waiter())));
         let wait = task.queue(Box::pin(wait));
         assert_eq!(holder_and_waiter(), (owned, updated));
 
         let (behind, inspected) = at!(task.queue(mutex.inspect()));
         drop(guard);
-        assert_eq!(task.finish(wait), Ok((updated, inspected)));
+        task.finish(wait).unwrap();
+        assert_eq!(seen, Some((updated, inspected)));
 
         let guard = InspectGuard::begin(task.finish(behind).unwrap());
-        let (block, blocked) = at!(|| mutex.blocking_lock().unwrap());
+        let (block, blocked) = at!(|| mutex.blocking_inspect().unwrap());
         let guard = std::thread::scope(|scope| {
             let thread = scope.spawn(block);
             assert_eq!(holder_and_waiter(), (inspected, blocked));
@@ -47,6 +49,6 @@ fn each_call_is_named_as_a_waiter_and_as_the_holder() {
         });
         let (_wait, last) = at!(task.queue(mutex.inspect()));
         assert_eq!(holder_and_waiter(), (blocked, last));
-        RobustGuard::finish(guard);
+        drop(guard);
     }
 }

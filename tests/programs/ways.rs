@@ -3,7 +3,6 @@
 use std::future::poll_fn;
 use std::sync::Arc;
 
-use abortable_mutex::{OwnedRobustGuard, RobustGuard};
 use futures::future::{BoxFuture, Either, select};
 use futures::{FutureExt, StreamExt};
 
@@ -91,16 +90,15 @@ pub fn all() -> Vec<Way> {
         Plain Awaits: w.serve(poll_lock!(w.mutex.clone().reserved_seat_owned()));
         Plain Awaits: w.serve(w.mutex.clone().seat_owned().next().await.unwrap());
         Plain Awaits: w.serve(w.mutex.clone().reserved_seat_owned().next().await.unwrap());
+        Plain Awaits: w.mutex.transaction(async |()| w.serve(Ok::<_, ()>(()))).await.unwrap();
         Plain Retries: w.serve(retry!(w.mutex.seat()));
         Plain Retries: w.serve(retry!(w.mutex.reserved_seat()));
         Plain Retries: w.serve(retry!(w.mutex.clone().seat_owned()));
         Plain Retries: w.serve(retry!(w.mutex.clone().reserved_seat_owned()));
-        Robust Awaits: RobustGuard::finish(w.serve(w.robust.lock().await.unwrap()));
-        Robust Awaits: RobustGuard::finish(w.serve(w.robust.lock_for_repair().await));
-        Robust Awaits: OwnedRobustGuard::finish(w.serve(w.robust.clone().lock_owned().await.unwrap()));
-        Robust Awaits: OwnedRobustGuard::finish(w.serve(w.robust.clone().lock_owned_for_repair().await));
+        Robust Awaits: w.serve(w.robust.lock_for_repair().await);
+        Robust Awaits: w.serve(w.robust.clone().lock_owned_for_repair().await);
         Robust Awaits: w.robust.run(async |()| w.serve(())).await.unwrap();
-        Robust Awaits: w.robust.repair(async |()| w.serve(())).await;
+        Robust Awaits: w.serve(w.robust.repair(async |()| ()).await);
         Robust Awaits: w.robust.update(|()| w.serve(())).await.unwrap();
         Robust Awaits: w.serve(w.robust.inspect().await.unwrap());
         Robust Awaits: w.serve(w.robust.clone().inspect_owned().await.unwrap());
@@ -114,7 +112,7 @@ pub fn all() -> Vec<Way> {
         Plain Blocks: w.serve(w.mutex.blocking_lock());
         Plain Blocks: w.serve(w.mutex.clone().blocking_lock_owned());
         Plain Blocks: w.serve(w.mutex.blocking_lock_timeout(HOUR).unwrap());
-        Robust Blocks: RobustGuard::finish(w.serve(w.robust.blocking_lock().unwrap()));
+        Robust Blocks: w.serve(w.robust.blocking_inspect().unwrap());
         Reads Blocks: w.serve(w.rwlock.blocking_read());
         Writes Blocks: w.serve(w.rwlock.blocking_write());
     });
@@ -125,6 +123,7 @@ pub fn all() -> Vec<Way> {
         Plain Awaits: w.serve(w.mutex.clone().lock_timeout_owned(HOUR).await.unwrap());
         Plain Awaits: w.serve(w.mutex.clone().lock_timeout_at_owned(Instant::now() + HOUR).await.unwrap());
         Plain Spawns: w.mutex.clone().run_to_completion(move |it| ready(w.serve(it)).map(drop)).await.unwrap();
+        Robust Spawns: w.robust.clone().run_to_completion(move |it| ready(w.serve(it)).map(drop)).await.unwrap();
         Plain Notified: w.serve(w.condvar.wait(held(&w)).await);
         Plain Notified: w.serve(w.condvar.wait_owned(held_owned(&w)).await);
         Plain Notified: w.serve(w.condvar.wait_while(held(&w), true_once()).await);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
-use abortable_mutex::{Mutex, OwnedRobustGuard, RobustMutex, RwLock};
+use abortable_mutex::{Mutex, RobustMutex, RwLock};
 use futures::FutureExt;
 use futures::future::BoxFuture;
 use tokio_util::sync::CancellationToken;
@@ -126,9 +126,7 @@ impl World {
     pub fn take(&self, access: Access) -> BoxFuture<'static, Guard<'static>> {
         match (self.family, access) {
             (Family::Plain, _) => self.mutex.clone().lock_owned().map(boxed).boxed(),
-            (Family::Robust, _) => {
-                self.robust.clone().lock_owned_for_repair().map(finishing).boxed()
-            }
+            (Family::Robust, _) => self.robust.clone().lock_owned_for_repair().map(boxed).boxed(),
             (_, Access::Shared) => self.rwlock.clone().read_owned().map(boxed).boxed(),
             (_, Access::Sole) => self.rwlock.clone().write_owned().map(boxed).boxed(),
         }
@@ -149,27 +147,11 @@ impl World {
         #[cfg(feature = "std")]
         match (self.family, access) {
             (Family::Plain, _) => boxed(self.mutex.blocking_lock()),
-            (Family::Robust, _) => {
-                let guard = self.robust.blocking_lock().unwrap();
-                boxed(Finishing(Some(guard), abortable_mutex::RobustGuard::finish))
-            }
+            (Family::Robust, _) => boxed(self.robust.blocking_inspect().unwrap()),
             (_, Access::Shared) => boxed(self.rwlock.blocking_read()),
             (_, Access::Sole) => boxed(self.rwlock.blocking_write()),
         }
         #[cfg(not(feature = "std"))]
         futures::executor::block_on(self.take(access))
     }
-}
-
-/// A robust guard that leaves no mark when it is dropped.
-struct Finishing<G>(Option<G>, fn(G));
-
-impl<G> Drop for Finishing<G> {
-    fn drop(&mut self) {
-        self.0.take().into_iter().for_each(self.1);
-    }
-}
-
-fn finishing(guard: OwnedRobustGuard<()>) -> Guard<'static> {
-    boxed(Finishing(Some(guard), OwnedRobustGuard::finish))
 }

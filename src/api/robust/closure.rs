@@ -1,26 +1,32 @@
 //! A section in the form of a closure, which has finished when it returns.
 
+use core::future::poll_fn;
 use core::panic::Location;
-use core::pin::pin;
+use core::pin::{Pin, pin};
+use core::task::Poll;
 
-use super::RobustMutex;
-use super::mark::unmarked;
-use crate::Interrupted;
+use super::mark::{Marked, unmarked};
+use super::mutex::RobustMutex;
+use crate::api::section::{Ending, Interrupted, call};
 
 impl<T: ?Sized> RobustMutex<T> {
-    /// Waits for the lock, calls `section` on the data, and returns what it returns.
+    /// Waits for the lock, and calls `section` on the data.
     ///
-    /// The closure cannot await, so it cannot be cancelled partway through. It marks the mutex
-    /// only if it panics. Returning early is fine, even with an `Err`.
+    /// The closure cannot await, so it cannot be cancelled partway through. It returns nothing, so
+    /// a `?` cannot cut it short either. It marks the mutex only if it panics. For a change that
+    /// may be refused or may fail, start with [`inspect`](Self::inspect).
     ///
     /// # Examples
+    ///
+    /// To get a value out, assign it to a variable.
     ///
     /// ```
     /// # use abortable_mutex::{Interrupted, RobustMutex};
     /// # #[tokio::main] async fn main() -> Result<(), Interrupted> {
     /// let tickets = RobustMutex::new(vec![7]);
-    /// assert_eq!(tickets.update(|tickets| tickets.pop()).await?, Some(7));
-    /// assert_eq!(tickets.update(|tickets| tickets.pop()).await?, None);
+    /// let mut ticket = None;
+    /// tickets.update(|tickets| ticket = tickets.pop()).await?;
+    /// assert_eq!(ticket, Some(7));
     /// # Ok(()) }
     /// ```
     ///
@@ -33,43 +39,45 @@ impl<T: ?Sized> RobustMutex<T> {
     /// If the future is dropped before it completes, the closure has not run and the mutex is not
     /// marked. You lose your place in the queue, as with [`Mutex::lock`](crate::Mutex::lock).
     #[track_caller]
-    pub fn update<F, R>(&self, section: F) -> impl Future<Output = Result<R, Interrupted>>
+    pub fn update<F>(&self, section: F) -> impl Future<Output = Result<(), Interrupted>>
     where
-        F: FnOnce(&mut T) -> R,
+        F: FnOnce(&mut T),
     {
-        let (location, lock) = (Location::caller(), self.mutex.lock());
+        let location = Location::caller();
+        let lock = self.mutex.lock();
         async move {
             let mut guard = unmarked(lock.await)?;
-            let (witness, data) = guard.begin(location);
-            let output = section(data);
-            witness.finish();
-            Ok(output)
+            guard.set_mark(Ending::Panicked, location);
+            section(&mut guard.data);
+            guard.mark = None;
+            Ok(())
         }
     }
 
-    /// Waits for the lock, runs the async closure `section` on the data, and returns its output.
+    /// Waits for the lock, and runs the async closure `section` on the data.
     ///
-    /// Use this when a change has to await while it holds the lock. The mutex is marked if the
-    /// closure panics or is cancelled. A closure that returns has finished, even if it returns an
-    /// `Err`. If an error can leave the change half done, use
-    /// [`run_fallible`](Self::run_fallible), which marks the mutex for that too.
+    /// The mutex is marked if the closure panics or is cancelled. So this suits a caller that is
+    /// not expected to be cancelled, such as a background job. Under a deadline or in a request
+    /// handler, use [`run_to_completion`](Self::run_to_completion).
     ///
-    /// Write the closure as `async |data| { ... }`. The older form, `|data| async { ... }`, cannot
-    /// borrow the data. The compiler rejects it, and may only say "type annotations needed".
+    /// The closure returns nothing, so that a `?` in it cannot count as finishing. For a change
+    /// that can fail, use [`run_fallible`](Self::run_fallible). Write the closure as
+    /// `async |data| { ... }`, since `|data| async { ... }` cannot borrow the data.
     ///
     /// # Examples
     ///
     /// ```
-    /// # use abortable_mutex::RobustMutex;
-    /// # async fn fetch_name() -> String { String::from("ada") }
-    /// # #[tokio::main] async fn main() {
-    /// let names = RobustMutex::new(Vec::new());
-    /// let count = names.run(async |names| {
+    /// # use abortable_mutex::{Interrupted, RobustMutex};
+    /// # async fn fetch_name() -> &'static str { "ada" }
+    /// # #[tokio::main] async fn main() -> Result<(), Interrupted> {
+    /// let names = RobustMutex::new(vec!["grace"]);
+    /// let refresh = names.run(async |names| {
+    ///     names.clear();
     ///     names.push(fetch_name().await);
-    ///     names.len()
     /// });
-    /// assert_eq!(count.await, Ok(1));
-    /// # }
+    /// refresh.await?;
+    /// assert_eq!(*names.inspect().await?, ["ada"]);
+    /// # Ok(()) }
     /// ```
     ///
     /// # Errors
@@ -81,74 +89,47 @@ impl<T: ?Sized> RobustMutex<T> {
     /// Dropping the future while it waits for the lock marks nothing. You lose your place in the
     /// queue, as with [`Mutex::lock`](crate::Mutex::lock). Dropping it after the closure has
     /// started releases the lock and marks the mutex.
-    ///
-    /// # In a spawned task
-    ///
-    /// If the type of the data has a lifetime in it, the compiler cannot prove that a task which
-    /// calls `run` is `Send`. That includes the `'static` in `Vec<&'static str>` and the hidden one
-    /// in `Box<dyn Trait>`. The error says "implementation of `AsyncFnOnce` is not general enough".
-    ///
-    /// ```compile_fail,AsyncFnOnce
-    /// # use abortable_mutex::RobustMutex;
-    /// # use std::sync::Arc;
-    /// fn add(names: Arc<RobustMutex<Vec<&'static str>>>) {
-    ///     tokio::spawn(async move { names.run(async |names| names.push("ada")).await });
-    /// }
-    /// ```
-    ///
-    /// One way round it is to wrap the data in a struct, which hides the lifetime.
-    ///
-    /// ```
-    /// # use abortable_mutex::RobustMutex;
-    /// # use std::sync::Arc;
-    /// struct Names(Vec<&'static str>);
-    ///
-    /// fn add(names: Arc<RobustMutex<Names>>) {
-    ///     tokio::spawn(async move { names.run(async |names| names.0.push("ada")).await });
-    /// }
-    /// ```
-    ///
-    /// The other is to use [`update`](Self::update) or [`lock`](Self::lock), which do not have
-    /// this problem.
     #[track_caller]
-    pub fn run<F, R>(&self, section: F) -> impl Future<Output = Result<R, Interrupted>>
+    pub fn run<'a, F, Fut>(&'a self, section: F) -> impl Future<Output = Result<(), Interrupted>>
     where
-        F: AsyncFnOnce(&mut T) -> R,
+        F: AsyncFnOnce(&mut T) + FnOnce(&'a mut T) -> Fut,
+        Fut: Future<Output = ()>,
     {
-        let (location, lock) = (Location::caller(), self.mutex.lock());
+        let location = Location::caller();
+        let lock = self.mutex.lock();
         async move {
             let mut guard = lock.await;
-            if let Some(mark) = guard.mark() {
+            if let Some(mark) = guard.mark {
                 return Err(mark);
             }
-            let (witness, data) = guard.begin(location);
-            Ok(witness.until_done(pin!(section(data)), |_| false).await)
+            let (tracker, data) = Tracker::begin(&mut guard, location);
+            tracker.run(pin!(call(section, data)), |()| false).await;
+            Ok(())
         }
     }
 
-    /// Like [`run`](Self::run), but an `Err` from the closure marks the mutex too.
+    /// Like [`run`](Self::run), but the closure returns a `Result`, and an `Err` marks the mutex.
     ///
-    /// Use this when a `?` in the middle of a change could leave it half done. Only `Ok` finishes
-    /// the section. So make any check that may refuse the change first, with
-    /// [`inspect`](Self::inspect), or return its refusal inside the `Ok`.
+    /// Use this when any error may leave the change half done. If the change can also be refused,
+    /// as a sale is when nothing is left, start with [`inspect`](Self::inspect) or
+    /// [`run_to_completion`](Self::run_to_completion), where a refusal marks nothing.
     ///
     /// # Examples
     ///
     /// ```
     /// # use abortable_mutex::RobustMutex;
     /// use std::io;
-    /// use tokio::time::{Duration, timeout};
     ///
-    /// # async fn tell_the_bank() { std::future::pending().await }
-    /// # #[tokio::main(flavor = "current_thread", start_paused = true)] async fn main() {
+    /// # async fn tell_the_bank() -> io::Result<()> { Err(io::ErrorKind::BrokenPipe.into()) }
+    /// # #[tokio::main] async fn main() {
     /// let accounts = RobustMutex::new([10, 0]);
-    /// let transfer: io::Result<()> = accounts.run_fallible(async |accounts| {
+    /// let transfer = accounts.run_fallible(async |accounts| {
     ///     accounts[0] -= 3;
-    ///     timeout(Duration::from_secs(1), tell_the_bank()).await?; // This times out.
+    ///     tell_the_bank().await?; // This fails.
     ///     accounts[1] += 3;
-    ///     Ok(())
-    /// }).await;
-    /// assert_eq!(transfer.unwrap_err().kind(), io::ErrorKind::TimedOut);
+    ///     Ok::<_, io::Error>(()) // This names the type of error that `?` converts to.
+    /// });
+    /// assert_eq!(transfer.await.unwrap_err().kind(), io::ErrorKind::BrokenPipe);
     /// assert!(accounts.inspect().await.is_err());
     /// # }
     /// ```
@@ -160,65 +141,48 @@ impl<T: ?Sized> RobustMutex<T> {
     ///
     /// # Cancel safety
     ///
-    /// The same as for [`run`](Self::run), whose limit [in a spawned task](#in-a-spawned-task)
-    /// applies too.
+    /// The same as for [`run`](Self::run).
     #[track_caller]
-    pub fn run_fallible<F, R, E>(&self, section: F) -> impl Future<Output = Result<R, E>>
+    pub fn run_fallible<'a, F, Fut, R, E>(
+        &'a self,
+        section: F,
+    ) -> impl Future<Output = Result<R, E>>
     where
-        F: AsyncFnOnce(&mut T) -> Result<R, E>,
+        F: AsyncFnOnce(&mut T) -> Result<R, E> + FnOnce(&'a mut T) -> Fut,
+        Fut: Future<Output = Result<R, E>>,
         E: From<Interrupted>,
     {
-        let (location, lock) = (Location::caller(), self.mutex.lock());
+        let location = Location::caller();
+        let lock = self.mutex.lock();
         async move {
             let mut guard = lock.await;
-            if let Some(mark) = guard.mark() {
+            if let Some(mark) = guard.mark {
                 return Err(mark.into());
             }
-            let (witness, data) = guard.begin(location);
-            witness.until_done(pin!(section(data)), Result::is_err).await
+            let (tracker, data) = Tracker::begin(&mut guard, location);
+            tracker.run(pin!(call(section, data)), Result::is_err).await
         }
     }
 
-    /// Waits for the lock, runs the async closure `section` on the data, and clears the mark.
+    /// Waits for the lock. If the mutex is marked, runs the async closure `section` on the data and
+    /// then clears the mark.
     ///
-    /// The closure runs whether or not the mutex is marked, and the mark is cleared whatever it
-    /// returns. So use this for a repair that cannot fail and does no harm to data that is already
-    /// in order.
+    /// Every task that sees the error can call this, and only the first repairs. The closure
+    /// returns nothing, so that a `?` in it cannot clear the mark. For a repair that can fail, use
+    /// [`lock_for_repair`](Self::lock_for_repair).
     ///
     /// # Examples
     ///
     /// ```
-    /// # use abortable_mutex::RobustMutex;
-    /// # #[tokio::main] async fn main() {
-    /// let sorted = RobustMutex::new(vec![1, 3]);
-    /// sorted.lock().await.unwrap().push(2); // The guard is dropped without `finish`.
-    /// assert!(sorted.inspect().await.is_err());
-    ///
-    /// sorted.repair(async |numbers| numbers.sort()).await;
-    /// assert_eq!(*sorted.inspect().await.unwrap(), [1, 2, 3]);
-    /// # }
-    /// ```
-    ///
-    /// Several tasks can see the same error, and each may set out to repair the mutex. By the time
-    /// the last one has the lock, the others may have repaired it and written new data. A repair
-    /// that throws data away must therefore ask whether it is still needed. Use
-    /// [`lock_for_repair`](Self::lock_for_repair) for that.
-    ///
-    /// ```
-    /// use abortable_mutex::{RobustGuard, RobustMutex};
-    ///
+    /// # use abortable_mutex::{InspectGuard, RobustMutex};
     /// async fn append(buffer: &RobustMutex<Vec<u8>>, byte: u8) {
     ///     while buffer.update(|buffer| buffer.push(byte)).await.is_err() {
-    ///         let mut guard = buffer.lock_for_repair().await;
-    ///         if RobustGuard::interruption(&guard).is_some() {
-    ///             guard.clear();
-    ///         }
-    ///         RobustGuard::finish(guard);
+    ///         buffer.repair(async |buffer| buffer.clear()).await;
     ///     }
     /// }
     /// # #[tokio::main] async fn main() {
     /// # let buffer = RobustMutex::new(vec![0]);
-    /// # drop(buffer.lock().await);
+    /// # drop(buffer.inspect().await.map(InspectGuard::begin));
     /// # append(&buffer, 1).await;
     /// # assert_eq!(buffer.into_inner(), [1]);
     /// # }
@@ -227,22 +191,65 @@ impl<T: ?Sized> RobustMutex<T> {
     /// # Cancel safety
     ///
     /// Dropping the future while it waits for the lock changes nothing. If the closure is cancelled
-    /// or panics, the mutex is marked, and later errors point to this call.
-    ///
-    /// # In a spawned task
-    ///
-    /// The compiler rejects the same types of data as it does [for `run`](#in-a-spawned-task). Wrap
-    /// the data in a struct, or use [`lock_for_repair`](Self::lock_for_repair).
+    /// or panics, the mutex stays marked, and later errors point to this call.
     #[track_caller]
-    pub fn repair<F, R>(&self, section: F) -> impl Future<Output = R>
+    pub fn repair<'a, F, Fut>(&'a self, section: F) -> impl Future<Output = ()>
     where
-        F: AsyncFnOnce(&mut T) -> R,
+        F: AsyncFnOnce(&mut T) + FnOnce(&'a mut T) -> Fut,
+        Fut: Future<Output = ()>,
     {
-        let (location, lock) = (Location::caller(), self.mutex.lock());
+        let location = Location::caller();
+        let lock = self.mutex.lock();
         async move {
             let mut guard = lock.await;
-            let (witness, data) = guard.begin(location);
-            witness.until_done(pin!(section(data)), |_| false).await
+            if guard.mark.is_none() {
+                return;
+            }
+            let (tracker, data) = Tracker::begin(&mut guard, location);
+            tracker.run(pin!(call(section, data)), |()| false).await;
         }
+    }
+}
+
+/// Keeps the mark at what would be true if an async closure never went further.
+///
+/// Asking `thread::panicking` in a destructor would instead blame a section that is dropped while
+/// some other code unwinds.
+struct Tracker<'a> {
+    mark: &'a mut Option<Interrupted>,
+    location: &'static Location<'static>,
+}
+
+impl<'a> Tracker<'a> {
+    fn begin<T: ?Sized>(
+        marked: &'a mut Marked<T>,
+        location: &'static Location<'static>,
+    ) -> (Self, &'a mut T) {
+        // The closure may panic as soon as it is called.
+        marked.set_mark(Ending::Panicked, location);
+        (Self { mark: &mut marked.mark, location }, &mut marked.data)
+    }
+
+    /// Runs a section, which finishes unless `has_failed` says so of its output. The section is
+    /// borrowed, because each `async` layer that owned it would store it once more.
+    fn run<S: Future>(
+        mut self,
+        mut section: Pin<&mut S>,
+        has_failed: impl Fn(&S::Output) -> bool,
+    ) -> impl Future<Output = S::Output> {
+        poll_fn(move |cx| {
+            self.set_mark(Ending::Panicked);
+            let poll = section.as_mut().poll(cx);
+            match &poll {
+                Poll::Pending => self.set_mark(Ending::Cancelled),
+                Poll::Ready(output) if has_failed(output) => self.set_mark(Ending::Failed),
+                Poll::Ready(_) => *self.mark = None,
+            }
+            poll
+        })
+    }
+
+    fn set_mark(&mut self, ending: Ending) {
+        *self.mark = Some(Interrupted::new(ending, self.location));
     }
 }

@@ -3,6 +3,9 @@
 // The gaps keep these in the order in which the docs show their methods.
 mod mutex;
 
+#[cfg(feature = "tokio")]
+mod completion;
+
 mod closure;
 
 mod inspect;

@@ -4,8 +4,7 @@ use alloc::sync::Arc;
 use core::fmt;
 
 use super::mark::Marked;
-use crate::Interrupted;
-use crate::Mutex;
+use crate::{Interrupted, Mutex};
 
 /// An async mutex that tells later callers when a change to its data was left half done.
 ///
@@ -18,6 +17,10 @@ use crate::Mutex;
 /// *marked*. Callers then get an [`Interrupted`] error in place of the data, until one of them
 /// *repairs* the mutex by putting the data right. This is like the poisoning of `std::sync::Mutex`,
 /// except that it covers cancellation as well as panics.
+///
+/// A marked mutex serves nobody, so a service that uses one needs code to repair it. If the data
+/// can be cloned and the change touches nothing else, [`Mutex::transaction`] is simpler, because it
+/// leaves nothing to repair.
 ///
 /// # Examples
 ///
@@ -37,27 +40,34 @@ use crate::Mutex;
 /// # Ok(()) }
 /// ```
 ///
-/// A change that has to wait for something goes in [`run`](Self::run). Here a timeout cancels one
-/// after the money has left the first account, and the next caller finds out.
+/// A change that can be refused or can fail says where it begins and where it finishes. Here one
+/// fails after the money has left the first account, and the next caller finds out.
 ///
 /// ```
-/// use abortable_mutex::RobustMutex;
-/// use tokio::time::{Duration, sleep, timeout};
+/// use abortable_mutex::{InspectGuard, RobustGuard, RobustMutex};
+/// use std::io;
 ///
-/// # #[tokio::main(flavor = "current_thread", start_paused = true)] async fn main() {
+/// # async fn tell_the_bank() -> io::Result<()> { Err(io::ErrorKind::BrokenPipe.into()) }
+/// async fn transfer(accounts: &RobustMutex<[u32; 2]>, amount: u32) -> io::Result<()> {
+///     let accounts = accounts.inspect().await?;
+///     if accounts[0] < amount {
+///         return Err(io::Error::other("not enough money")); // This marks nothing.
+///     }
+///     let mut accounts = InspectGuard::begin(accounts);
+///     accounts[0] -= amount;
+///     tell_the_bank().await?; // This fails, and marks the mutex.
+///     accounts[1] += amount;
+///     RobustGuard::finish(accounts);
+///     Ok(())
+/// }
+///
+/// # #[tokio::main] async fn main() {
 /// let accounts = RobustMutex::new([10, 0]);
-/// let transfer = accounts.run(async |accounts| {
-///     accounts[0] -= 3;
-///     sleep(Duration::from_millis(20)).await;
-///     accounts[1] += 3;
-/// });
-/// assert!(timeout(Duration::from_millis(5), transfer).await.is_err());
+/// assert!(transfer(&accounts, 3).await.is_err());
+/// assert!(accounts.inspect().await.is_err());
 ///
-/// let error = accounts.inspect().await.unwrap_err();
-/// assert!(error.is_cancelled());
-///
-/// accounts.repair(async |accounts| accounts[1] = 10 - accounts[0]).await;
-/// assert_eq!(*accounts.inspect().await.unwrap(), [7, 3]);
+/// accounts.repair(async |accounts| accounts[0] = 10 - accounts[1]).await;
+/// assert_eq!(*accounts.inspect().await.unwrap(), [10, 0]);
 /// # }
 /// ```
 ///
@@ -65,23 +75,16 @@ use crate::Mutex;
 ///
 /// | To | Use | The mutex is marked if |
 /// |---|---|---|
-/// | change the data without awaiting | [`update`](Self::update) | the closure panics |
-/// | read the data, or check it before a change | [`inspect`](Self::inspect) | (never) |
-/// | await in the middle of a change | [`run`](Self::run) | the closure panics or is cancelled |
-/// | do that with a `?` in it | [`run_fallible`](Self::run_fallible) | the closure panics, is cancelled or returns an `Err` |
-/// | make a change through a guard | [`lock`](Self::lock) | the guard is dropped without [`finish`](crate::RobustGuard::finish) |
+/// | read the data | [`inspect`](Self::inspect) | (never) |
+/// | change it without awaiting | [`update`](Self::update) | the closure panics |
+/// | await in a change, under a deadline or in a request handler | [`run_to_completion`](Self::run_to_completion) | the task ends between `begin` and `finish` |
+/// | await in a change that nobody cancels | [`run`](Self::run), [`run_fallible`](Self::run_fallible) | the closure panics, is cancelled or returns an `Err` |
+/// | check the data, then change it through a guard | [`inspect`](Self::inspect), then [`begin`](crate::InspectGuard::begin) | the guard is dropped without [`finish`](crate::RobustGuard::finish) |
 /// | repair the data | [`repair`](Self::repair), [`lock_for_repair`](Self::lock_for_repair) | the repair does not finish |
 ///
-/// Giving up while still waiting for the lock never marks the mutex, so you can put any of these
-/// in `tokio::time::timeout` or `select!`. It does mark any other mutex whose section you have
-/// already begun, and a repair is a section too. The
-/// [cancellation guide](crate::guides::cancellation#be-told-with-robustmutex) shows how to change
-/// and repair two mutexes.
-///
-/// Take care when you convert code from an ordinary mutex. `*mutex.lock().await? += 1` compiles,
-/// but it drops the guard without finishing, and so it marks the mutex. Write
-/// `mutex.update(|n| *n += 1).await?` instead. `mutex.try_lock().is_ok()` marks it in the same way,
-/// so use `inspect` to look.
+/// Giving up while still waiting for the lock never marks the mutex. The
+/// [cancellation guide](crate::guides::cancellation#be-told) shows a shared connection that is
+/// repaired by connecting again.
 #[repr(transparent)]
 pub struct RobustMutex<T: ?Sized> {
     pub(super) mutex: Mutex<Marked<T>>,
@@ -110,7 +113,6 @@ impl<T> RobustMutex<T> {
     }
 
     /// Gives the mutex a name for diagnostics, as [`Mutex::named`] does, which has an example.
-    #[inline]
     #[must_use]
     pub fn named(self, name: impl fmt::Display) -> Self {
         Self { mutex: self.mutex.named(name) }
@@ -134,18 +136,19 @@ impl<T: ?Sized> RobustMutex<T> {
     /// # Examples
     ///
     /// ```
-    /// # use abortable_mutex::RobustMutex;
+    /// # use abortable_mutex::{InspectGuard, RobustMutex};
     /// # #[tokio::main] async fn main() {
     /// let mut names = RobustMutex::new(vec!["ada"]);
     /// assert_eq!(names.interruption(), None);
     ///
-    /// names.lock().await.unwrap().push("grace"); // The guard is dropped without `finish`.
+    /// // The guard is dropped without `finish`.
+    /// InspectGuard::begin(names.inspect().await.unwrap()).push("grace");
     /// assert!(names.interruption().is_some());
     /// assert_eq!(names.into_inner(), ["ada", "grace"]);
     /// # }
     /// ```
     pub fn interruption(&mut self) -> Option<Interrupted> {
-        self.mutex.get_mut().mark()
+        self.mutex.get_mut().mark
     }
 
     /// Returns the data without locking, even if the mutex is marked. A marked mutex stays marked.
@@ -186,7 +189,7 @@ impl<T: ?Sized + fmt::Debug> fmt::Debug for RobustMutex<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut out = f.debug_struct("RobustMutex");
         match self.mutex.try_lock_to_format() {
-            Some(guard) => out.field("data", &&guard.data).field("mark", &guard.mark()).finish(),
+            Some(guard) => out.field("data", &&guard.data).field("mark", &guard.mark).finish(),
             None => out.field("data", &format_args!("<locked>")).finish_non_exhaustive(),
         }
     }

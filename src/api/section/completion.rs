@@ -6,13 +6,17 @@ use std::panic::resume_unwind;
 
 use tokio::task::coop::unconstrained;
 
-use crate::Mutex;
-use crate::OwnedMutexGuard;
-use crate::api::section::{Ending, Interrupted};
+use super::interrupted::{Ending, Interrupted};
+use crate::{Mutex, OwnedMutexGuard};
 
 impl<T: ?Sized + Send + 'static> Mutex<T> {
     /// Waits for the lock, then runs `section` to its end in a task of its own, even if the
     /// caller is dropped meanwhile.
+    ///
+    /// Use this for a change that cannot be undone, such as a write to a socket. If an error or a
+    /// panic could still leave it half done, use
+    /// [`RobustMutex::run_to_completion`](crate::RobustMutex::run_to_completion), which tells the
+    /// next caller.
     ///
     /// # Examples
     ///
@@ -64,17 +68,37 @@ impl<T: ?Sized + Send + 'static> Mutex<T> {
         F: FnOnce(OwnedMutexGuard<T>) -> Fut + Send + 'static,
         Fut: Future<Output: Send + 'static> + Send + 'static,
     {
-        let (location, lock) = (Location::caller(), self.lock_owned());
+        let location = Location::caller();
+        let lock = self.lock_owned();
         async move {
             let guard = lock.await;
-            let mutex = Arc::clone(OwnedMutexGuard::mutex(&guard));
-            let task = mutex.lock.observer.spawn(section(guard), location);
-            drop(mutex);
-            // The lock has spent the budget, and a second wait for it might never end.
-            unconstrained(task).await.map_err(|error| match error.try_into_panic() {
-                Ok(panic) => resume_unwind(panic),
-                Err(_) => Interrupted::new(Ending::Cancelled, location),
-            })
+            spawn_section(guard, section, location).await
+        }
+    }
+}
+
+/// Spawns the future that `section` makes of `guard`, and returns a future of its output.
+pub(crate) fn spawn_section<T, F, Fut>(
+    guard: OwnedMutexGuard<T>,
+    section: F,
+    location: &'static Location<'static>,
+) -> impl Future<Output = Result<Fut::Output, Interrupted>> + Send
+where
+    T: ?Sized,
+    F: FnOnce(OwnedMutexGuard<T>) -> Fut,
+    Fut: Future<Output: Send + 'static> + Send + 'static,
+{
+    let mutex = Arc::clone(OwnedMutexGuard::mutex(&guard));
+    let task = mutex.lock.observer.spawn(section(guard), location);
+    async move {
+        // The lock has spent the budget, and a second wait for it might never end.
+        let error = match unconstrained(task).await {
+            Ok(output) => return Ok(output),
+            Err(error) => error,
+        };
+        match error.try_into_panic() {
+            Ok(panic) => resume_unwind(panic),
+            Err(_) => Err(Interrupted::new(Ending::Cancelled, location)),
         }
     }
 }

@@ -16,14 +16,15 @@ use core::panic::Location;
 /// # Examples
 ///
 /// ```
-/// # use abortable_mutex::RobustMutex;
+/// # use abortable_mutex::{InspectGuard, RobustMutex};
 /// # #[tokio::main] async fn main() {
 /// let mutex = RobustMutex::new(0);
-/// let (guard, line) = (mutex.lock().await, line!());
+/// let guard = mutex.inspect().await.unwrap();
+/// let (guard, line) = (InspectGuard::begin(guard), line!());
 /// drop(guard); // The guard is dropped without `finish`.
 ///
 /// let error = mutex.inspect().await.unwrap_err();
-/// assert!(error.is_cancelled() && !error.is_panic());
+/// assert!(!error.is_cancelled() && !error.is_panic());
 /// assert_eq!(error.location().line(), line);
 /// # }
 /// ```
@@ -48,20 +49,20 @@ impl Interrupted {
         Self { ending, location }
     }
 
-    /// Returns `true` if the change stopped for any reason other than a panic.
+    /// Returns `true` if the change is known to have been cancelled, because the future that ran
+    /// its closure was dropped.
     ///
-    /// Its future was dropped at an `.await`, or its guard was dropped without
-    /// [`finish`](crate::RobustGuard::finish), or it returned an error to
-    /// [`run_fallible`](crate::RobustMutex::run_fallible). A guard cannot tell a cancellation from
-    /// an early return, so both count. See the [example above](#examples).
+    /// It is `false` after a panic or an error. It is also `false` for a guard that was dropped
+    /// without [`finish`](crate::RobustGuard::finish), as in the [example above](#examples), since
+    /// a guard cannot tell a cancel from a `?`.
     pub fn is_cancelled(&self) -> bool {
-        !self.is_panic()
+        self.ending == Ending::Cancelled
     }
 
     /// Returns `true` if the change was stopped by a panic. See the [example above](#examples).
     ///
-    /// Without the `std` feature, a guard cannot tell that it is being dropped by a panic, and
-    /// reports a cancellation. A panic in a closure is always reported as one.
+    /// Without the `std` feature, a guard cannot tell that it is being dropped by a panic, so this
+    /// is `true` only for a panic in a closure.
     pub fn is_panic(&self) -> bool {
         self.ending == Ending::Panicked
     }

@@ -10,36 +10,29 @@ fn accounts() -> impl Iterator<Item = Pair> {
 }
 
 macro_rules! either_guard {
-    ($name:ident, $guard:ident, $section:ident, $handle:expr, [$lock:ident, $repair:ident, $inspect:ident]) => {
+    ($name:ident, $guard:ident, $section:ident, $handle:expr, [$repair:ident, $inspect:ident]) => {
         mod $name {
             use super::*;
 
             #[test]
-            fn only_finish_ends_a_section_cleanly_and_only_a_finished_repair_clears_the_mark() {
-                let (mutex, task) = (Arc::new(RobustMutex::new(0)), Task::new());
-                let repair = || $handle(&mutex).$repair();
-                let mut guard = task.finish($handle(&mutex).$lock()).unwrap();
-                *guard += 1;
-                assert_eq!(format!("{guard:?} {guard:>2}"), "1  1");
-                drop(task.queue($handle(&mutex).$lock()));
-                let chosen = task.queue(repair());
-                $section::finish(guard);
-                drop(chosen);
-                assert_eq!((read(&mutex), Arc::strong_count(&mutex)), (Ok(1), 1));
+            fn a_guard_for_repair_changes_nothing_and_only_a_finished_repair_clears_the_mark() {
+                for mutex in both(0) {
+                    let task = Task::new();
+                    let lock = || task.finish($handle(&mutex).$repair());
+                    let guard = lock();
+                    let chosen = task.queue($handle(&mutex).$repair());
+                    drop((guard, chosen));
+                    assert_eq!((read(&mutex), Arc::strong_count(&mutex)), (Ok(0), 1));
 
-                for _marked in [false, true] {
-                    *task.finish(repair()) += 1;
-                    assert!(read(&mutex).is_err());
+                    for _marked in [false, true] {
+                        *$guard::begin(lock()) += 1;
+                        let error = read(&mutex).unwrap_err();
+                        drop(lock());
+                        assert_eq!(read(&mutex), Err(error));
+                    }
+                    $section::finish($guard::begin(lock()));
+                    assert_eq!(read(&mutex), Ok(2));
                 }
-                $section::finish(task.finish(repair()));
-                assert_eq!(read(&mutex), Ok(3));
-
-                let (lock, line) = ($handle(&mutex).$lock(), line!());
-                let waiter = (task.finish(lock), task.queue($handle(&mutex).$lock())).1;
-                let error = task.finish(waiter).unwrap_err();
-                assert!(error.is_cancelled() && !error.is_panic() && line_of(error) == line);
-                assert!(error.to_string().ends_with(" was cancelled, or ended without `finish`"));
-                assert_eq!(read(&mutex), Err(error));
             }
 
             async fn look_up(table: Arc<RobustMutex<[u8; 2]>>, key: usize) -> Result<u8, Failure> {
@@ -58,7 +51,7 @@ macro_rules! either_guard {
                         let reply = request.await.unwrap().map_err(|error| error.to_string());
                         assert_eq!(reply, expected.map_err(String::from));
                     }
-                    assert_eq!(table.update(|table| *table).await, Ok([7, 8]));
+                    assert_eq!(*table.inspect().await.unwrap(), [7, 8]);
                 }
             }
 
@@ -80,16 +73,21 @@ macro_rules! either_guard {
                     let guard = task.finish($handle(&mutex).$inspect()).unwrap();
                     let waiter = task.queue($handle(&mutex).$inspect());
                     let mut guard = $guard::begin(guard);
-                    assert_eq!((task.wakes(), $section::interruption(&guard)), (0, None));
+                    assert_eq!(task.wakes(), 0);
                     let waiter = task.queue(waiter);
                     *guard += 1;
+                    assert_eq!(format!("{guard:?} {guard:>2}"), "1  1");
                     $section::finish(guard);
 
                     let guard = task.finish(waiter).unwrap();
                     assert_eq!(*guard, 1);
                     let (guard, line) = ($guard::begin(guard), line!());
+                    let waiter = task.queue($handle(&mutex).$inspect());
                     drop(guard);
-                    let error = task.finish($handle(&mutex).$inspect()).unwrap_err();
+                    let error = task.finish(waiter).unwrap_err();
+                    assert!(!error.is_cancelled() && !error.is_panic());
+                    let text = error.to_string();
+                    assert!(text.ends_with(" was cancelled, or ended without `finish`"));
                     assert_eq!((line_of(error), read(&mutex)), (line, Err(error)));
                 }
             }
@@ -142,10 +140,10 @@ macro_rules! either_guard {
     };
 }
 
-either_guard!(borrowed, InspectGuard, RobustGuard, Arc::as_ref, [lock, lock_for_repair, inspect]);
+either_guard!(borrowed, InspectGuard, RobustGuard, Arc::as_ref, [lock_for_repair, inspect]);
 either_guard! {
     owned, OwnedInspectGuard, OwnedRobustGuard, Arc::clone,
-    [lock_owned, lock_owned_for_repair, inspect_owned]
+    [lock_owned_for_repair, inspect_owned]
 }
 
 #[test]
@@ -162,18 +160,20 @@ async fn a_task_may_hold_it_on_data_whose_type_has_a_lifetime() {
         ($type:ty, $mutex:expr, $shown:expr) => {
             let mutex: Arc<RobustMutex<$type>> = Arc::new($mutex);
             let task = tokio::spawn(async move {
-                let guard = mutex.lock().await?;
-                yield_now().await;
-                RobustGuard::finish(guard);
-                RobustGuard::finish(mutex.lock_for_repair().await);
-                OwnedRobustGuard::finish(Arc::clone(&mutex).lock_owned_for_repair().await);
+                drop(mutex.lock_for_repair().await);
+                drop(Arc::clone(&mutex).lock_owned_for_repair().await);
                 let guard = mutex.inspect().await?;
                 yield_now().await;
-                RobustGuard::finish(InspectGuard::begin(guard));
+                let guard = InspectGuard::begin(guard);
+                yield_now().await;
+                RobustGuard::finish(guard);
+                mutex.run(async |_| yield_now().await).await?;
+                mutex.run_fallible(async |_| Ok::<_, Interrupted>(())).await?;
+                mutex.repair(async |_| yield_now().await).await;
                 drop(tokio::spawn(Arc::clone(&mutex).inspect_owned()).await.unwrap()?);
                 let mut shown = String::new();
                 mutex.update(|data| shown = format!("{data:?}")).await?;
-                let guard = mutex.lock_owned().await?;
+                let guard = OwnedInspectGuard::begin(mutex.inspect_owned().await?);
                 yield_now().await;
                 Ok::<_, Interrupted>([shown, format!("{guard:?}")])
             });
@@ -187,15 +187,15 @@ async fn a_task_may_hold_it_on_data_whose_type_has_a_lifetime() {
 }
 
 #[test]
-fn try_lock_tells_a_busy_mutex_from_a_marked_one() {
+fn try_inspect_marks_nothing_and_tells_a_busy_mutex_from_a_marked_one() {
     for mutex in both(0) {
-        let mut guard = mutex.try_lock().unwrap().unwrap();
-        *guard += u8::from(mutex.try_lock().is_err());
-        RobustGuard::finish(guard);
-        assert_eq!(read(&mutex), Ok(1));
-        let (was_free, line) = (mutex.try_lock().is_ok(), line!());
-        let error = mutex.try_lock().unwrap().unwrap_err();
-        assert_eq!((was_free, line_of(error), read(&mutex)), (true, line, Err(error)));
+        assert!(mutex.try_inspect().is_ok());
+        assert_eq!(read(&mutex), Ok(0));
+        let (guard, line) = (begin(&mutex), line!());
+        assert!(mutex.try_inspect().is_err());
+        drop(guard);
+        let error = mutex.try_inspect().unwrap().unwrap_err();
+        assert_eq!((line_of(error), read(&mutex)), (line, Err(error)));
     }
 }
 
@@ -205,21 +205,21 @@ fn threads_take_turns_and_learn_of_an_unfinished_guard_but_blocking_in_a_task_ma
     for mutex in both(0) {
         #[cfg(feature = "tokio")]
         paused_runtime().block_on(async {
-            panic_of(|| mutex.blocking_lock());
+            panic_of(|| mutex.blocking_inspect());
             let mutex = Arc::clone(&mutex);
-            let elsewhere = move || mutex.blocking_lock().map(RobustGuard::finish);
+            let elsewhere = move || mutex.blocking_inspect().map(drop);
             assert_eq!(tokio::task::spawn_blocking(elsewhere).await.unwrap(), Ok(()));
         });
         let add = |_| {
-            let mut guard = mutex.blocking_lock().unwrap();
+            let mut guard = InspectGuard::begin(mutex.blocking_inspect().unwrap());
             *guard += 1;
             RobustGuard::finish(guard);
         };
         thread::scope(|scope| (0..2).for_each(|_| _ = scope.spawn(|| (0..100).for_each(add))));
-        let (guard, line) = (mutex.blocking_lock().unwrap(), line!());
+        let (guard, line) = (begin(&mutex), line!());
         assert_eq!(*guard, 200);
         thread::scope(|scope| {
-            scope.spawn(|| assert_eq!(line_of(mutex.blocking_lock().unwrap_err()), line));
+            scope.spawn(|| assert_eq!(line_of(mutex.blocking_inspect().unwrap_err()), line));
             drop(guard);
         });
     }

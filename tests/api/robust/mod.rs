@@ -1,8 +1,8 @@
 //! `RobustMutex`.
 
+mod closures;
 mod guards;
 mod repair;
-mod update;
 
 use crate::prelude::*;
 
@@ -12,7 +12,13 @@ fn both<T: Clone>(data: T) -> [Arc<RobustMutex<T>>; 2] {
 }
 
 fn read(mutex: &RobustMutex<u8>) -> Result<u8, Interrupted> {
-    Task::new().finish(Box::pin(mutex.run(async |data| *data)))
+    Task::new().finish(mutex.inspect()).map(|data| *data)
+}
+
+/// Begins a change to a mutex that is free and not marked.
+#[track_caller]
+fn begin<T>(mutex: &RobustMutex<T>) -> RobustGuard<'_, T> {
+    InspectGuard::begin(mutex.try_inspect().unwrap().unwrap())
 }
 
 /// The line of the caller's file that `error` blames.
@@ -20,6 +26,11 @@ fn read(mutex: &RobustMutex<u8>) -> Result<u8, Interrupted> {
 fn line_of(error: Interrupted) -> u32 {
     assert_eq!(error.location().file(), std::panic::Location::caller().file());
     error.location().line()
+}
+
+async fn pending_once() -> u8 {
+    pending!();
+    0
 }
 
 async fn three_awaits(data: &mut u8) {
@@ -62,7 +73,7 @@ fn a_panic_is_blamed_only_on_a_section_that_began_before_it_and_was_running() {
 
     impl Drop for LocksAsItDrops<'_> {
         fn drop(&mut self) {
-            drop(Task::new().finish(self.0.lock_for_repair()));
+            drop(begin(self.0));
         }
     }
 
@@ -74,15 +85,15 @@ fn a_panic_is_blamed_only_on_a_section_that_began_before_it_and_was_running() {
     let is_blamed = |body: &dyn Fn()| {
         panic_of(body);
         let error = read(&mutex).unwrap_err();
-        assert_ne!(error.is_panic(), error.is_cancelled());
+        assert!(!(error.is_panic() && error.is_cancelled()));
         assert_eq!(error.to_string().ends_with(" panicked"), error.is_panic());
         task.finish(Box::pin(mutex.repair(async |_| ())));
         error.is_panic()
     };
-    let later = || Box::pin(mutex.run(async |_| (pending!(), panic_with(0))));
+    let later = || Box::pin(mutex.run(async |_| panic_with(pending_once().await)));
     assert!(is_blamed(&|| _ = task.finish(Box::pin(mutex.run(async |_| panic!("at once"))))));
     assert!(is_blamed(&|| _ = task.finish(task.queue(later()))));
-    assert_eq!(is_blamed(&|| panic_with(task.finish(mutex.lock()))), cfg!(feature = "std"));
+    assert_eq!(is_blamed(&|| panic_with(begin(&mutex))), cfg!(feature = "std"));
     assert!(!is_blamed(&|| panic_with(task.queue(Box::pin(mutex.run(three_awaits))))));
     assert!(!is_blamed(&|| panic_with(LocksAsItDrops(&mutex))));
 }
@@ -98,8 +109,8 @@ fn a_waiter_learns_of_the_interruption_and_only_a_finished_repair_clears_it() {
     let (repair, line) = (mutex.repair(three_awaits), line!());
     drop(task.queue(Box::pin(repair)));
     assert_eq!(line_of(read(&mutex).unwrap_err()), line);
-    assert_eq!(task.finish(Box::pin(mutex.repair(async |data| std::mem::take(data)))), 2);
-    assert_eq!(read(&mutex), Ok(0));
+    task.finish(Box::pin(mutex.repair(async |data| *data *= 10)));
+    assert_eq!(read(&mutex), Ok(20));
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -113,6 +124,7 @@ async fn a_section_borrows_its_surroundings_inside_a_spawned_task() {
             seen.push(data[0]);
         });
         section.await.unwrap();
+        drop(mutex.inspect().await.map(InspectGuard::begin));
         mutex.repair(async |data| seen.push(data[0] + text.len())).await;
         seen
     });

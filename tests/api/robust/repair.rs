@@ -6,18 +6,14 @@ use super::*;
 async fn append(buffer: &RobustMutex<Vec<u8>>, byte: u8, pause: impl AsyncFn()) {
     while buffer.update(|buffer| buffer.push(byte)).await.is_err() {
         pause().await;
-        let mut guard = buffer.lock_for_repair().await;
-        if RobustGuard::interruption(&guard).is_some() {
-            guard.clear();
-        }
-        RobustGuard::finish(guard);
+        buffer.repair(async |buffer| buffer.clear()).await;
     }
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn three_callers_that_saw_the_same_error_lose_no_write() {
     for buffer in (0..if cfg!(miri) { 1 } else { 20 }).flat_map(|_| both(Vec::new())) {
-        let leave_a_stray_byte = || buffer.try_lock().unwrap().unwrap().push(99);
+        let leave_a_stray_byte = || begin(&buffer).push(99);
         leave_a_stray_byte();
         let start = |byte| Task::new().queue(Box::pin(append(&buffer, byte, async || pending!())));
         [1, 2, 3].map(start).into_iter().for_each(|append| Task::new().finish(append));
@@ -41,7 +37,7 @@ fn a_repair_and_the_owner_see_the_error_that_callers_get() {
     let interruptions: [fn(&RobustMutex<u8>); 3] = [
         |mutex| drop(Task::new().queue(Box::pin(mutex.run(async |_| pending!())))),
         |mutex| drop(panic_of(|| Task::new().finish(Box::pin(mutex.update(|_| panic!("midway")))))),
-        |mutex| drop(mutex.try_lock()),
+        |mutex| drop(begin(mutex)),
     ];
     for mut mutex in both(0) {
         let task = Task::new();
@@ -50,19 +46,20 @@ fn a_repair_and_the_owner_see_the_error_that_callers_get() {
             let first = read(&mutex).unwrap_err();
             assert_eq!(Arc::get_mut(&mut mutex).unwrap().interruption(), Some(first));
 
-            let (guard, line) = (task.finish(mutex.lock_for_repair()), line!());
-            assert_eq!(RobustGuard::interruption(&guard), Some(first));
+            let guard = task.finish(mutex.lock_for_repair());
+            assert_eq!(InspectGuard::interruption(&guard), Some(first));
+            let (guard, line) = (InspectGuard::begin(guard), line!());
             drop(guard);
 
             let second = read(&mutex).unwrap_err();
             assert_eq!((line_of(second), second.is_panic()), (line, false));
             let guard = task.finish(Arc::clone(&mutex).lock_owned_for_repair());
-            assert_eq!(OwnedRobustGuard::interruption(&guard), Some(second));
-            OwnedRobustGuard::finish(guard);
+            assert_eq!(OwnedInspectGuard::interruption(&guard), Some(second));
+            OwnedRobustGuard::finish(OwnedInspectGuard::begin(guard));
 
             let guard = task.finish(mutex.lock_for_repair());
-            assert_eq!(RobustGuard::interruption(&guard), None);
-            RobustGuard::finish(guard);
+            assert_eq!(InspectGuard::interruption(&guard), None);
+            drop(guard);
             assert_eq!(Arc::get_mut(&mut mutex).unwrap().interruption(), None);
         }
     }
@@ -72,6 +69,6 @@ fn a_repair_and_the_owner_see_the_error_that_callers_get() {
 #[cfg_attr(miri, ignore = "leaks on purpose")]
 fn the_owner_learns_of_a_guard_that_was_leaked() {
     let mut mutex = RobustMutex::new(0);
-    forget(mutex.try_lock());
-    assert!(mutex.interruption().unwrap().is_cancelled());
+    forget(begin(&mutex));
+    assert!(mutex.interruption().is_some());
 }

@@ -5,7 +5,7 @@ mod keys;
 use std::sync::Arc;
 
 use abortable_mutex::diagnostics::{Access, Inversion, LockOrder, lock_order};
-use abortable_mutex::{Mutex, RobustGuard, RobustMutex};
+use abortable_mutex::{Mutex, RobustMutex};
 use futures::executor::block_on;
 use futures::future::{BoxFuture, FutureExt};
 
@@ -145,9 +145,8 @@ fn a_cycle_may_mix_the_kinds_of_lock() {
         let (order, (mutex, made)) = (lock_order(), at!(Mutex::new(())));
         let (lock, robust) = (new(()).named("routes"), RobustMutex::new(()));
         let ((), one) = at!(drop((mutex.blocking_lock(), lock.blocking_write())));
-        let finish = |(_, guard): (_, Result<_, _>)| RobustGuard::finish(guard.unwrap());
-        let ((), two) = at!(finish((lock.blocking_read(), robust.blocking_lock())));
-        let ((), three) = at!(drop((robust.try_lock(), mutex.blocking_lock())));
+        let ((), two) = at!(drop((lock.blocking_read(), robust.blocking_inspect())));
+        let ((), three) = at!(drop((robust.try_inspect(), mutex.blocking_lock())));
         drop(robust);
         let (found, expected) = (cycles(&order), [[[one; 2], [two; 2], [three; 2]]]);
         assert_eq!(found, expected);

@@ -3,10 +3,9 @@
 use super::*;
 
 #[test]
-fn an_error_finishes_but_a_panic_marks_and_the_next_closure_does_not_run() {
+fn a_panic_in_an_update_marks_and_the_next_closure_does_not_run() {
     for mutex in both(0) {
-        let fails = mutex.update(|data| Err::<(), _>(std::mem::replace(data, 1)));
-        assert_eq!((Task::new().finish(Box::pin(fails)), read(&mutex)), (Ok(Err(0)), Ok(1)));
+        Task::new().finish(Box::pin(mutex.update(|data| *data = 1))).unwrap();
         let (update, line) = (Box::pin(mutex.update(|_| panic!("midway"))), line!());
         assert_eq!(panic_of(|| Task::new().finish(update)), "midway");
         let error = Task::new().finish(Box::pin(mutex.update(|data| *data = 9))).unwrap_err();
@@ -16,14 +15,14 @@ fn an_error_finishes_but_a_panic_marks_and_the_next_closure_does_not_run() {
 }
 
 #[test]
-fn a_sections_own_error_and_a_wait_dropped_before_or_after_its_turn_comes_mark_nothing() {
+fn a_wait_dropped_before_or_after_its_turn_comes_marks_nothing() {
     for mutex in both(0) {
         let (task, add) = (Task::new(), || Box::pin(mutex.update(|data| *data += 1)));
-        let holder = task.queue(Box::pin(mutex.run(async |_| (pending!(), Err::<(), _>(7)).1)));
+        let holder = task.queue(Box::pin(mutex.run(async |_| pending!())));
         let (early, late, kept) = (task.queue(add()), task.queue(add()), task.queue(add()));
         drop(task.queue(Box::pin(mutex.run(three_awaits))));
         drop((task.queue(Box::pin(mutex.repair(three_awaits))), early));
-        assert_eq!(task.finish(holder), Ok(Err(7)));
+        assert_eq!(task.finish(holder), Ok(()));
         drop(late);
         assert_eq!((task.finish(kept), read(&mutex)), (Ok(()), Ok(1)));
     }
@@ -44,7 +43,7 @@ async fn under_cancellation_it_counts_exactly_the_calls_that_returned() {
         };
         let tasks: JoinSet<_> = (0..3).map(|_| task(Arc::clone(&mutex))).collect();
         let returned = tasks.join_all().await.into_iter().sum();
-        assert_eq!(mutex.update(|count| *count).await, Ok(returned));
+        assert_eq!(*mutex.inspect().await.unwrap(), returned);
     }
 }
 
@@ -77,7 +76,8 @@ async fn an_error_from_a_fallible_section_marks_the_mutex() {
         assert_eq!(transfer(Err(Refusal::Backend)).await, Err(Refusal::Backend));
 
         let mark = accounts.inspect().await.unwrap_err();
-        assert!(mark.is_cancelled() && mark.to_string().ends_with(" returned an error"));
+        assert!(!mark.is_cancelled() && !mark.is_panic());
+        assert!(mark.to_string().ends_with(" returned an error"));
         assert_eq!(line_of(mark), line);
         assert_eq!(transfer(Ok(())).await, Err(Refusal::Marked(mark)));
         #[cfg(feature = "std")]
@@ -89,19 +89,10 @@ async fn an_error_from_a_fallible_section_marks_the_mutex() {
                 (std::io::ErrorKind::Other, Some(mark))
             );
         }
-        assert_eq!(accounts.repair(async |accounts| *accounts).await, [4, 3]);
+        accounts.repair(async |_| ()).await;
+        assert_eq!(*accounts.inspect().await.unwrap(), [4, 3]);
 
         drop(Task::new().queue(Box::pin(transfer(Ok(())))));
         assert!(accounts.inspect().await.unwrap_err().to_string().ends_with(" was cancelled"));
     }
-}
-
-#[tokio::test]
-async fn lines_written_for_a_plain_mutex_mark_a_robust_one_and_their_replacements_do_not() {
-    let mut counts = [0; 3].map(RobustMutex::new);
-    *counts[0].lock().await.unwrap() += 1;
-    assert!(counts[1].try_lock().is_ok());
-    counts[2].update(|n| *n += 1).await.unwrap();
-    assert!(counts[2].inspect().await.is_ok());
-    assert_eq!(counts.each_mut().map(|count| count.interruption().is_some()), [true, true, false]);
 }
