@@ -1,25 +1,30 @@
 //! What the locks tell the check. While nothing records, a hook only reads a flag.
 //!
-//! A hook may write a report, so its caller holds no internal lock.
+//! A hook may write a report and end the process, so its caller holds no internal lock.
 
 use core::ptr;
 use core::task::Waker;
-use std::sync::OnceLock;
 
-use super::recorder::Branch;
-use super::{dropped, id_of_key, is_recording, next_visit, record};
-use crate::diagnostics::books::Party;
+use crossbeam_utils::atomic::AtomicCell;
+
+use super::branches::{Position, WaitKind};
+use super::ids::{CallId, Holder, Key, LockId};
+use super::recorder::{CallInfo, Hold};
+use super::registry::{is_recording, record};
+use super::task::{Task, current_runtime};
 use crate::diagnostics::label::{Identity, Site};
 
 /// The part of the check that lives in a lock.
 pub(crate) struct LockState {
-    id: OnceLock<u64>,
-    key: Option<u64>,
+    /// Given when it is first needed.
+    id: AtomicCell<Option<LockId>>,
+    key: Option<Key>,
 }
 
-/// The part of the check that lives in a wait or a seat.
+/// The part of the check that lives in a wait or a seat. Its address stands for the future's.
 pub(crate) struct CallState {
-    id: Option<core::num::NonZeroU64>,
+    /// `Some` while the recorders know of a wait.
+    id: Option<CallId>,
 }
 
 impl CallState {
@@ -36,17 +41,6 @@ pub(crate) struct Ask {
     pub(crate) kind: WaitKind,
 }
 
-/// How a call waits.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum WaitKind {
-    /// In a future of its own, where diagnostics take up `size` bytes.
-    Future { size: usize },
-    /// In a seat, which outlives its calls.
-    Seat,
-    /// By parking its thread.
-    Blocking,
-}
-
 /// A call that has got its lock.
 pub(crate) struct Acquired {
     pub(crate) lock: Identity,
@@ -55,23 +49,15 @@ pub(crate) struct Acquired {
     pub(crate) is_owned: bool,
 }
 
-/// Tells apart those who hold one lock at the same time.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) enum Holder {
-    /// A mutex's holder, or a writer.
-    Sole,
-    Reader(u64),
-}
-
 impl LockState {
     pub(crate) const fn new() -> Self {
-        Self { id: OnceLock::new(), key: None }
+        Self { id: AtomicCell::new(None), key: None }
     }
 
     /// Makes a new lock the lock of a key. `map` is the state that the map keeps for itself.
     #[inline]
-    pub(crate) fn stand_for_key(&mut self, _map: &Self, hash: u64) {
-        self.key = Some(hash);
+    pub(crate) fn stand_for_key(&mut self, map: &Self, hash: u64) {
+        self.key = Some(Key { map: map.id(), hash });
     }
 
     /// A poll begins.
@@ -85,8 +71,9 @@ impl LockState {
     /// A wait ends without the lock.
     #[inline(always)]
     pub(crate) fn gave_up(&self, call: &mut CallState) {
-        if call.id.is_some() {
-            self.record_give_up(call);
+        if let Some(id) = call.id {
+            call.id = None;
+            record_give_up(id);
         }
     }
 
@@ -106,8 +93,8 @@ impl LockState {
     /// The writer goes on as the reader with this number.
     #[inline]
     pub(crate) fn downgraded(&self, reader: u64) {
-        if let Some(&id) = self.id.get().filter(|_| is_recording()) {
-            record(|recorder| recorder.downgraded(id, reader));
+        if is_recording() {
+            record(|recorder| recorder.downgraded(self.id(), reader));
         }
     }
 
@@ -122,66 +109,65 @@ impl LockState {
     /// The current task is about to spawn a task that has its guard, if it still has one.
     #[cfg(feature = "tokio")]
     pub(crate) fn hand_over(&self) -> Option<Handover> {
-        let &lock = self.id.get().filter(|_| is_recording())?;
-        Some(Handover { lock, from: Party::holding(), moved: next_visit() })
-    }
-
-    fn identify(&self, lock: Identity) -> Identity {
-        let first_id = || self.key.map_or(lock.id, |hash| id_of_key(hash, lock.id));
-        Identity { id: *self.id.get_or_init(first_id), label: lock.label }
-    }
-
-    #[cold]
-    fn record_ask(&self, call: &mut CallState, waker: &Waker, ask: Ask) {
-        let branch = match ask.kind {
-            WaitKind::Future { size } => {
-                Some(Branch::new(waker, Some(ptr::from_ref(call).addr()), size))
-            }
-            WaitKind::Seat => Some(Branch::new(waker, None, 0)),
-            WaitKind::Blocking => None,
-        };
-        let party = Party::waiting(ask.kind == WaitKind::Blocking);
-        let (lock, id) = (self.identify(ask.lock), next_visit());
-        record(|recorder| recorder.asked(&lock, id, ask.site, party, branch));
-        call.id = id.try_into().ok();
-    }
-
-    #[cold]
-    fn record_give_up(&self, call: &mut CallState) {
-        if let (Some(&lock), Some(id)) = (self.id.get(), call.id.take()) {
-            record(|recorder| recorder.gave_up(lock, id.get()));
+        if !is_recording() {
+            return None;
         }
+        Some(Handover { lock: self.id(), from: Task::current(), moved_at: CallId::next() })
+    }
+
+    fn id(&self) -> LockId {
+        if let Some(id) = self.id.load() {
+            return id;
+        }
+        let new_id = LockId::next();
+        match self.id.compare_exchange(None, Some(new_id)) {
+            Err(Some(id)) => id,
+            _ => new_id,
+        }
+    }
+
+    fn call_info(&self, id: CallId, identity: Identity, site: Site) -> CallInfo {
+        CallInfo { id, lock: self.id(), key: self.key, identity, site, running: Task::current() }
+    }
+
+    // Never inlined, so that it adds the same depth of stack to every call.
+    #[cold]
+    #[inline(never)]
+    fn record_ask(&self, call: &mut CallState, waker: &Waker, ask: Ask) {
+        let info = self.call_info(CallId::next(), ask.lock, ask.site);
+        let task = if ask.kind == WaitKind::Blocking { info.running } else { Task::polling(waker) };
+        let position = Position::here(ask.site, ask.kind, waker, ptr::from_ref(call).addr());
+        let runtime = current_runtime();
+        record(|recorder| recorder.asked(&info, task, position, runtime));
+        call.id = Some(info.id);
     }
 
     #[cold]
     fn record_hold(&self, call: &mut CallState, holder: Holder, acquired: Acquired) {
-        let (lock, name) = (self.identify(acquired.lock), (acquired.site, Party::holding()));
-        let id = call.id.take().map_or_else(next_visit, u64::from);
-        record(|recorder| recorder.acquired(&lock, id, holder.number(), name, acquired.is_owned));
+        let id = call.id.take().unwrap_or_else(CallId::next);
+        let info = self.call_info(id, acquired.lock, acquired.site);
+        record(|recorder| recorder.acquired(&info, holder, acquired.is_owned));
     }
 
     #[cold]
     fn record_release(&self, holder: Holder, guard: usize) {
-        if let Some(&lock) = self.id.get() {
-            record(|recorder| recorder.released((lock, holder.number()), Party::holding(), guard));
-        }
+        let hold = Hold { lock: self.id(), holder };
+        let running = Task::current();
+        record(|recorder| recorder.released(hold, running, guard));
     }
+}
+
+#[cold]
+fn record_give_up(id: CallId) {
+    record(|recorder| recorder.gave_up(id));
 }
 
 impl Drop for LockState {
     #[inline]
     fn drop(&mut self) {
-        if let Some(&id) = self.id.get().filter(|_| is_recording()) {
-            dropped(id);
-        }
-    }
-}
-
-impl Holder {
-    pub(super) fn number(self) -> u64 {
-        match self {
-            Self::Sole => u64::MAX,
-            Self::Reader(number) => number,
+        let Some(id) = self.id.load() else { return };
+        if is_recording() {
+            record(|recorder| recorder.lock_dropped(id, self.key));
         }
     }
 }
@@ -189,16 +175,16 @@ impl Holder {
 /// A guard on its way to the task of `run_to_completion`.
 #[cfg(feature = "tokio")]
 pub(crate) struct Handover {
-    lock: u64,
-    from: Party,
-    moved: u64,
+    lock: LockId,
+    from: Task,
+    moved_at: CallId,
 }
 
 #[cfg(feature = "tokio")]
 impl Handover {
     /// To be called by the new task, before it does anything else.
     pub(crate) fn complete(self) {
-        let (holder, from) = ((self.lock, Holder::Sole.number()), (self.from, self.moved));
-        record(|recorder| recorder.handed_over(holder, from, Party::holding()));
+        let to = Task::current();
+        record(|recorder| recorder.handed_over(self.lock, self.from, self.moved_at, to));
     }
 }

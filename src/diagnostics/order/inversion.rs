@@ -1,20 +1,28 @@
-//! The report on one cycle in the order of locks.
+//! The report on cycles in the order of locks.
 
-use alloc::collections::BTreeSet;
+use alloc::collections::{BTreeMap, BTreeSet};
+use alloc::format;
+use alloc::string::{String, ToString};
 use alloc::vec::Vec;
-use core::fmt;
-use core::panic::Location;
+use core::fmt::{self, Formatter};
+use std::backtrace::{Backtrace, BacktraceStatus};
 
-use crate::diagnostics::label::{Identity, Site};
-use crate::observe::Access;
+use super::edge::{Edge, Lines};
+use super::ids::LockId;
+use super::settings::IGNORE;
 
-const DOUBT: &str =
-    "        If the two calls of a step are in different branches of a `join!`, this may be false";
+/// How many pairs of locks the text shows for one pair of lines.
+const LOCKS_SHOWN: usize = 4;
 
-/// A cycle in the order in which tasks have taken locks, from [`lock_order`](super::lock_order).
-/// Tasks that took its edges at the same time could deadlock.
+/// The crates whose frames the text leaves out of a backtrace.
+const PLUMBING: [&str; 6] = ["abortable_mutex", "alloc", "core", "std", "test", "tokio"];
+
+/// A cycle in the order in which tasks have taken locks, or several that share locks, from
+/// [`lock_order`](super::lock_order). Tasks that took a cycle's edges at the same time could
+/// deadlock.
 ///
-/// Print it to get a short text, which is for people and may gain words in any release.
+/// Print it to get a short text, which is for people and may gain words in any release. With
+/// `RUST_BACKTRACE` set, the text shows the calls that first led to each pair of lines.
 ///
 /// # Examples
 ///
@@ -27,7 +35,7 @@ const DOUBT: &str =
 ///     for edge in inversion.edges() {
 ///         println!("the lock {:?}, made at {}", edge.name(), edge.made_at());
 ///         println!("  was held at {} to {:?}", edge.held_at(), edge.held_access());
-///         println!("  while {} asked to {:?} the next", edge.asked_at(), edge.asked_access());
+///         println!("  while {} asked for {:?}", edge.asked_at(), edge.asked_name());
 ///     }
 /// }
 /// ```
@@ -37,100 +45,135 @@ pub struct Inversion {
 }
 
 impl Inversion {
-    /// Starts the cycle at its earliest line, wherever the search came upon it.
-    pub(super) fn new(mut edges: Vec<Edge>) -> Self {
-        let first = (0..edges.len()).min_by_key(|&at| (edges[at].held, edges[at].lock.id));
-        edges.rotate_left(first.unwrap_or(0));
-        Self { edges }
+    /// Puts a group of cycles in an order that does not depend on which edge came first.
+    pub(super) fn new(mut group: Vec<&Edge>) -> Self {
+        group.sort_by_key(|&edge| (edge.lines(), edge.name(), edge.asked_name(), edge.held.id));
+        let onward: BTreeMap<LockId, &Edge> = group.iter().map(|&it| (it.held.id, it)).collect();
+        let is_one_cycle = onward.len() == group.len();
+        if is_one_cycle {
+            for index in 1..group.len() {
+                group[index] = onward[&group[index - 1].asked.id];
+            }
+        }
+        Self { edges: group.into_iter().cloned().collect() }
     }
 
-    /// The steps of the cycle. Each asked for the lock that the next one held, and the last for the
-    /// first's. A second read of one lock has a single edge. See the [example](Self#examples).
+    /// The steps of its cycles. See the [example](Self#examples).
+    ///
+    /// If there is one cycle, each step asked for the lock that the next one held, and the last for
+    /// the first's. A second read of one lock is a cycle of a single step. If there are several
+    /// cycles, the steps are in the order of their lines.
     pub fn edges(&self) -> &[Edge] {
         &self.edges
     }
-}
 
-/// One step of an [`Inversion`], which has an example: a task held a lock, and asked for the next.
-#[derive(Clone, Debug)]
-pub struct Edge {
-    lock: Identity,
-    held: Site,
-    asked: Site,
-}
-
-impl Edge {
-    pub(super) fn new(lock: Identity, held: Site, asked: Site) -> Self {
-        Self { lock, held, asked }
+    /// The edges of each pair of lines, in the order in which the pairs first appear.
+    fn by_lines(&self) -> Vec<Vec<&Edge>> {
+        let mut groups: Vec<Vec<&Edge>> = Vec::new();
+        let mut indices = BTreeMap::new();
+        for edge in &self.edges {
+            let index = *indices.entry(edge.origin.number).or_insert(groups.len());
+            if index == groups.len() {
+                groups.push(Vec::new());
+            }
+            groups[index].push(edge);
+        }
+        groups
     }
 
-    /// The name that the lock which was held was [given](crate::Mutex::named), if it has one.
-    pub fn name(&self) -> Option<&str> {
-        self.lock.name()
-    }
-
-    /// The line that made the lock which was held.
-    pub fn made_at(&self) -> &'static Location<'static> {
-        self.lock.label.made_at
-    }
-
-    /// The line that took the guard.
-    pub fn held_at(&self) -> &'static Location<'static> {
-        self.held.location
-    }
-
-    /// Whether that guard reads, writes, or holds a mutex.
-    pub fn held_access(&self) -> Access {
-        self.held.access
-    }
-
-    /// The line that asked for the next lock.
-    pub fn asked_at(&self) -> &'static Location<'static> {
-        self.asked.location
-    }
-
-    /// Whether that line reads, writes, or locks a mutex.
-    pub fn asked_access(&self) -> Access {
-        self.asked.access
+    /// The lines that hold, as the environment variable takes them.
+    fn lines_to_ignore(&self) -> String {
+        let held = self.edges.iter().map(Edge::held_at);
+        let lines: BTreeSet<(&str, u32)> = held.map(|at| (at.file(), at.line())).collect();
+        let lines: Vec<String> =
+            lines.iter().map(|(file, line)| format!("{file}:{line}")).collect();
+        lines.join(",")
     }
 }
 
 impl fmt::Display for Inversion {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if let [Edge { lock, held, asked }] = &self.edges[..] {
-            writeln!(f, "lock order: one task reads {lock} twice{}", lock.origin())?;
-            writeln!(f, "  it held the guard taken at {held}\n    and asked again at {asked}")?;
-            writeln!(
-                f,
-                "  a writer that queues in between waits for the first read, and holds back the second"
-            )?;
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let locks = self.edges.iter().map(|edge| edge.held.id).collect::<BTreeSet<_>>().len();
+        if locks == 1 {
+            writeln!(f, "lock order: one task reads {} twice", self.edges[0].held)?;
+        } else if locks == self.edges.len() {
+            writeln!(f, "lock order: {locks} locks are taken in a cycle, which can deadlock")?;
+        } else {
+            writeln!(f, "lock order: {locks} locks are taken in cycles, which can deadlock")?;
+        }
+        for edges in self.by_lines() {
+            write_step(f, &edges)?;
+        }
+        if self.edges.iter().map(Edge::lines).any(|it| it.held.reads() && it.asked.reads()) {
+            writeln!(f, "  a read waits for another read when a writer has queued in between")?;
+        }
+        if locks == 1 {
             writeln!(f, "  help: use the first guard again, or drop it before the second read.")?;
-            return f.write_str(DOUBT);
+        } else {
+            writeln!(f, "  help: take the locks in one fixed order.")?;
         }
         writeln!(
             f,
-            "lock order: {} locks are taken in a cycle, which can deadlock",
-            self.edges.len()
+            "        A step is harmless if it runs only during set-up, or if its two calls"
         )?;
-        let (mut shown, mut others) = (BTreeSet::new(), 0);
-        for (Edge { lock, held, asked }, next) in
-            self.edges.iter().zip(self.edges.iter().cycle().skip(1))
-        {
-            // A long cycle is mostly one loop in the source, over many locks.
-            if !shown.insert((held, asked)) && self.edges.len() > 8 {
-                others += 1;
-                continue;
-            }
-            writeln!(f, "  a task held {lock} at {held}{}", lock.origin())?;
-            writeln!(f, "    and asked for {} at {asked}", next.lock)?;
-        }
-        if others > 0 {
-            writeln!(f, "  and {others} more steps at the same lines")?;
-        }
-        if self.edges.iter().any(|edge| edge.held.reads() && edge.asked.reads()) {
-            writeln!(f, "  a read waits for another read when a writer has queued in between")?;
-        }
-        writeln!(f, "  help: take the locks in one fixed order.")?;
-        f.write_str(DOUBT)
+        writeln!(
+            f,
+            "        are in different branches of a `join!`. Ignore those steps alone, from:"
+        )?;
+        write!(f, "        {IGNORE}={}", self.lines_to_ignore())
     }
+}
+
+/// Writes the edges of one pair of lines.
+fn write_step(f: &mut Formatter<'_>, edges: &[&Edge]) -> fmt::Result {
+    let first = edges[0];
+    let Lines { held, asked } = first.lines();
+    write!(f, "  a task held {} at {held}", first.held)?;
+    if first.name().is_none() {
+        write!(f, " (made at {})", first.made_at())?;
+    }
+    if first.is_second_read() {
+        writeln!(f, "\n    and asked again at {asked}")?;
+    } else {
+        writeln!(f, "\n    and asked for {} at {asked}", first.asked)?;
+    }
+    for edge in edges.iter().take(LOCKS_SHOWN).skip(1) {
+        writeln!(f, "    the same lines held {} and asked for {}", edge.held, edge.asked)?;
+    }
+    if edges.len() > LOCKS_SHOWN {
+        writeln!(f, "    other pairs of locks at the same lines: {}", edges.len() - LOCKS_SHOWN)?;
+    }
+    write_backtrace(f, &first.origin.backtrace)
+}
+
+/// Writes the frames of the user's code. A backtrace offers only its text, where each frame is a
+/// numbered line, which a line with its file may follow.
+fn write_backtrace(f: &mut Formatter<'_>, backtrace: &Backtrace) -> fmt::Result {
+    if backtrace.status() != BacktraceStatus::Captured {
+        return Ok(());
+    }
+    writeln!(f, "    first reached in:")?;
+    let mut is_shown = true;
+    for line in backtrace.to_string().lines().map(str::trim) {
+        if line.starts_with("at ") {
+            if is_shown {
+                writeln!(f, "        {line}")?;
+            }
+        } else {
+            let function = line.split_once(": ").map_or(line, |(_number, function)| function);
+            is_shown = !is_plumbing(function);
+            if is_shown {
+                writeln!(f, "      {function}")?;
+            }
+        }
+    }
+    Ok(())
+}
+
+fn is_plumbing(function: &str) -> bool {
+    // A name with no path belongs to the system's libraries.
+    let Some((start, _)) = function.split_once("::") else { return true };
+    // A method of a trait starts as `<Type as Trait>`, and the type may have no path.
+    let first_crate = start.rsplit(['<', '&', ' ']).next().unwrap_or(start);
+    PLUMBING.contains(&first_crate)
 }

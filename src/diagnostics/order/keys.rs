@@ -1,38 +1,72 @@
 //! Lets the order of a map's key outlast its lock, which goes as soon as nobody uses the key.
 //!
-//! Such a lock *rests* instead of being forgotten, and the key's next lock takes over its id.
+//! A key goes by the id of its first lock for as long as it is remembered.
 
-use alloc::collections::{BTreeMap, VecDeque};
+use alloc::collections::BTreeMap;
+use alloc::vec::Vec;
 
-/// How many keys rest. The one that was used longest ago is forgotten first.
-const RESTING: usize = 1_024;
+use super::ids::{Key, LockId};
 
-/// A key is known by its hash, for which each map has a seed of its own.
+/// How many keys are remembered while they are not in use.
+const MAX_IDLE: usize = 1_024;
+
+#[derive(Default)]
 pub(super) struct Keys {
-    /// The hash of each key that is in use, by the id of its lock.
-    in_use: BTreeMap<u64, u64>,
-    /// Pairs of a hash and an id.
-    resting: VecDeque<(u64, u64)>,
+    entries: BTreeMap<Key, Entry>,
+    /// The keys that are not in use, by when they were last.
+    idle: BTreeMap<u64, Key>,
+    clock: u64,
+}
+
+struct Entry {
+    id: LockId,
+    /// There can be several, since a lock is dropped only after it has left its map.
+    locks: Vec<LockId>,
+    idle_since: Option<u64>,
 }
 
 impl Keys {
-    pub(super) const fn new() -> Self {
-        Self { in_use: BTreeMap::new(), resting: VecDeque::new() }
+    /// Notes that `lock` stands for `key`, and returns the id that the key goes by.
+    pub(super) fn used(&mut self, key: Key, lock: LockId) -> LockId {
+        let new_entry = Entry { id: lock, locks: Vec::new(), idle_since: None };
+        let entry = self.entries.entry(key).or_insert(new_entry);
+        if let Some(time) = entry.idle_since.take() {
+            self.idle.remove(&time);
+        }
+        if !entry.locks.contains(&lock) {
+            entry.locks.push(lock);
+        }
+        entry.id
     }
 
-    /// Returns the id for a key's new lock, which is `fresh` unless the key was resting.
-    pub(super) fn wake(&mut self, hash: u64, fresh: u64) -> u64 {
-        let index = self.resting.iter().rposition(|&(other, _)| other == hash);
-        let id = index.and_then(|index| self.resting.remove(index)).map_or(fresh, |(_, id)| id);
-        self.in_use.insert(id, hash);
-        id
+    /// Notes that a lock of `key` has been dropped. If that makes it forget a key, it returns the
+    /// id that the key went by.
+    pub(super) fn dropped(
+        &mut self,
+        key: Key,
+        lock: LockId,
+        has_edges: impl FnOnce(LockId) -> bool,
+    ) -> Option<LockId> {
+        let entry = self.entries.get_mut(&key)?;
+        let index = entry.locks.iter().position(|&other| other == lock)?;
+        entry.locks.swap_remove(index);
+        if !entry.locks.is_empty() {
+            return None;
+        }
+        if !has_edges(entry.id) {
+            return self.forget(key);
+        }
+        self.clock += 1;
+        entry.idle_since = Some(self.clock);
+        self.idle.insert(self.clock, key);
+        if self.idle.len() <= MAX_IDLE {
+            return None;
+        }
+        let (_, oldest) = self.idle.pop_first()?;
+        self.forget(oldest)
     }
 
-    /// Takes in a lock of any kind that has been dropped, and returns the one to forget, if any.
-    pub(super) fn dropped(&mut self, id: u64, was_nested: bool) -> Option<u64> {
-        let Some(hash) = self.in_use.remove(&id).filter(|_| was_nested) else { return Some(id) };
-        let oldest = (self.resting.len() == RESTING).then(|| self.resting.pop_front());
-        self.resting.push_back((hash, id));
-        oldest.flatten().map(|(_, id)| id)
+    fn forget(&mut self, key: Key) -> Option<LockId> {
+        self.entries.remove(&key).map(|entry| entry.id)
     }
 }

@@ -1,250 +1,248 @@
-//! The graph of which lock was asked for under which, and its cycles.
+//! The graph of which lock was asked for under which.
 //!
-//! Cycles are looked for only on request, and just before a lock that could be on one is forgotten.
+//! A dropped lock stays in the graph until it is known to be on no cycle. One search settles that
+//! for many of them, once they have more edges than the live locks do, so a drop takes constant
+//! time for each edge on average.
 
-use alloc::collections::{BTreeMap, BTreeSet, VecDeque};
+use alloc::boxed::Box;
+use alloc::collections::{BTreeMap, BTreeSet};
+use alloc::sync::Arc;
 use alloc::vec::Vec;
-use core::ops::RangeInclusive;
-use core::{iter, mem};
-use std::collections::{HashMap, HashSet};
+use core::hash::{Hash, Hasher};
+use std::hash::DefaultHasher;
 
-use super::inversion::{Edge, Inversion};
-use crate::diagnostics::graph::{Graph, Vertex};
-use crate::diagnostics::label::{Identity, Site};
+use super::branches::Position;
+use super::edge::{Edge, Kind, Lock, Origin};
+use super::ids::{CallId, EdgeId, LockId};
+use super::search;
+use super::task::RuntimeId;
 
-/// Stands for the guard of a nesting that is confirmed.
-const CONFIRMED: u64 = 0;
-/// How many dropped locks are kept because they are on a cycle that may yet be confirmed.
-const LINGERING: usize = 64;
-
-#[derive(Clone, Copy)]
-pub(super) struct Nesting {
-    pub(super) held: Site,
-    pub(super) asked: Site,
-    /// The first call to have asked so.
-    pub(super) visit: u64,
-    /// Of whichever of the two guards was dropped first, if they may be in different branches.
-    pub(super) offset: Option<usize>,
-}
-
-impl Nesting {
-    fn lines(&self) -> (Site, Site) {
-        (self.held, self.asked)
-    }
-}
-
-/// One lock, the visit that holds or else [`CONFIRMED`], and the other lock.
-pub(super) type Link = (u64, u64, u64);
-/// Each inversion, by the pairs of lines that it has.
-type Found = BTreeMap<BTreeSet<(Site, Site)>, Inversion>;
+/// Dropped locks with fewer edges than this are not worth a search.
+const MIN_SWEEP: usize = 16;
 
 #[derive(Default)]
 pub(super) struct Nestings {
-    /// Those that have been in a nesting, with the `version` at which each was last searched.
-    locks: BTreeMap<u64, (Identity, u64)>,
-    /// From the lock that was held to the one that was asked for.
-    onward: BTreeMap<Link, Vec<Nesting>>,
-    /// The same links, the other way round.
-    back: BTreeSet<Link>,
-    /// How many of the links are not confirmed.
-    supposed: usize,
-    /// How many nestings have been confirmed.
-    version: u64,
-    lingering: VecDeque<u64>,
-    /// What the searches before a lock was forgotten have found.
-    found: Found,
+    /// The locks that have an edge.
+    pub(super) nodes: BTreeMap<LockId, Node>,
+    /// The edges of the graph, and those that have left it but are kept for a report.
+    pub(super) edges: BTreeMap<EdgeId, Nesting>,
+    confirmed: BTreeMap<Link, EdgeId>,
+    /// By the guard that they are under.
+    pending: BTreeMap<CallId, BTreeMap<Link, EdgeId>>,
+    edges_in_graph: usize,
+    /// How many edges the locks had that were dropped since the last sweep.
+    edges_to_sweep: usize,
+    /// The shapes of the groups of cycles that are kept. `None` if cycles are reported at once.
+    kept_shapes: Option<BTreeSet<u64>>,
 }
 
-/// Every link that starts with `lock`.
-fn links(lock: u64) -> RangeInclusive<Link> {
-    (lock, 0, 0)..=(lock, u64::MAX, u64::MAX)
+pub(super) struct Node {
+    lock: Arc<Lock>,
+    pub(super) onward: BTreeSet<EdgeId>,
+    pub(super) back: BTreeSet<EdgeId>,
+    /// See `levels`.
+    pub(super) level: i64,
+    /// Whether the reporter has found it on a cycle.
+    pub(super) is_reported: bool,
+}
+
+pub(super) struct Nesting {
+    pub(super) edge: Edge,
+    /// `None` once the edge is confirmed.
+    pub(super) pending: Option<Box<Pending>>,
+    is_kept: bool,
+}
+
+/// What it takes to decide whether an edge is real.
+pub(super) struct Pending {
+    pub(super) guard: CallId,
+    pub(super) is_owned: bool,
+    pub(super) guard_position: Position,
+    /// The first call to have asked so under that guard.
+    pub(super) call: CallId,
+    pub(super) call_position: Position,
+}
+
+/// Edges with the same link are repeats.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Link {
+    held: LockId,
+    asked: LockId,
+    lines: usize,
+}
+
+impl Link {
+    fn of(edge: &Edge) -> Self {
+        Self { held: edge.held.id, asked: edge.asked.id, lines: edge.origin.number }
+    }
 }
 
 impl Nestings {
-    pub(super) fn suppose(
+    /// A graph whose cycles can still be listed after their locks have been dropped.
+    pub(super) fn keeping_cycles() -> Self {
+        Self { kept_shapes: Some(BTreeSet::new()), ..Self::default() }
+    }
+
+    /// Adds a pending edge, unless it is a repeat. Returns the id of the edge that stands for it.
+    pub(super) fn add(
         &mut self,
-        held: &Identity,
-        guard: u64,
-        asked: &Identity,
-        nesting: Nesting,
-    ) {
-        if !self.has((held.id, CONFIRMED, asked.id), &nesting) {
-            for lock in [held, asked] {
-                self.locks.entry(lock.id).or_insert_with(|| (lock.clone(), 0));
+        held: &Lock,
+        asked: &Lock,
+        origin: &Arc<Origin>,
+        runtime: Option<RuntimeId>,
+        pending: Pending,
+    ) -> EdgeId {
+        let link = Link { held: held.id, asked: asked.id, lines: origin.number };
+        let same_guard = || self.pending.get(&pending.guard)?.get(&link);
+        if let Some(&id) = self.confirmed.get(&link).or_else(same_guard) {
+            self.edges.entry(id).and_modify(|nesting| nesting.edge.runtime = runtime);
+            return id;
+        }
+        let id = EdgeId::next();
+        self.node(held).onward.insert(id);
+        self.node(asked).back.insert(id);
+        self.pending.entry(pending.guard).or_default().insert(link, id);
+        self.edges_in_graph += 1;
+
+        let held = Arc::clone(&self.node(held).lock);
+        let asked = Arc::clone(&self.node(asked).lock);
+        let edge = Edge { id, held, asked, origin: Arc::clone(origin), runtime };
+        self.edges.insert(id, Nesting { edge, pending: Some(Box::new(pending)), is_kept: false });
+        id
+    }
+
+    pub(super) fn pending_under(&self, guard: CallId) -> Vec<EdgeId> {
+        self.pending.get(&guard).into_iter().flat_map(BTreeMap::values).copied().collect()
+    }
+
+    pub(super) fn pending_mut(&mut self, id: EdgeId) -> Option<&mut Pending> {
+        self.edges.get_mut(&id)?.pending.as_deref_mut()
+    }
+
+    /// Confirms an edge if it is pending, and returns it unless it has become a repeat.
+    pub(super) fn confirm(&mut self, id: EdgeId) -> Option<Edge> {
+        let nesting = self.edges.get(&id)?;
+        let guard = nesting.pending.as_ref()?.guard;
+        let link = Link::of(&nesting.edge);
+        // Of two repeats the older stays, since it can be on more cycles with dropped locks.
+        match self.confirmed.get(&link) {
+            Some(&other) if other < id => {
+                self.remove(id);
+                return None;
             }
-            self.add((held.id, guard, asked.id), nesting);
+            Some(&other) => self.remove(other),
+            None => {}
+        }
+        self.unlist_pending(guard, link);
+        self.confirmed.insert(link, id);
+        let nesting = self.edges.get_mut(&id)?;
+        nesting.pending = None;
+        Some(nesting.edge.clone())
+    }
+
+    /// Takes an edge out of the graph, and with it each lock that has no other.
+    pub(super) fn remove(&mut self, id: EdgeId) {
+        let Some(nesting) = self.edges.remove(&id) else { return };
+        let link = Link::of(&nesting.edge);
+        match &nesting.pending {
+            Some(pending) => self.unlist_pending(pending.guard, link),
+            None => _ = self.confirmed.remove(&link),
+        }
+        self.edges_in_graph -= 1;
+        for lock in [link.held, link.asked] {
+            let Some(node) = self.nodes.get_mut(&lock) else { continue };
+            node.onward.remove(&id);
+            node.back.remove(&id);
+            if node.onward.is_empty() && node.back.is_empty() {
+                self.nodes.remove(&lock);
+            }
+        }
+        if nesting.is_kept {
+            self.edges.insert(id, nesting);
         }
     }
 
-    /// Confirms or strikes out each nesting of the locks `within` one guard, unless `is_true`
-    /// cannot tell yet.
-    pub(super) fn settle(
-        &mut self,
-        (from, guard): (u64, u64),
-        within: RangeInclusive<u64>,
-        mut is_true: impl FnMut(u64, &mut Nesting) -> Option<bool>,
-    ) {
-        let supposed = (from, guard, *within.start())..=(from, guard, *within.end());
-        let supposed: Vec<Link> = self.onward.range(supposed).map(|(&link, _)| link).collect();
-        let mut is_changed = false;
-        for link @ (.., to) in supposed {
-            for mut nesting in self.remove(link) {
-                let answer = is_true(to, &mut nesting);
-                is_changed |= answer.is_some();
-                match answer {
-                    Some(true) => {
-                        self.version += u64::from(self.add((from, CONFIRMED, to), nesting))
-                    }
-                    Some(false) => {}
-                    None => _ = self.add(link, nesting),
+    pub(super) fn lock_dropped(&mut self, lock: LockId) {
+        let Some(node) = self.nodes.get(&lock) else { return };
+        // The guards and futures of a map may outlive it.
+        if node.lock.kind == Kind::Map {
+            return;
+        }
+        node.lock.dropped_at.get_or_init(EdgeId::next);
+        if node.onward.is_empty() || node.back.is_empty() {
+            let edges: Vec<EdgeId> = node.onward.union(&node.back).copied().collect();
+            for id in edges {
+                self.remove(id);
+            }
+        } else {
+            self.edges_to_sweep += node.onward.len() + node.back.len();
+        }
+        if self.edges_to_sweep > MIN_SWEEP.max(self.edges_in_graph / 2) {
+            self.sweep();
+        }
+    }
+
+    /// Removes the edges of dropped locks, but for those on a cycle that may yet be confirmed.
+    fn sweep(&mut self) {
+        let ids = self.nodes.values().flat_map(|node| &node.onward);
+        let edges: Vec<&Edge> = ids.map(|id| &self.edges[id].edge).collect();
+        let has_ended = |edge: &&Edge| edge.ended_at().is_some();
+        let mut to_remove: BTreeSet<EdgeId> =
+            edges.iter().copied().filter(has_ended).map(|edge| edge.id).collect();
+        let mut to_keep = Vec::new();
+        for mut group in search::cycles(edges) {
+            if group.iter().any(|edge| self.edges[&edge.id].pending.is_some()) {
+                for edge in group {
+                    to_remove.remove(&edge.id);
+                }
+            } else if let Some(shapes) = &mut self.kept_shapes {
+                if group.iter().any(has_ended) && shapes.insert(shape(&mut group)) {
+                    to_keep.extend(group.iter().map(|edge| edge.id));
                 }
             }
         }
-        if is_changed {
-            mem::take(&mut self.lingering).into_iter().for_each(|lock| self.dropped(lock));
+        for id in to_keep {
+            self.edges.entry(id).and_modify(|nesting| nesting.is_kept = true);
         }
-    }
-
-    pub(super) fn knows(&self, lock: u64) -> bool {
-        self.locks.contains_key(&lock)
-    }
-
-    pub(super) fn dropped(&mut self, lock: u64) {
-        if self.supposed == 0 || !self.is_on_a_cycle(lock) {
-            return self.forget(lock);
+        for id in to_remove {
+            self.remove(id);
         }
-        self.lingering.push_back(lock);
-        if self.lingering.len() > LINGERING {
-            self.lingering.pop_front().into_iter().for_each(|oldest| self.forget(oldest));
+        self.edges_to_sweep = 0;
+    }
+
+    fn node(&mut self, lock: &Lock) -> &mut Node {
+        self.nodes.entry(lock.id).or_insert_with(|| Node {
+            lock: Arc::new(lock.clone()),
+            onward: BTreeSet::new(),
+            back: BTreeSet::new(),
+            level: 0,
+            is_reported: false,
+        })
+    }
+
+    fn unlist_pending(&mut self, guard: CallId, link: Link) {
+        let Some(links) = self.pending.get_mut(&guard) else { return };
+        links.remove(&link);
+        if links.is_empty() {
+            self.pending.remove(&guard);
         }
-    }
-
-    /// `counts` says of a guard whether what is only supposed of it is to be taken as true.
-    pub(super) fn inversions(&self, counts: impl Fn((u64, u64)) -> bool) -> Vec<Inversion> {
-        let mut found = self.found.clone();
-        self.search(self.onward.keys().map(|&(from, ..)| from), counts, &mut found);
-        found.into_values().collect()
-    }
-
-    fn has(&self, link: Link, nesting: &Nesting) -> bool {
-        self.onward.get(&link).is_some_and(|all| all.iter().any(|it| it.lines() == nesting.lines()))
-    }
-
-    /// Says whether it is new.
-    fn add(&mut self, link @ (from, guard, to): Link, nesting: Nesting) -> bool {
-        let is_new = !self.has(link, &nesting);
-        if is_new {
-            self.onward.entry(link).or_insert_with(|| Vec::with_capacity(1)).push(nesting);
-            self.supposed += usize::from(self.back.insert((to, guard, from)) && guard != CONFIRMED);
-        }
-        is_new
-    }
-
-    fn remove(&mut self, link @ (from, guard, to): Link) -> Vec<Nesting> {
-        self.supposed -= usize::from(self.back.remove(&(to, guard, from)) && guard != CONFIRMED);
-        self.onward.remove(&link).unwrap_or_default()
-    }
-
-    /// Walks both ways at once, so that this takes as long as the shorter of the two walks.
-    fn is_on_a_cycle(&self, lock: u64) -> bool {
-        let onward = walk(lock, |it| self.onward.range(links(it)).map(|it| it.0.2));
-        let back = walk(lock, |it| self.back.range(links(it)).map(|it| it.2));
-        onward.zip(back).any(|(one, other)| one == lock || other == lock)
-    }
-
-    fn forget(&mut self, lock: u64) {
-        let Some(&(_, searched)) = self.locks.get(&lock) else { return };
-        if searched != self.version && self.is_on_a_cycle(lock) {
-            let mut found = mem::take(&mut self.found);
-            for seen in self.search([lock].into_iter(), |_| false, &mut found) {
-                self.locks.entry(seen).and_modify(|(_, searched)| *searched = self.version);
-            }
-            self.found = found;
-        }
-        while let Some((&link, _)) = self.onward.range(links(lock)).next() {
-            self.remove(link);
-        }
-        while let Some(&(_, guard, from)) = self.back.range(links(lock)).next() {
-            self.remove((from, guard, lock));
-        }
-        self.locks.remove(&lock);
-    }
-
-    /// Adds the cycles that `roots` lead to, and returns every lock that they lead to.
-    fn search(
-        &self,
-        roots: impl Iterator<Item = u64>,
-        counts: impl Fn((u64, u64)) -> bool,
-        found: &mut Found,
-    ) -> Vec<u64> {
-        let (mut graph, mut ids, mut vertices) = (Graph::new(0), Vec::new(), HashMap::new());
-        let mut vertex_of = |lock: u64, graph: &mut Graph<Nesting>, ids: &mut Vec<u64>| {
-            *vertices.entry(lock).or_insert_with(|| (ids.push(lock), graph.add_vertex()).1)
-        };
-        roots.for_each(|root| _ = vertex_of(root, &mut graph, &mut ids));
-        let mut next = 0;
-        while let Some(&lock) = ids.get(next) {
-            for (&(_, guard, to), all) in self.onward.range(links(lock)) {
-                for nesting in all.iter().filter(|_| guard == CONFIRMED || counts((lock, guard))) {
-                    let to = vertex_of(to, &mut graph, &mut ids);
-                    graph.add_edge(next, to, *nesting);
-                }
-            }
-            next += 1;
-        }
-        graph.for_each_component(|component| {
-            for_each_cycle(&graph, component, |cycle| {
-                let edge = |&(vertex, nesting): &(Vertex, &Nesting)| {
-                    Edge::new(self.locks[&ids[vertex]].0.clone(), nesting.held, nesting.asked)
-                };
-                let lines = cycle.iter().map(|(_, nesting)| nesting.lines()).collect();
-                found
-                    .entry(lines)
-                    .or_insert_with(|| Inversion::new(cycle.iter().map(edge).collect()));
-            });
-        });
-        ids
     }
 }
 
-/// The far end of each link that can be reached from `start`, one link at a time.
-fn walk<I: Iterator<Item = u64>>(start: u64, ends: impl Fn(u64) -> I) -> impl Iterator<Item = u64> {
-    let (mut seen, mut path) = (BTreeSet::new(), Vec::from([ends(start)]));
-    iter::from_fn(move || {
-        loop {
-            match path.last_mut()?.next() {
-                Some(lock) => {
-                    path.extend(seen.insert(lock).then(|| ends(lock)));
-                    return Some(lock);
-                }
-                None => _ = path.pop(),
-            }
+/// A hash of all that a filter or a search can see of a group of cycles, other than which locks it
+/// has. A loop that makes the same cycles from new locks then takes no more memory as it goes on.
+fn shape(group: &mut [&Edge]) -> u64 {
+    group.sort_unstable_by_key(|edge| edge.id);
+    let mut hasher = DefaultHasher::new();
+    let mut numbers = BTreeMap::new();
+    for edge in group.iter() {
+        for lock in [&edge.held, &edge.asked] {
+            let next_number = numbers.len();
+            let number = *numbers.entry(lock.id).or_insert(next_number);
+            (number, lock.name(), lock.made_at()).hash(&mut hasher);
         }
-    })
-}
-
-/// For each pair of lines among the edges of a component, visits the shortest cycle through the
-/// first such edge, or every cycle of two. All the cycles could be too many to count.
-fn for_each_cycle<'g>(
-    graph: &'g Graph<Nesting>,
-    component: &[Vertex],
-    mut visit: impl FnMut(&[(Vertex, &'g Nesting)]),
-) {
-    let (members, mut shown) = (component.iter().copied().collect::<HashSet<_>>(), BTreeSet::new());
-    for &from in component {
-        for (to, nesting) in graph.edges(from).iter().filter(|(to, _)| members.contains(to)) {
-            if from == *to {
-                visit(&[(from, nesting)]);
-            } else if shown.insert(nesting.lines()) {
-                let mut cycle = graph.path((*to, from), &members, |_, _| false);
-                if cycle.len() == 1 {
-                    let replies = graph.edges(*to).iter().filter(|(back, _)| *back == from);
-                    replies.for_each(|(_, reply)| visit(&[(from, nesting), (*to, reply)]));
-                } else {
-                    cycle.push((from, nesting));
-                    visit(&cycle);
-                }
-            }
-        }
+        let made_before_end = edge.ended_at().map(|end| group.partition_point(|it| it.id < end));
+        (edge.origin.number, edge.runtime, made_before_end).hash(&mut hasher);
     }
+    hasher.finish()
 }

@@ -1,240 +1,333 @@
 //! Works out which calls of a task were nested.
 //!
 //! A guard that moves to another task cannot be seen to move, and the branches of a `join!` cannot
-//! be seen at all. So a call is at first only *supposed* to be nested in the task's guards. That is
-//! confirmed or struck out as each guard is dropped, when more is known.
-//!
-//! Two branches that run the same code give themselves away. They ask at the same depth of the
-//! stack, and one is a shifted copy of the other in memory, so each guard lies at the same *offset*
-//! from the future that took it. No one of these signs is enough.
+//! be seen at all. So when a task that has a guard asks for a lock, the edge is at first *pending*.
+//! It is confirmed or removed when the guard is dropped, and more is known.
 
-use alloc::collections::BTreeMap;
+use alloc::collections::{BTreeMap, BTreeSet};
+use alloc::sync::Arc;
 use alloc::vec::Vec;
-use core::cell::Cell;
-use core::ptr;
-use core::task::Waker;
+use std::backtrace::Backtrace;
 use std::collections::HashMap;
 
-use super::inversion::Inversion;
-use super::nestings::{Link, Nesting, Nestings};
-use crate::diagnostics::books::Party;
+use super::branches::{End, Position, Relation, relation};
+use super::edge::{Edge, Kind, Lines, Lock, Origin};
+use super::ids::{CallId, EdgeId, Holder, Key, LockId};
+use super::keys::Keys;
+use super::nestings::{Nestings, Pending};
+use super::reporter::Reporter;
+use super::settings::Ignored;
+use super::task::{RuntimeId, Task};
 use crate::diagnostics::label::{Identity, Site};
 use crate::observe::Access;
 
-/// How many of a task's earliest guards, and of its latest, a call is taken to be nested in. The
-/// latest are mostly nested in the rest, so a cycle is still found, and many locks take linear
-/// time.
+/// How many of a task's earliest guards, and of its latest, get an edge to the lock that it asks
+/// for. The latest are mostly nested in the rest, so a cycle is still found, and many locks take
+/// linear time.
 const EARLIEST: usize = 4;
 const LATEST: usize = 16;
 
-/// Where in its task a future is.
-#[derive(Clone, Copy)]
-pub(crate) struct Branch {
-    /// The addresses of the waker's table and of its data.
-    waker: (usize, usize),
-    /// `None` for a seat, which outlives its calls.
-    future: Option<usize>,
-    /// The distance to a thread-local, which most systems keep at the base of the thread's stack.
-    depth: usize,
-    /// No lock future is smaller, so two that are closer never existed at the same time.
-    size: usize,
+pub(super) struct Recorder {
+    pub(super) options: Options,
+    pub(super) nestings: Nestings,
+    /// `None` for a handle, which searches only when it is asked.
+    pub(super) reporter: Option<Reporter>,
+    waiting: BTreeMap<CallId, Call>,
+    guards: BTreeMap<CallId, Guard>,
+    holders: BTreeMap<Hold, CallId>,
+    /// The tasks that have a guard.
+    tasks: HashMap<Task, TaskGuards>,
+    keys: Keys,
+    ignored: Vec<Ignored>,
+    /// Each pair of lines so far, with `None` for those that are ignored.
+    origins: BTreeMap<Lines, Option<Arc<Origin>>>,
 }
 
-impl Branch {
-    pub(crate) fn new(waker: &Waker, future: Option<usize>, size: usize) -> Self {
-        let size = size + 4 * size_of::<usize>();
-        std::thread_local!(static BASE: Cell<u8> = const { Cell::new(0) });
-        let depth = BASE.with(Cell::as_ptr).addr().wrapping_sub(ptr::from_ref(&future).addr());
-        Self {
-            waker: (ptr::from_ref(waker.vtable()).addr(), waker.data().addr()),
-            future,
-            depth,
-            size,
-        }
-    }
+#[derive(Clone, Copy, Default)]
+pub(super) struct Options {
+    pub(super) only_runtime: Option<RuntimeId>,
+    pub(super) keys_as_one: bool,
+}
 
-    /// A `FuturesUnordered` gives each of its futures a waker of the same sort, and so does an
-    /// executor each of its tasks.
-    fn is_sibling(self, other: Self) -> bool {
-        self.waker.0 == other.waker.0 && self.waker.1 != other.waker.1
-    }
-
-    /// The branches of a `join!` lie side by side, while one await after another mostly reuses
-    /// memory.
-    fn may_be_twin(self, other: Self) -> bool {
-        let distance = self.future.zip(other.future).map(|(one, other)| one.abs_diff(other));
-        self.depth == other.depth && distance >= Some(self.size)
+impl Options {
+    pub(super) fn covers(self, runtime: Option<RuntimeId>) -> bool {
+        self.only_runtime.is_none() || self.only_runtime == runtime
     }
 }
 
-/// One call, from when it asks until it gives up or releases.
-struct Visit {
+/// What a hook says of a call.
+pub(super) struct CallInfo {
+    pub(super) id: CallId,
+    pub(super) lock: LockId,
+    pub(super) key: Option<Key>,
+    pub(super) identity: Identity,
+    pub(super) site: Site,
+    /// Who is running, as told without a waker.
+    pub(super) running: Task,
+}
+
+/// A lock, and one of its holders.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Hold {
+    pub(super) lock: LockId,
+    pub(super) holder: Holder,
+}
+
+struct Call {
+    /// The lock that was called.
+    lock: LockId,
+    /// What that counts as. For a key, it outlasts the lock.
+    counts_as: Lock,
     site: Site,
-    /// `None` for a call that blocks or tries, which is in no future.
-    branch: Option<Branch>,
-    /// Who took the guard, once there is one.
-    taker: Option<Party>,
+    task: Task,
+    position: Position,
+    under: Vec<Under>,
+}
+
+/// A guard that the task had when a call asked, and the edge from it.
+struct Under {
+    guard: CallId,
+    edge: EdgeId,
+}
+
+struct Guard {
+    call: Call,
     is_owned: bool,
-    /// The guards that it is supposed to be nested in, but may lie beside.
-    doubts: Vec<Link>,
 }
 
-impl Visit {
-    fn new(site: Site, branch: Option<Branch>) -> Self {
-        Self { site, branch, taker: None, is_owned: false, doubts: Vec::new() }
-    }
-}
-
-/// A lock's id, and a number that tells its visits apart, or its holders.
-type Pair = (u64, u64);
-
-#[derive(Default)]
-pub(crate) struct Recorder {
-    visits: BTreeMap<Pair, Visit>,
-    /// The visit of each holder, by its key in the books.
-    holders: BTreeMap<Pair, u64>,
-    /// The lock of each visit that holds, by its taker.
-    guards: HashMap<Party, BTreeMap<u64, Identity>>,
-    nestings: Nestings,
+struct TaskGuards {
+    guards: BTreeSet<CallId>,
+    /// What its latest call ran as. For a task that is known by its waker, that is a thread.
+    last_ran_as: Task,
 }
 
 impl Recorder {
-    /// `party` is `None` on an executor whose tasks only their wakers tell apart.
-    pub(crate) fn asked(
-        &mut self,
-        lock: &Identity,
-        visit: u64,
-        site: Site,
-        party: Option<Party>,
-        branch: Option<Branch>,
-    ) {
-        let mut inner = Visit::new(site, branch);
-        let guards = self.guards.get(&party.unwrap_or_else(Party::holding));
-        let mut guards = guards.map(BTreeMap::iter).unwrap_or_default();
-        let latest: Vec<_> = guards.by_ref().rev().take(LATEST).collect();
-        for (&guard, held) in guards.take(EARLIEST).chain(latest) {
-            let Some(outer) = self.visits.get(&(held.id, guard)) else { continue };
-            let branches = outer.branch.zip(branch);
-            let is_beside = branches.map_or(party.is_none(), |(one, other)| one.is_sibling(other));
-            // Any other second call on one lock hangs every time, or is in another branch.
-            if !is_beside && (held.id != lock.id || outer.site.reads() && site.reads()) {
-                let nesting = Nesting { held: outer.site, asked: site, visit, offset: None };
-                self.nestings.suppose(held, guard, lock, nesting);
-                // An optimizer can put a callee at its caller's depth.
-                let is_alike = cfg!(debug_assertions) || outer.site == site;
-                if is_alike && branches.is_some_and(|(one, other)| one.may_be_twin(other)) {
-                    inner.doubts.push((held.id, guard, lock.id));
-                }
-            }
+    pub(super) fn new(ignored: Vec<Ignored>, reporter: Option<Reporter>) -> Self {
+        let nestings =
+            if reporter.is_some() { Nestings::default() } else { Nestings::keeping_cycles() };
+        Self {
+            options: Options::default(),
+            nestings,
+            reporter,
+            waiting: BTreeMap::new(),
+            guards: BTreeMap::new(),
+            holders: BTreeMap::new(),
+            tasks: HashMap::new(),
+            keys: Keys::default(),
+            ignored,
+            origins: BTreeMap::new(),
         }
-        self.visits.insert((lock.id, visit), inner);
     }
 
-    pub(crate) fn gave_up(&mut self, lock: u64, visit: u64) {
-        self.visits.remove(&(lock, visit));
-    }
-
-    pub(crate) fn acquired(
+    pub(super) fn asked(
         &mut self,
-        lock: &Identity,
-        visit: u64,
-        key: u64,
-        (site, party): (Site, Party),
-        is_owned: bool,
+        info: &CallInfo,
+        task: Task,
+        position: Position,
+        runtime: Option<RuntimeId>,
     ) {
-        let call = self.visits.entry((lock.id, visit)).or_insert_with(|| Visit::new(site, None));
-        (call.site, call.taker, call.is_owned) = (site, Some(party), is_owned);
-        self.holders.insert((lock.id, key), visit);
-        self.guards.entry(party).or_default().insert(visit, lock.clone());
-    }
-
-    pub(crate) fn downgraded(&mut self, lock: u64, reader: u64) {
-        let Some(id) = self.holders.remove(&(lock, u64::MAX)) else { return };
-        let holder = (lock, reader);
-        self.holders.insert(holder, id);
-        let visit = self.holders.get(&holder).and_then(|&it| self.visits.get_mut(&(holder.0, it)));
-        visit.into_iter().for_each(|visit| visit.site.access = Access::Read);
-    }
-
-    /// A guard has moved to the task `to`, if it is one that `from` asked for before `moved`.
-    #[cfg(feature = "tokio")]
-    pub(crate) fn handed_over(&mut self, holder: Pair, (from, moved): (Party, u64), to: Party) {
-        let Some(&guard) = self.holders.get(&holder).filter(|&&it| it < moved) else { return };
-        let Some(lock) = self.guards.get(&from).and_then(|it| it.get(&guard)).cloned() else {
+        if !self.options.covers(runtime) {
             return;
-        };
-        if let Some(visit) = self.end(holder, None) {
-            self.acquired(&lock, guard, holder.1, (visit.site, to), visit.is_owned);
         }
-    }
-
-    /// `at` is the address of the guard.
-    pub(crate) fn released(&mut self, holder: Pair, by: Party, at: usize) {
-        self.end(holder, Some((by, at)));
-    }
-
-    /// Settles what was supposed of a guard. Nothing is confirmed unless its taker drops it.
-    fn end(&mut self, holder: Pair, release: Option<(Party, usize)>) -> Option<Visit> {
-        let (lock, guard) = (holder.0, self.holders.remove(&holder)?);
-        let call = self.visits.remove(&(lock, guard))?;
-        let taker = call.taker?;
-        self.guards.get_mut(&taker)?.remove(&guard);
-        if self.guards[&taker].is_empty() {
-            self.guards.remove(&taker);
-            self.guards.shrink_to(4 * self.guards.len() + 4);
-        }
-        let at = release.filter(|&(by, _)| by == taker).map(|(_, at)| at);
-        let future = call.branch.and_then(|branch| branch.future);
-        let offset = at.zip(future).map(|(at, future)| at.wrapping_sub(future));
-        // Of two guards in doubt, the first to go leaves its offset, and the second compares.
-        let is_nested = |nesting: &Nesting| offset.is_none() || nesting.offset != offset;
-        let visits = &self.visits;
-        for &(from, outer, to) in &call.doubts {
-            self.nestings.settle((from, outer), to..=to, |_, nesting| {
-                match nesting.visit == guard {
-                    true if visits.contains_key(&(from, outer)) => {
-                        nesting.offset = offset;
-                        None
-                    }
-                    true => Some(is_nested(nesting)),
-                    false => None,
+        let mut call = self.new_call(info, task, position);
+        if let Some(own) = self.tasks.get_mut(&task) {
+            own.last_ran_as = info.running;
+            let mut rest = own.guards.iter().copied();
+            let mut guards: Vec<CallId> = rest.by_ref().take(EARLIEST).collect();
+            guards.extend(rest.rev().take(LATEST));
+            for guard in guards {
+                if let Some(edge) = self.add_edge(guard, info.id, &call, runtime) {
+                    call.under.push(Under { guard, edge });
                 }
-            });
-        }
-        self.nestings.settle((lock, guard), 0..=u64::MAX, |to, nesting| {
-            match visits.get(&(to, nesting.visit)) {
-                _ if at.is_none() => Some(false),
-                // A task that drops a guard while it waits was not held up by that wait.
-                Some(inner) if inner.taker.is_none() => Some(false),
-                Some(inner) if inner.doubts.contains(&(lock, guard, to)) => {
-                    nesting.offset = offset;
-                    None
-                }
-                _ => Some(is_nested(nesting)),
             }
+        }
+        self.waiting.insert(info.id, call);
+    }
+
+    pub(super) fn gave_up(&mut self, id: CallId) {
+        if let Some(mut call) = self.waiting.remove(&id) {
+            call.position.end = End::Other;
+            self.call_ended(id, &call);
+        }
+    }
+
+    pub(super) fn acquired(&mut self, info: &CallInfo, holder: Holder, is_owned: bool) {
+        let mut call = match self.waiting.remove(&info.id) {
+            Some(call) => call,
+            None => self.new_call(info, info.running, Position::IN_NO_FUTURE),
+        };
+        call.site = info.site;
+        // A future may have moved to another task since it asked.
+        if !matches!((call.task, info.running), (Task::Waker(_), Task::Thread(_))) {
+            call.task = info.running;
+        }
+        let hold = Hold { lock: info.lock, holder };
+        self.add_guard(hold, info.id, Guard { call, is_owned }, info.running);
+    }
+
+    pub(super) fn downgraded(&mut self, lock: LockId, reader: u64) {
+        let Some(id) = self.holders.remove(&Hold { lock, holder: Holder::Sole }) else { return };
+        self.holders.insert(Hold { lock, holder: Holder::Reader(reader) }, id);
+        self.guards.entry(id).and_modify(|guard| guard.call.site.access = Access::Read);
+    }
+
+    /// The guard at `address` has been dropped, while `running` ran.
+    pub(super) fn released(&mut self, hold: Hold, running: Task, address: usize) {
+        let Some(guard) = self.holders.get(&hold).map(|id| &self.guards[id]) else { return };
+        let taker = guard.call.task;
+        // A drop has no waker to go by, but a borrowed guard seldom leaves its task.
+        let is_assumed = matches!(taker, Task::Waker(_)) && !guard.is_owned;
+        let is_by_taker = is_assumed || self.tasks[&taker].last_ran_as == running;
+        self.remove_guard(hold, if is_by_taker { End::Dropped(address) } else { End::Other });
+    }
+
+    /// The guard of a mutex has moved to the task `to`, if `from` took it before `moved_at`.
+    #[cfg(feature = "tokio")]
+    pub(super) fn handed_over(&mut self, lock: LockId, from: Task, moved_at: CallId, to: Task) {
+        let hold = Hold { lock, holder: Holder::Sole };
+        let Some(&id) = self.holders.get(&hold) else { return };
+        if id > moved_at || self.guards[&id].call.task != from {
+            return;
+        }
+        if let Some(Guard { call, is_owned }) = self.remove_guard(hold, End::Other) {
+            let call = Call { task: to, position: Position::IN_NO_FUTURE, ..call };
+            self.add_guard(hold, id, Guard { call, is_owned }, to);
+        }
+    }
+
+    pub(super) fn lock_dropped(&mut self, lock: LockId, key: Option<Key>) {
+        // Only a guard that was forgotten is still there.
+        let holds =
+            Hold { lock, holder: Holder::Sole }..=Hold { lock, holder: Holder::Reader(u64::MAX) };
+        while let Some((&hold, _)) = self.holders.range(holds.clone()).next() {
+            self.remove_guard(hold, End::Other);
+        }
+        let gone = match key {
+            Some(key) => self.keys.dropped(key, lock, |id| self.nestings.nodes.contains_key(&id)),
+            None => Some(lock),
+        };
+        if let Some(lock) = gone {
+            self.nestings.lock_dropped(lock);
+        }
+    }
+
+    /// The edges from a guard that is still held to a call that has waited since before `time`.
+    /// A cycle of these is a deadlock, whose guards will never be dropped.
+    pub(super) fn waiting_edges(&self, time: CallId) -> Vec<Edge> {
+        let all = self.waiting.range(..time).flat_map(|(_, call)| &call.under);
+        let held = all.filter(|under| self.guards.contains_key(&under.guard));
+        let nestings = held.filter_map(|under| self.nestings.edges.get(&under.edge));
+        nestings.map(|nesting| nesting.edge.clone()).collect()
+    }
+
+    pub(super) fn confirm(&mut self, id: EdgeId) {
+        let Some(edge) = self.nestings.confirm(id) else { return };
+        if let Some(reporter) = &mut self.reporter {
+            reporter.confirmed(&mut self.nestings, &edge);
+        }
+    }
+
+    fn new_call(&mut self, info: &CallInfo, task: Task, position: Position) -> Call {
+        let (id, kind) = match info.key {
+            Some(key) if self.options.keys_as_one => (key.map, Kind::Map),
+            Some(key) => (self.keys.used(key, info.lock), Kind::Key { map: key.map }),
+            None => (info.lock, Kind::Single),
+        };
+        let counts_as = Lock::new(id, info.identity.clone(), kind);
+        Call { lock: info.lock, counts_as, site: info.site, task, position, under: Vec::new() }
+    }
+
+    fn add_edge(
+        &mut self,
+        guard: CallId,
+        id: CallId,
+        call: &Call,
+        runtime: Option<RuntimeId>,
+    ) -> Option<EdgeId> {
+        let Guard { call: held, is_owned } = &self.guards[&guard];
+        // Any other second call on one lock hangs every time, or is in another branch.
+        let is_second_read = held.lock == call.lock && held.site.reads() && call.site.reads();
+        if held.counts_as.id == call.counts_as.id && !is_second_read {
+            return None;
+        }
+        if relation(&held.position, &call.position) == Relation::SideBySide {
+            return None;
+        }
+        let lines = Lines { held: held.site, asked: call.site };
+        let number = self.origins.len();
+        let origin = self.origins.entry(lines).or_insert_with(|| {
+            let is_ignored = |site: Site| self.ignored.iter().any(|it| it.matches(site.location));
+            if is_ignored(lines.held) || is_ignored(lines.asked) {
+                return None;
+            }
+            Some(Arc::new(Origin { lines, number, backtrace: Backtrace::capture() }))
         });
-        Some(call)
+        let pending = Pending {
+            guard,
+            is_owned: *is_owned,
+            guard_position: held.position,
+            call: id,
+            call_position: call.position,
+        };
+        let origin = origin.as_ref()?;
+        Some(self.nestings.add(&held.counts_as, &call.counts_as, origin, runtime, pending))
     }
 
-    pub(super) fn has_nested(&self, lock: u64) -> bool {
-        self.nestings.knows(lock)
+    fn add_guard(&mut self, hold: Hold, id: CallId, guard: Guard, running: Task) {
+        let none_yet = TaskGuards { guards: BTreeSet::new(), last_ran_as: running };
+        let own = self.tasks.entry(guard.call.task).or_insert(none_yet);
+        own.guards.insert(id);
+        own.last_ran_as = running;
+        self.holders.insert(hold, id);
+        self.guards.insert(id, guard);
     }
 
-    pub(super) fn dropped(&mut self, lock: u64) {
-        // Only a forgotten guard or future is still there.
-        let all = (lock, 0)..=(lock, u64::MAX);
-        while let Some((&holder, _)) = self.holders.range(all.clone()).next() {
-            self.end(holder, None);
+    /// Settles the edges from a guard. None is real unless the task that took it dropped it.
+    fn remove_guard(&mut self, hold: Hold, end: End) -> Option<Guard> {
+        let id = self.holders.remove(&hold)?;
+        let mut guard = self.guards.remove(&id)?;
+        let own = self.tasks.get_mut(&guard.call.task)?;
+        own.guards.remove(&id);
+        if own.guards.is_empty() {
+            self.tasks.remove(&guard.call.task);
+            self.tasks.shrink_to(4 * self.tasks.len() + 4);
         }
-        while let Some((&visit, _)) = self.visits.range(all.clone()).next() {
-            self.visits.remove(&visit);
+        guard.call.position.end = end;
+        self.call_ended(id, &guard.call);
+        for edge in self.nestings.pending_under(id) {
+            let Some(pending) = self.nestings.pending_mut(edge) else { continue };
+            // A task that drops a guard while it waits was not held up by that wait.
+            if end == End::Other || self.waiting.contains_key(&pending.call) {
+                self.nestings.remove(edge);
+            } else {
+                pending.guard_position.end = end;
+                self.settle(edge);
+            }
         }
-        self.nestings.dropped(lock);
+        Some(guard)
     }
 
-    /// A borrowed guard seldom leaves its task, so one that is still held counts already.
-    pub(super) fn inversions(&self) -> Vec<Inversion> {
-        let is_borrowed = |guard: Pair| self.visits.get(&guard).is_some_and(|it| !it.is_owned);
-        self.nestings.inversions(is_borrowed)
+    /// Tells the edges that lead to a call how it ended.
+    fn call_ended(&mut self, id: CallId, call: &Call) {
+        for under in &call.under {
+            let Some(pending) = self.nestings.pending_mut(under.edge) else { continue };
+            if pending.call == id {
+                pending.call_position.end = call.position.end;
+                self.settle(under.edge);
+            }
+        }
+    }
+
+    /// Confirms or removes a pending edge, if enough is known.
+    fn settle(&mut self, edge: EdgeId) {
+        let Some(pending) = self.nestings.pending_mut(edge) else { return };
+        if pending.guard_position.end == End::NotYet {
+            return;
+        }
+        match relation(&pending.guard_position, &pending.call_position) {
+            Relation::Nested => self.confirm(edge),
+            Relation::SideBySide => self.nestings.remove(edge),
+            Relation::Undecided => {}
+        }
     }
 }
