@@ -89,6 +89,7 @@ pub mod diagnostics;
 pub mod guides;
 
 // The plumbing: the hooks that watch the lock, the lock itself, and what it asks of the platform.
+#[cfg(target_has_atomic = "ptr")]
 mod observe;
 #[cfg(target_has_atomic = "ptr")]
 mod raw;

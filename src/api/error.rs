@@ -63,7 +63,6 @@ impl LockTimeoutError {
     /// The error of a wait that has not yet left the lock that `observer` watches.
     #[inline]
     pub(crate) fn new(observer: Option<&Observer>) -> Self {
-        #[allow(clippy::unit_arg, reason = "a clue is empty without `diagnostics`")]
         Self(observer.map(Observer::clue).unwrap_or_default())
     }
 }
@@ -71,10 +70,7 @@ impl LockTimeoutError {
 #[cfg(feature = "std")]
 impl fmt::Display for LockTimeoutError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("timed out waiting for the lock")?;
-        #[cfg(feature = "diagnostics")]
-        self.0.fmt(f)?;
-        Ok(())
+        write!(f, "timed out waiting for the lock{}", self.0)
     }
 }
 

@@ -6,8 +6,9 @@ use core::panic::Location;
 use core::time::Duration;
 use core::{fmt, mem};
 
-use super::books::{Figures, Gauge, scan, shards};
 use super::label::Identity;
+use super::meter::{CongestionWatch, Figures};
+use super::record::CONTENDED;
 use super::watcher::{Watch, period_for};
 
 /// How many of the lines that held the lock the text lists.
@@ -19,11 +20,13 @@ const LINES: usize = 4;
 /// Such a lock need not be stuck. If each request hangs under the lock until its deadline, the lock
 /// changes hands briskly and every request still fails. The one sign is that no wait is short.
 ///
-/// A *spell* begins when a wait ends that took more than `longer_than`, whether it was served or
-/// given up. The spell ends when a shorter wait does, or when the lock is to be had with nobody
-/// queued. A spell is given to `callback` once, soon after it has lasted for `lasting`. So a burst
-/// that drains sooner is not reported, and nor is a busy lock whose waits are short. A wait
-/// that is given up early is a short one, so keep `longer_than` below your shortest deadline.
+/// A *streak* begins when a wait ends that took more than `longer_than`, whether it was served or
+/// given up. The streak ends when a shorter wait is served, or when the lock is to be had with
+/// nobody queued. A streak is given to `callback` once, soon after it has lasted for `lasting`. So
+/// a burst that drains sooner is not reported, and nor is a busy lock whose waits are short.
+///
+/// A wait that is given up within `longer_than` is left out, since nobody knows how long it would
+/// have taken. So keep `longer_than` below the deadline of your requests.
 ///
 /// A gap between two waits counts for half of `lasting` at most, so it takes three waits or more.
 /// A process that was stopped for a while, as by a debugger, is thus not taken to be congested.
@@ -46,10 +49,10 @@ pub fn watch_congestion(
     lasting: Duration,
     mut callback: impl FnMut(Congestion) + Send + 'static,
 ) -> Watch {
-    let fitted = Fitted::new(Gauge { longer_than, lasting, outbox: Default::default() });
+    let running = Running(CongestionWatch::start(longer_than, lasting));
     Watch::start(move |stop| {
         while !stop.comes_within(period_for(lasting)) {
-            let reports = mem::take(&mut *fitted.0.outbox());
+            let reports = mem::take(&mut *running.0.reports());
             for (lock, mut figures) in reports.into_iter().take_while(|_| !stop.has_come()) {
                 figures.held.sort_by_key(|&(site, time)| (Reverse(time), site));
                 callback(Congestion { lock, figures });
@@ -58,31 +61,26 @@ pub fn watch_congestion(
     })
 }
 
-/// A gauge that is in every shard's meter, until this is dropped.
-struct Fitted(Arc<Gauge>);
+/// Stops the watch when it is dropped, which is also when its callback panics.
+struct Running(Arc<CongestionWatch>);
 
-impl Fitted {
-    fn new(gauge: Gauge) -> Self {
-        let gauge = Arc::new(gauge);
-        shards().for_each(|mut shard| shard.meter.gauges.push(Arc::clone(&gauge)));
-        Self(gauge)
-    }
-}
-
-impl Drop for Fitted {
+impl Drop for Running {
     fn drop(&mut self) {
-        for mut shard in shards() {
-            shard.meter.gauges.retain(|gauge| !Arc::ptr_eq(gauge, &self.0));
-            shard.meter.gauges.shrink_to_fit();
-        }
-        scan(|ledger, _| (ledger.forget_spell(&self.0), None).1, |()| {});
+        self.0.stop();
+        CONTENDED.for_each(|record| {
+            record.update(|record| {
+                if let Some(contention) = record.contention_mut() {
+                    contention.meter.end_streak_of(&self.0);
+                }
+            });
+        });
     }
 }
 
 /// A report on one congested lock, from [`watch_congestion`].
 ///
 /// Print it to get a short text, which is for people and may gain words in any release. Its figures
-/// cover the spell up to the moment when it had lasted long enough.
+/// cover the long waits of the streak, up to the moment when it had lasted long enough.
 ///
 /// # Examples
 ///
@@ -90,7 +88,7 @@ impl Drop for Fitted {
 /// use abortable_mutex::diagnostics::Congestion;
 ///
 /// fn log(it: Congestion) {
-///     println!("lock {}, {:?}, made at {}", it.mutex_id(), it.name(), it.made_at());
+///     println!("lock {}, {:?}, made at {}", it.lock_id(), it.name(), it.made_at());
 ///     println!("in {:?}: {} served, {} given up", it.duration(), it.served(), it.given_up());
 ///     println!("{:?} to {:?}, mean {:?}", it.shortest_wait(), it.longest_wait(), it.mean_wait());
 ///     for (line, time) in it.holders() {
@@ -105,8 +103,8 @@ pub struct Congestion {
 }
 
 impl Congestion {
-    /// The lock's number, as a [stall](super::Stall::mutex_id) gives it.
-    pub fn mutex_id(&self) -> u64 {
+    /// The lock's number, as a [stall](super::Stall::lock_id) gives it.
+    pub fn lock_id(&self) -> u64 {
         self.lock.id
     }
 

@@ -5,7 +5,7 @@ use core::fmt::{self, Display, Formatter};
 use core::panic::Location;
 use core::ptr;
 
-use crate::observe::{Access, LockKind};
+use crate::sys::{Access, LockKind};
 
 /// How many bytes of a name a text shows.
 const SHOWN: usize = 64;
@@ -54,7 +54,7 @@ impl Display for Site {
 
 /// What a lock was made with.
 #[derive(Clone, Debug)]
-pub(super) struct Label {
+pub(crate) struct Label {
     pub(super) kind: LockKind,
     pub(super) made_at: Source,
     pub(super) name: Option<Arc<str>>,
@@ -62,7 +62,7 @@ pub(super) struct Label {
 
 /// A lock that has been given its number.
 #[derive(Clone, Debug)]
-pub(super) struct Identity {
+pub(crate) struct Identity {
     pub(super) id: u64,
     pub(super) label: Label,
 }
@@ -82,7 +82,7 @@ impl Display for Identity {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let noun = if self.label.kind == LockKind::Mutex { "mutex" } else { "rwlock" };
         write!(f, "{noun} {}", self.id)?;
-        self.name().map_or(Ok(()), |name| write!(f, " {}", ShortName::new(name)))
+        self.name().map_or(Ok(()), |name| write!(f, " {}", Quoted(name)))
     }
 }
 
@@ -94,33 +94,14 @@ impl Display for Origin {
     }
 }
 
-/// As much of a name as a text shows. It owns no heap, so that an error that is `Copy` can have it.
-#[derive(Clone, Copy)]
-pub(super) struct ShortName {
-    bytes: [u8; SHOWN],
-    length: u8,
-    is_cut: bool,
-}
+/// A name as a text shows it: cut short, in quotes, and with an escape for whatever could end the
+/// line or command a terminal.
+pub(super) struct Quoted<'a>(pub(super) &'a str);
 
-impl ShortName {
-    pub(super) fn new(name: &str) -> Self {
-        let length = (0..=SHOWN).rfind(|&end| name.is_char_boundary(end)).unwrap_or(0);
-        let mut bytes = [0; SHOWN];
-        bytes[..length].copy_from_slice(&name.as_bytes()[..length]);
-        Self { bytes, length: length as u8, is_cut: length < name.len() }
-    }
-}
-
-impl Display for ShortName {
-    /// Quotes the name, and escapes whatever could end the line or command a terminal.
+impl Display for Quoted<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let name = core::str::from_utf8(&self.bytes[..self.length.into()]).unwrap_or_default();
-        write!(f, "{name:?}{}", if self.is_cut { "..." } else { "" })
-    }
-}
-
-impl fmt::Debug for ShortName {
-    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        Display::fmt(self, f)
+        let length = (0..=SHOWN).rfind(|&end| self.0.is_char_boundary(end)).unwrap_or(0);
+        let (shown, rest) = self.0.split_at(length);
+        write!(f, "{shown:?}{}", if rest.is_empty() { "" } else { "..." })
     }
 }

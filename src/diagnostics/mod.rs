@@ -7,6 +7,7 @@
 //! |---|---|
 //! | log each lock that gets stuck | [`watch`] |
 //! | ask which are stuck now, in a health check or a test | [`stalls`] |
+//! | see who holds and who waits for each lock now | [`snapshot`] |
 //! | learn which lines make others wait, and for how long | [`profile`] |
 //! | log each lock that keeps moving, but makes every caller wait | [`watch_congestion`] |
 //! | have a test fail on locks that are taken in opposite orders | [`lock_order`] |
@@ -46,28 +47,38 @@
 //!
 //! # Cost
 //!
-//! While a lock has waiters, each call on it takes a short internal lock to keep the notes, and so
-//! does `run_to_completion`. That lock is never held while a waker or a callback runs. The notes
-//! need the system's clock, which `wasm32-unknown-unknown` lacks.
+//! A lock allocates a record at its first use. While it has waiters, each call on it takes a short
+//! internal lock to keep that record, and so does `run_to_completion`. That lock is never held
+//! while a waker or a callback runs.
 
-// `tracker` writes the `books`, which `look` reads. The books also feed `samples` to a `profile`,
-// and spells to `congestion`. While `order` records, the tracker tells it of every call.
-mod books;
+#![forbid(unsafe_code)]
+
+// The `hooks` write each lock's `record`, which `stall` and `snapshot` read. A record also feeds
+// its `meter`, for `profile` and `congestion`. While `order` records, the hooks tell it of every
+// call.
+mod call;
 mod clock;
 mod congestion;
 mod graph;
+pub(crate) mod hooks;
 mod label;
-mod look;
+mod meter;
 mod order;
 mod profile;
-mod samples;
-pub(crate) mod tracker;
+mod record;
+mod snapshot;
+mod stall;
+mod sync;
+mod table;
+mod task;
 mod watcher;
 
+pub use call::Call;
 pub use congestion::{Congestion, watch_congestion};
-pub use look::{Call, Stall, Verdict, stalls, watch};
 pub use order::{Edge, Inversion, LockOrder, lock_order};
 pub use profile::{Profile, ProfileLine, ProfileReport, profile};
+pub use snapshot::{LockSnapshot, Snapshot, snapshot};
+pub use stall::{Stall, Verdict, stalls, watch};
 pub use watcher::Watch;
 
-pub use crate::observe::Access;
+pub use crate::sys::Access;

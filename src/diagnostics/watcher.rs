@@ -4,6 +4,8 @@ use core::time::Duration;
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
 
+use super::sync::lock;
+
 /// The handle of [`watch`](super::watch()) and [`watch_congestion`](super::watch_congestion).
 ///
 /// Dropping it stops the thread. That waits for a call of the callback that is under way, and
@@ -45,16 +47,16 @@ pub(super) struct Stop(Mutex<bool>, Condvar);
 
 impl Stop {
     fn send(&self) {
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = true;
+        *lock(&self.0) = true;
         self.1.notify_one();
     }
 
     pub(super) fn has_come(&self) -> bool {
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        *lock(&self.0)
     }
 
     pub(super) fn comes_within(&self, time: Duration) -> bool {
-        let is_sent = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let is_sent = lock(&self.0);
         let waited = self.1.wait_timeout_while(is_sent, time, |is_sent| !*is_sent);
         *waited.unwrap_or_else(PoisonError::into_inner).0
     }

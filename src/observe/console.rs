@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 
 use tracing::{Span, trace, trace_span};
 
-use super::{Access, LockKind};
+use crate::sys::{Access, LockKind};
 
 /// The filter that console-subscriber advises lets only `tokio` and `runtime` through.
 const TARGET: &str = "runtime::resource";
@@ -14,6 +14,13 @@ const TARGET: &str = "runtime::resource";
 /// Changes the attributes of the resource whose span is entered.
 macro_rules! update {
     ($($fields:tt)+) => { trace!(target: "runtime::resource::state_update", $($fields)+) };
+}
+
+/// The part that lives in a reader's guard.
+#[derive(Default)]
+pub(crate) struct CountedRead {
+    /// Whether the reader was reported as it came, so that the count never goes below zero.
+    is_counted: bool,
 }
 
 /// A lock. Its constructor is `const`, so the span waits for the first use that a subscriber sees.
@@ -64,25 +71,20 @@ impl Resource {
     /// For the sole holder. Reports first, or the report could overtake the next holder's.
     pub(crate) fn release(&self, unlock: impl FnOnce()) {
         let _unlock = Finally(Some(unlock));
-        self.report(self.sole_access(), false);
+        self.report(self.kind.sole_access(), false);
     }
 
-    pub(crate) fn sole_access(&self) -> Access {
-        if self.kind == LockKind::Mutex { Access::Lock } else { Access::Write }
-    }
-
-    /// `is_counted` is what [`Operation::acquired`] said, so that the count never goes below zero.
-    pub(crate) fn release_shared(&self, is_counted: bool, unlock: impl FnOnce()) {
+    pub(crate) fn release_shared(&self, read: &CountedRead, unlock: impl FnOnce()) {
         let _unlock = Finally(Some(unlock));
-        if is_counted {
+        if read.is_counted {
             self.report(Access::Read, false);
         }
     }
 
-    pub(crate) fn downgrade(&self, is_counted: &mut bool, downgrade: impl FnOnce()) {
+    pub(crate) fn downgrade(&self, read: &mut CountedRead, downgrade: impl FnOnce()) {
         let _downgrade = Finally(Some(downgrade));
         self.report(Access::Write, false);
-        *is_counted = self.report(Access::Read, true);
+        read.is_counted = self.report(Access::Read, true);
     }
 
     /// Says whether there is a span to report to.
@@ -108,7 +110,9 @@ struct Finally<F: FnOnce()>(Option<F>);
 
 impl<F: FnOnce()> Drop for Finally<F> {
     fn drop(&mut self) {
-        self.0.take().into_iter().for_each(|call| call());
+        if let Some(call) = self.0.take() {
+            call();
+        }
     }
 }
 
@@ -135,8 +139,16 @@ impl Operation {
         report_poll(span, false);
     }
 
+    pub(crate) fn acquired(&mut self, resource: &Resource) {
+        self.finish(resource, resource.kind.sole_access());
+    }
+
+    pub(crate) fn acquired_shared(&mut self, resource: &Resource, read: &mut CountedRead) {
+        read.is_counted = self.finish(resource, Access::Read);
+    }
+
     /// Says whether the holder was reported.
-    pub(crate) fn acquired(&mut self, resource: &Resource, access: Access) -> bool {
+    fn finish(&mut self, resource: &Resource, access: Access) -> bool {
         if let Some((resource, span)) = resource.span().zip(self.span.take()) {
             resource.in_scope(|| report_poll(&span, true));
         }

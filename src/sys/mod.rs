@@ -3,7 +3,10 @@
 //! The checks in `tests/loom` and `tests/steps` compile `src/raw` against their own
 //! version of this module, so the library needs no test-only flag.
 
+mod access;
 pub(crate) mod executor;
+#[cfg(feature = "diagnostics")]
+mod location;
 mod spin;
 
 use core::cell::UnsafeCell;
@@ -11,6 +14,10 @@ use core::cell::UnsafeCell;
 pub(crate) use alloc::sync::Arc;
 pub(crate) use core::sync::atomic::{AtomicPtr, AtomicU32, AtomicUsize};
 
+pub use self::access::Access;
+pub(crate) use self::access::LockKind;
+#[cfg(feature = "diagnostics")]
+pub(crate) use self::location::AtomicLocation;
 pub(crate) use self::spin::{Spin, spin};
 
 /// Non-atomic data that the protocol passes from one thread to another.

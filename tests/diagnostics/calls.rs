@@ -11,7 +11,9 @@ use futures::{FutureExt, StreamExt};
 use crate::clock::Stamp;
 use crate::hook::{Event, hooked_waker};
 use crate::task::Task;
-use crate::{CONSTRUCTORS, assert_blames, at, lines, ms, stopwatch, the_stall, turn, until};
+use crate::{
+    CONSTRUCTORS, assert_blames, at, lines, ms, next_tick, stopwatch, the_stall, turn, until,
+};
 
 /// Checks that each call is named as a waiter, and later as the holder.
 macro_rules! named {
@@ -25,7 +27,7 @@ macro_rules! named {
         assert_blames(&the_stall(), Verdict::Futurelock, &[line]);
         let _guard = task.finish(wait);
         let _behind = task.queue(Box::pin($lock));
-        assert_eq!(lines(the_stall().holder()), [line]);
+        assert_eq!(lines(the_stall().holders()), [line]);
     })+};
 }
 
@@ -75,7 +77,7 @@ fn so_does_each_section() {
     let (run, first) = at!(mutex.run(async |_| ()));
     let (lock, second) = at!(mutex.inspect());
     let _waits = (task.queue(Box::pin(run)), task.queue(lock));
-    assert_eq!(lines(the_stall().holder()), [line]);
+    assert_eq!(lines(the_stall().holders()), [line]);
     assert_eq!(lines(the_stall().waiters()), [first, second]);
     drop(repair);
 }
@@ -167,7 +169,7 @@ fn ages_count_from_the_first_poll_and_from_the_last_change_of_hands() {
         std::thread::sleep(ms(20));
         let _second = task.queue(second);
         let stall = the_stall();
-        assert!(stall.age() >= ms(20) && stall.holder().unwrap().age() >= ms(20));
+        assert!(stall.age() >= ms(20) && stall.holders()[0].age() >= ms(20));
         assert_eq!((stalls(ms(20)).len(), stalls(Duration::MAX).len()), (1, 0));
 
         let elapsed = stopwatch();
@@ -177,7 +179,7 @@ fn ages_count_from_the_first_poll_and_from_the_last_change_of_hands() {
         let elapsed = stopwatch();
         let _guard = task.finish(first);
         let stall = the_stall();
-        assert!(stall.age().max(stall.holder().unwrap().age()) <= elapsed());
+        assert!(stall.age().max(stall.holders()[0].age()) <= elapsed());
         assert!(stall.waiters()[0].age() >= ms(40));
     }
 }
@@ -302,8 +304,7 @@ fn every_mutex_is_looked_at_and_the_oldest_comes_first() {
     let (mutexes, task) = ([(); 200].map(Mutex::new), Task::new());
     let _guards = mutexes.each_ref().map(Mutex::try_lock);
     let (_oldest, first) = at!(task.queue(mutexes[0].lock()));
-    let tick = Stamp::recent();
-    until(|| (Stamp::recent() > tick).then_some(()));
+    next_tick();
     let queue = || mutexes[1..].iter().map(|mutex| task.queue(mutex.lock()));
     let mut rest: Vec<_> = queue().collect();
     rest.drain(..100);

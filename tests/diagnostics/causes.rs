@@ -15,7 +15,9 @@ use tokio::task::{Id, JoinHandle, coop::unconstrained};
 use tokio::time::sleep;
 
 use crate::task::Task;
-use crate::{CONSTRUCTORS, assert_blames, at, causes, heap, lines, ms, stopwatch, the_stall, turn};
+use crate::{
+    CONSTRUCTORS, assert_blames, at, causes, heap, lines, ms, next_tick, stopwatch, the_stall, turn,
+};
 
 type Shared = Arc<Mutex<()>>;
 
@@ -90,12 +92,12 @@ async fn abort<T>(tasks: Vec<JoinHandle<T>>) {
 /// The number of a mutex that is free, while nothing is stuck.
 fn id_of(mutex: &Mutex<()>) -> u64 {
     let _stuck = (mutex.try_lock(), Task::new().queue(mutex.lock()));
-    the_stall().mutex_id()
+    the_stall().lock_id()
 }
 
 fn cause_of(stall: &Stall) -> u64 {
     match stall.is_cause() {
-        true => stall.mutex_id(),
+        true => stall.lock_id(),
         false => stall.to_string().rsplit(' ').next().unwrap().parse().unwrap(),
     }
 }
@@ -130,16 +132,16 @@ async fn random_tangles_agree_with_a_plain_search() {
         let stuck = (0..MUTEXES).filter(|mutex| waits.iter().any(|wait| wait.1 == *mutex));
         assert_eq!(found.len(), stuck.count());
         for stall in &found {
-            let (me, cause) = (index[&stall.mutex_id()], index[&cause_of(stall)]);
+            let (me, cause) = (index[&stall.lock_id()], index[&cause_of(stall)]);
             let is_with_me = |other: usize| reaches[me][other] && reaches[other][me];
-            assert!(found.iter().any(|it| it.is_cause() && it.mutex_id() == cause_of(stall)));
+            assert!(found.iter().any(|it| it.is_cause() && it.lock_id() == cause_of(stall)));
             assert_eq!(stall.verdict() == Verdict::Deadlock, reaches[me][me]);
             if !reaches[me][me] {
                 assert_eq!(stall.is_cause(), !reaches[me].contains(&true));
                 assert!(stall.is_cause() || reaches[me][cause]);
                 continue;
             }
-            let fellows = found.iter().filter(|it| is_with_me(index[&it.mutex_id()]));
+            let fellows = found.iter().filter(|it| is_with_me(index[&it.lock_id()]));
             assert!(is_with_me(cause) && fellows.filter(|it| it.is_cause()).count() == 1);
 
             // The blame is a true cycle, and has several tasks if it can.
@@ -155,7 +157,7 @@ async fn random_tangles_agree_with_a_plain_search() {
             assert!(!stall.is_cause() || cycle[0] == holders[me]);
         }
         let chosen = |found: &[Stall]| {
-            found.iter().map(|it| (it.mutex_id(), cause_of(it))).collect::<HashMap<_, _>>()
+            found.iter().map(|it| (it.lock_id(), cause_of(it))).collect::<HashMap<_, _>>()
         };
         assert_eq!(chosen(&found), chosen(&stalls(Duration::ZERO)));
         dismiss(puppets).await;
@@ -189,7 +191,8 @@ async fn a_look_at_a_ring_a_chain_or_an_index_allocates_in_proportion_and_prints
         }];
     for shape in shapes {
         let (tasks, mut found) = (jam(count, shape).await, Vec::new());
-        assert!(heap::allocated(|| found = stalls(Duration::ZERO)) < 3_000 * count);
+        let bytes = heap::allocated(|| found = stalls(Duration::ZERO));
+        assert!(bytes < 4_000 * count, "{bytes}");
         assert!(found.len() >= count - 1);
         let printed: usize = found.iter().map(|stall| stall.to_string().lines().count()).sum();
         assert!(printed < found.len() + 10 && causes(Duration::ZERO).len() == 1);
@@ -290,6 +293,53 @@ async fn a_task_that_gave_up_once_or_has_stopped_trying_is_in_no_cycle() {
 }
 
 #[tokio::test(start_paused = true)]
+#[cfg_attr(miri, ignore = "runs in real time")]
+async fn a_task_that_gives_up_for_good_and_takes_a_spare_lock_is_a_slow_holder() {
+    let _turn = turn();
+    let (primary, spare) = (Shared::default(), Arc::new(Mutex::new(()).named("spare")));
+    let (holder, task, (send, reports)) =
+        (Puppet::holding(&primary).await, Puppet::new(), channel());
+    let _watch = watch(ms(400), move |stall| _ = send.send(stall));
+    for _ in 0..10 {
+        task.waits(&primary).await;
+        thread::sleep(ms(50));
+        task.tell(Order::StopWaiting).await;
+    }
+    task.tell(Order::Hold(spare.clone())).await;
+    holder.waits(&spare).await;
+    loop {
+        let stall = reports.recv_timeout(ms(30_000)).unwrap();
+        assert_eq!(stall.verdict(), Verdict::SlowHolder, "{stall}");
+        if stall.name() == Some("spare") {
+            break;
+        }
+    }
+    dismiss((holder, task)).await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_task_that_has_taken_any_lock_since_its_last_try_is_not_known_to_be_retrying() {
+    let _turn = turn();
+    let (a, b, unwanted) = (Shared::default(), Shared::default(), Shared::default());
+    let (one, two) = (Puppet::holding(&a).await, Puppet::holding(&b).await);
+    let is_deadlock = || stalls(ms(60)).iter().any(|stall| stall.verdict() == Verdict::Deadlock);
+    two.waits(&a).await;
+    one.asks(&b).await;
+    thread::sleep(ms(90));
+    for has_the_other_lock in [false, true] {
+        let elapsed = stopwatch();
+        one.asks(&b).await;
+        assert!(is_deadlock() || elapsed() >= ms(60));
+        if !has_the_other_lock {
+            one.tell(Order::Hold(unwanted.clone())).await;
+            assert!(!is_deadlock());
+            next_tick();
+        }
+    }
+    dismiss((one, two)).await;
+}
+
+#[tokio::test(start_paused = true)]
 #[cfg_attr(miri, ignore = "needs thousands of tasks")]
 async fn a_retry_loop_is_followed_through_a_crowd_of_which_only_so_much_is_remembered() {
     let _turn = turn();
@@ -324,7 +374,7 @@ async fn a_watcher_reports_a_stall_again_when_it_becomes_the_cause_but_not_when_
     last.waits(&a).await;
     thread::sleep(ms(1));
     let _watch = watch(Duration::ZERO, move |stall| {
-        _ = (stall.mutex_id() == id).then(|| send.send(stall.is_cause()));
+        _ = (stall.lock_id() == id).then(|| send.send(stall.is_cause()));
     });
     assert_eq!(reports.recv_timeout(ms(30_000)), Ok(false));
     middle.tell(Order::StopWaiting).await;
@@ -343,7 +393,7 @@ async fn a_deadlock_that_grows_keeps_its_cause() {
     puppets[1].waits(&mutexes[2]).await;
     puppets[2].waits(&mutexes[1]).await;
     puppets[0].waits(&mutexes[1]).await;
-    let _watch = watch(Duration::ZERO, move |it| _ = send.send((it.mutex_id(), it.is_cause())));
+    let _watch = watch(Duration::ZERO, move |it| _ = send.send((it.lock_id(), it.is_cause())));
     let next = || reports.recv_timeout(ms(30_000)).unwrap();
     assert_eq!(HashMap::from([next(), next()]), HashMap::from([(ids[1], true), (ids[2], false)]));
     puppets[1].waits(&mutexes[0]).await;

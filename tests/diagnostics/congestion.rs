@@ -31,12 +31,12 @@ fn drain(
 }
 
 #[test]
-fn a_standing_queue_is_reported_once_for_each_spell_with_its_figures() {
+fn a_standing_queue_is_reported_once_for_each_streak_with_its_figures() {
     let _turn = turn();
     for mutex in CONSTRUCTORS.map(|new| new(()).named("pool")) {
         let ((_watch, reports), task, began) = (start(ms(2), ms(30)), Task::new(), Instant::now());
         let (queue, waits) = at!(|| task.queue(mutex.lock()));
-        for _spell in 0..2 {
+        for _streak in 0..2 {
             let (mut guard, mut line) = (mutex.try_lock().ok(), VecDeque::from([queue(), queue()]));
             for _ in 0..25 {
                 line.extend([queue(), queue()]);
@@ -57,7 +57,7 @@ fn a_standing_queue_is_reported_once_for_each_spell_with_its_figures() {
             let (top, time) = it.holders().next().unwrap();
             assert!(top.line() == waits && (ms(3)..=it.duration()).contains(&time), "{it}");
             let text = it.to_string();
-            assert!(text.contains(&format!(" mutex {} \"pool\" took ", it.mutex_id())), "{text}");
+            assert!(text.contains(&format!(" mutex {} \"pool\" took ", it.lock_id())), "{text}");
             assert!(text.contains(&format!("  held: {time:.1?} at {top}\n")), "{text}");
             assert!(text.contains(&format!(
                 "{} served and {} given up",
@@ -69,29 +69,64 @@ fn a_standing_queue_is_reported_once_for_each_spell_with_its_figures() {
 }
 
 #[test]
-fn a_burst_gets_no_report_nor_a_lock_with_one_short_wait_among_the_long() {
+fn a_burst_that_drains_in_time_gets_no_report() {
     let _turn = turn();
     for mutex in CONSTRUCTORS.map(|new| new(())) {
         let ((_watch, reports), task) = (start(ms(20), ms(60)), Task::new());
-        let (guard, mut is_excused) = (mutex.try_lock(), false);
-        let mut waits: Vec<_> = (0..100).map(|_| task.queue(mutex.lock())).collect();
-        for _ in 0..5 {
-            sleep(ms(25));
-            let start = Instant::now();
-            waits.drain(..10);
-            drop(task.queue(mutex.lock()));
-            is_excused |= start.elapsed() >= ms(20);
-        }
+        let guard = mutex.try_lock();
+        let waits: Vec<_> = (0..100).map(|_| task.queue(mutex.lock())).collect();
+        sleep(ms(80));
         let start = Instant::now();
         drop(guard);
         waits.into_iter().for_each(|wait| drop(task.finish(wait)));
-        is_excused |= start.elapsed() >= ms(60);
+        let is_excused = start.elapsed() >= ms(60);
         assert!(drain(&reports, ms(20), ms(60)).is_empty() || is_excused);
     }
 }
 
 #[test]
-fn long_waits_are_no_spell_if_the_lock_is_to_be_had_between_them_or_they_are_only_two() {
+fn nor_does_a_lock_that_serves_a_short_wait_among_the_long() {
+    let _turn = turn();
+    for mutex in CONSTRUCTORS.map(|new| new(())) {
+        let ((_watch, reports), task) = (start(ms(20), ms(40)), Task::new());
+        let (mut guard, mut long) = (mutex.try_lock().unwrap(), task.queue(mutex.lock()));
+        let mut is_excused = false;
+        // Somebody is queued all the time.
+        for _ in 0..5 {
+            sleep(ms(25));
+            let start = Instant::now();
+            let (short, next) = (task.queue(mutex.lock()), task.queue(mutex.lock()));
+            drop((std::mem::replace(&mut long, next), guard));
+            guard = task.finish(short);
+            is_excused |= start.elapsed() >= ms(20);
+        }
+        assert!(drain(&reports, ms(20), ms(40)).is_empty() || is_excused);
+    }
+}
+
+#[test]
+fn a_health_check_that_gives_up_early_does_not_hide_congestion() {
+    let _turn = turn();
+    for mutex in CONSTRUCTORS.map(|new| new(())) {
+        let ((_watch, reports), task) = (start(ms(20), ms(40)), Task::new());
+        let (mut guard, mut request) = (mutex.try_lock().unwrap(), task.queue(mutex.lock()));
+        let mut slow_checks = 0;
+        for _ in 0..5 {
+            let start = Instant::now();
+            drop(task.queue(mutex.lock()));
+            slow_checks += u64::from(start.elapsed() >= ms(20));
+            sleep(ms(25));
+            let served = std::mem::replace(&mut request, task.queue(mutex.lock()));
+            drop(guard);
+            guard = task.finish(served);
+        }
+        let [it] = drain(&reports, ms(20), ms(40)).try_into().unwrap();
+        assert!(it.shortest_wait() > ms(20) && it.given_up() <= slow_checks, "{it}");
+    }
+}
+
+#[test]
+fn long_waits_are_no_streak_if_the_lock_is_to_be_had_between_them_or_they_are_only_two() {
     let _turn = turn();
     let ((_watch, reports), task) = (start(ms(1), ms(10)), Task::new());
     let (mutex, lock) = (Mutex::new(()), RwLock::new(()));
@@ -126,7 +161,7 @@ fn each_watch_has_its_own_terms_and_the_readers_are_the_holders() {
 }
 
 #[test]
-fn nothing_is_kept_of_a_spell_that_is_over() {
+fn nothing_is_kept_of_a_streak_that_is_over() {
     let _turn = turn();
     let (_watch, _reports) = start(Duration::ZERO, PATIENCE);
     let work = |_| {
@@ -175,7 +210,7 @@ fn requests_that_each_hang_under_the_lock_until_their_deadline_are_one_report() 
             }
         });
         found.extend(drain(&reports, ms(20), ms(100)));
-        // A pause in the requests makes a short wait, and so a new spell.
+        // A pause in the requests makes a short wait, and so a new streak.
         assert!(found.len() == 1 || found.len() > 1 && longest_gap > ms(20), "{found:?}");
         assert!(found[0].holders().map(|(at, _)| at.line()).eq([locks]), "{}", found[0]);
     }

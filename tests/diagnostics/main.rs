@@ -7,15 +7,17 @@ mod causes;
 mod clock;
 mod congestion;
 mod give_ups;
-mod heap;
 mod map;
 mod names;
 mod order;
 mod profile;
+#[cfg(feature = "tokio")]
+mod random;
 mod robust;
 mod rwlock;
 #[cfg(feature = "tokio")]
 mod services;
+mod snapshot;
 mod text;
 #[cfg(feature = "tokio")]
 mod threads;
@@ -27,7 +29,11 @@ use std::time::Duration;
 
 use abortable_mutex::diagnostics::{Call, Stall, Verdict, stalls};
 use abortable_mutex::{Mutex, RwLock};
+use helpers::heap::this_thread as heap;
 use helpers::{hook, task};
+
+#[global_allocator]
+static ALLOCATOR: helpers::heap::Counting = helpers::heap::Counting;
 
 /// Both kinds of mutex.
 const CONSTRUCTORS: [fn(()) -> Mutex<()>; 2] = [Mutex::new, Mutex::barging];
@@ -66,6 +72,12 @@ fn ms(millis: u64) -> Duration {
 fn stopwatch() -> impl Fn() -> Duration {
     let start = clock::Stamp::recent();
     move || start.age(clock::Stamp::now())
+}
+
+/// Waits until whatever comes next is later by every clock.
+fn next_tick() {
+    let now = clock::Stamp::now();
+    until(|| (clock::Stamp::recent() > now).then_some(()));
 }
 
 #[track_caller]

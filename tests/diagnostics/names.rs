@@ -21,7 +21,7 @@ fn the_one_stuck_peer_of_500_is_told_by_its_name() {
         (0..500).map(|id| Mutex::new(()).named(format_args!("peer {id}"))).collect();
     let stall = stall_of(|| peers[212].lock());
     assert_eq!(stall.name(), Some("peer 212"));
-    let headline = format!("slow holder: mutex {} \"peer 212\" has been held", stall.mutex_id());
+    let headline = format!("slow holder: mutex {} \"peer 212\" has been held", stall.lock_id());
     assert!(stall.to_string().starts_with(&headline), "{stall}");
 
     let _guard = peers[7].try_lock();
@@ -75,7 +75,7 @@ fn a_name_stays_on_one_line_and_is_cut_between_characters() {
         );
         for row in [text.lines().next().unwrap(), &error.to_string()] {
             assert!(
-                row.len() < 240 && row.chars().all(|it| matches!(it, ' '..='~' | '€')),
+                row.len() < 240 && row.chars().all(|it| matches!(it, ' '..='~' | '€' | 'µ')),
                 "{row}"
             );
             assert_eq!(row.contains("€\"..."), name.len() > 100, "{row}");

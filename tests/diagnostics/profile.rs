@@ -147,6 +147,27 @@ fn readers_that_are_let_in_together_do_not_wait_for_each_other() {
 }
 
 #[test]
+fn any_number_of_unpolled_readers_are_charged_for_the_writers_behind_them() {
+    let _turn = turn();
+    for count in [1, 63, 64, 65, helpers::many(5_000)] {
+        let (profile, lock, task) = (profile(), abortable_mutex::RwLock::new(()), Task::new());
+        let guard = lock.try_write();
+        let (read, reads) = at!(|_| task.queue(lock.read()));
+        let mut readers: Vec<_> = (0..=count).map(read).collect();
+        let writers = [(); 10].map(|()| task.queue(lock.write()));
+        let behind = task.queue(lock.read());
+        let ((), admitted) = timed(|| drop(guard));
+        pause();
+        readers.pop();
+        pause();
+        let (report, reported) = timed(|| profile.report());
+        let row = report.lines().iter().find(|row| row.location().line() == reads).unwrap();
+        assert_sum(row.caused(), &[(admitted, reported); 11]);
+        drop((behind, writers));
+    }
+}
+
+#[test]
 fn the_percentiles_are_within_one_percent() {
     let _turn = turn();
     let (profile, mutex, task) = (profile(), Mutex::new(()), Task::new());
@@ -266,7 +287,7 @@ fn memory_goes_with_the_lines_and_is_freed_with_the_last_handle() {
     contend(1);
     let whole = heap::growth(|| {
         let profile = profile();
-        // A batch of samples for each shard, and two histograms.
+        // Two histograms.
         assert!(heap::growth(|| contend(many)) < 200_000);
         let report = profile.report();
         assert_eq!(report.lines().iter().map(ProfileLine::given_up).sum::<u64>(), 4 * many as u64);

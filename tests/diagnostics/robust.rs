@@ -12,7 +12,7 @@ use crate::{at, lines, turn, until};
 /// The lines of the holder and of the only waiter, once there is one.
 fn holder_and_waiter() -> (u32, u32) {
     let stall = until(|| stalls(Duration::ZERO).pop());
-    let [holder, waiter] = [lines(stall.holder()), lines(stall.waiters())].concat()[..] else {
+    let [holder, waiter] = [lines(stall.holders()), lines(stall.waiters())].concat()[..] else {
         panic!("{stall}")
     };
     (holder, waiter)

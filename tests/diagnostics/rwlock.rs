@@ -1,10 +1,12 @@
 //! Stalls, deadlocks and timeouts on a reader-writer lock.
 
+use std::task::Poll;
 use std::thread::sleep;
 use std::time::Duration;
 
 use abortable_mutex::RwLock;
 use abortable_mutex::diagnostics::{Access, Verdict, stalls};
+use futures::FutureExt;
 
 use crate::task::Task;
 use crate::{RWLOCKS, assert_blames, at, heap, lines, ms, stopwatch, the_stall, turn, until};
@@ -28,11 +30,11 @@ fn a_writer_names_the_readers_that_came_before_anyone_waited_grouped_by_line() {
         holders.sort();
         assert_eq!(holders, [vec![reads; count], vec![tries]].concat());
         assert_eq!(lines(stall.waiters()), [writes, queues]);
-        let calls = stall.holder().into_iter().chain(stall.waiters());
+        let calls = stall.holders()[..1].iter().chain(stall.waiters());
         assert!(calls.map(|it| it.access()).eq([Access::Read, Access::Write, Access::Read]));
         let text = stall.to_string();
         let rows = |start| text.lines().filter(move |row| row.starts_with(start));
-        assert!(text.starts_with(&format!("slow holder: rwlock {} ", stall.mutex_id())), "{text}");
+        assert!(text.starts_with(&format!("slow holder: rwlock {} ", stall.lock_id())), "{text}");
         assert_eq!(rows("  holder: ").filter(|row| row.contains(" (read) ")).count(), 2, "{text}");
         assert!(text.contains(&format!(" (and {} more like it)", count - 1)), "{text}");
         assert!(rows("  waiter: ").next().unwrap().contains(" (write)"), "{text}");
@@ -43,7 +45,7 @@ fn a_writer_names_the_readers_that_came_before_anyone_waited_grouped_by_line() {
         assert_blames(&the_stall(), Verdict::Futurelock, &[writes]);
         let guard = task.finish(writer);
         assert_blames(&the_stall(), Verdict::SlowHolder, &[writes]);
-        assert_eq!(the_stall().holder().unwrap().access(), Access::Write);
+        assert_eq!(the_stall().holders()[0].access(), Access::Write);
         drop(guard);
         assert_blames(&the_stall(), Verdict::Futurelock, &[queues]);
     }
@@ -147,7 +149,7 @@ fn a_downgraded_guard_is_a_reader_from_the_line_that_wrote() {
         let _writer = Task::new().queue(lock.write());
         let _guard = guard.downgrade();
         assert_blames(&the_stall(), Verdict::SlowHolder, &[held]);
-        assert_eq!(the_stall().holder().unwrap().access(), Access::Read);
+        assert_eq!(the_stall().holders()[0].access(), Access::Read);
     }
 }
 
@@ -162,6 +164,48 @@ fn a_barging_writer_that_takes_the_gate_out_of_turn_is_the_head() {
     let _writer = task.queue(writer);
     assert_blames(&the_stall(), Verdict::SlowHolder, &[held]);
     assert_eq!(lines(the_stall().waiters()), [writes, reads]);
+}
+
+#[test]
+fn a_forgotten_writer_is_a_futurelock_though_those_that_barge_first_wait_for_a_reader() {
+    /// Polls until it has the lock or sleeps. A wait that has been giving way asks for a poll more.
+    fn drive<F: Future + Unpin>(wait: &mut F) -> Option<F::Output> {
+        let task = Task::new();
+        loop {
+            match task.poll(wait) {
+                Poll::Ready(guard) => return Some(guard),
+                Poll::Pending if task.take_wake() => {}
+                Poll::Pending => return None,
+            }
+        }
+    }
+
+    let _turn = turn();
+    // A request may read or write, and at its deadline it may look once more or not.
+    for (reads, looks_once_more) in helpers::pairs([false, true], [false, true]) {
+        let lock = RwLock::barging(());
+        let guard = lock.try_write();
+        let (_forgotten, made) = at!(Task::new().queue(lock.write()));
+        drop(guard);
+        let stall = until(|| {
+            let (reader, mut barger) = (lock.try_read().unwrap(), lock.write());
+            assert!(drive(&mut barger).is_none());
+            let mut request = match reads {
+                true => lock.read().map(drop).left_future(),
+                false => lock.write().map(drop).right_future(),
+            };
+            assert!(drive(&mut request).is_none());
+            drop(reader);
+            drop(drive(&mut barger).unwrap());
+            if looks_once_more {
+                drive(&mut request);
+            }
+            drop(request);
+            stalls(ms(40)).pop()
+        });
+        assert_blames(&stall, Verdict::Futurelock, &[made]);
+        assert!(stall.age() >= ms(40));
+    }
 }
 
 #[test]
@@ -233,7 +277,7 @@ mod tasks {
         });
         for stall in settled(2, Verdict::Deadlock) {
             let mut cycle = [3, 10, 6, 7].map(|line| first + line);
-            cycle.rotate_left(if stall.holder().unwrap().access() == Access::Read { 2 } else { 0 });
+            cycle.rotate_left(if stall.holders()[0].access() == Access::Read { 2 } else { 0 });
             assert_blames(&stall, Verdict::Deadlock, &cycle);
         }
     }
@@ -285,7 +329,7 @@ mod tasks {
         });
         for stall in settled(2, Verdict::Deadlock) {
             let mut cycle = [3, 15, 11, 12, 4, 4].map(|line| first + line);
-            cycle.rotate_left(if stall.holder().unwrap().access() == Access::Read { 0 } else { 2 });
+            cycle.rotate_left(if stall.holders()[0].access() == Access::Read { 0 } else { 2 });
             assert_blames(&stall, Verdict::Deadlock, &cycle);
             assert!(stall.to_string().starts_with("deadlock: 3 tasks wait for each other"));
         }

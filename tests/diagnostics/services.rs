@@ -276,7 +276,7 @@ fn the_sleeper_at_the_end_of_a_chain_is_the_cause() {
         let text = stall.to_string();
         assert!(text.contains(&format!(" at {}:{holds_a}:", file!())), "{text}");
         let root = roots.iter().find(|root| root.waiters()[0].task() == stall.blamed()[0].task());
-        assert!(text.ends_with(&format!("; the cause is mutex {}", root.unwrap().mutex_id())));
+        assert!(text.ends_with(&format!("; the cause is mutex {}", root.unwrap().lock_id())));
     }
 }
 
@@ -313,7 +313,7 @@ fn a_task_that_both_holds_and_waits_is_told_what_else_that_may_mean() {
             let expected = format!(
                 "deadlock: one task both holds and waits for mutex {}, \
                  but this may be concurrent branches or a moved guard",
-                stall.mutex_id()
+                stall.lock_id()
             );
             assert_eq!(stall.to_string().lines().next(), Some(&*expected));
         }

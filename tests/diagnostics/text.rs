@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use abortable_mutex::Mutex;
 use abortable_mutex::diagnostics::{
-    Access, Call, Congestion, Edge, Inversion, LockOrder, Profile, ProfileLine, ProfileReport,
-    Stall, Verdict, stalls,
+    Access, Call, Congestion, Edge, Inversion, LockOrder, LockSnapshot, Profile, ProfileLine,
+    ProfileReport, Snapshot, Stall, Verdict, stalls,
 };
 
 use crate::task::Task;
@@ -67,7 +67,7 @@ fn each_mutex_keeps_a_number_of_its_own_which_the_headline_gives() {
         let (guard, _wait) = (mutex.try_lock(), Task::new().queue(mutex.lock()));
         let slow = the_stall();
         drop(guard);
-        let id = slow.mutex_id();
+        let id = slow.lock_id();
         assert!(slow.to_string().starts_with(&format!("slow holder: mutex {id} has been held")));
         assert!(the_stall().to_string().starts_with(&format!("futurelock: mutex {id} has waited")));
         id
@@ -92,5 +92,6 @@ fn the_debug_text_has_the_blamed_call() {
 const _: () = {
     const fn has_every_auto_trait<T: Send + Sync + Unpin + UnwindSafe + RefUnwindSafe>() {}
     has_every_auto_trait::<(Stall, Call, Verdict, Profile, ProfileReport, ProfileLine)>();
+    has_every_auto_trait::<(Snapshot, LockSnapshot, abortable_mutex::LockTimeoutError)>();
     has_every_auto_trait::<(Access, Congestion, LockOrder, Inversion, Edge)>();
 };

@@ -1,12 +1,14 @@
 //! Every tool at once, on locks that many threads use. `.ci/thread-sanitizer` runs this too, since
-//! a holder's name is plain memory.
+//! holders write to a record without taking its mutex.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use abortable_mutex::diagnostics::{lock_order, profile, stalls, watch, watch_congestion};
+use abortable_mutex::diagnostics::{
+    lock_order, profile, snapshot, stalls, watch, watch_congestion,
+};
 use abortable_mutex::{Mutex, RwLock};
 use helpers::knob::knob;
 use tokio::task::{JoinSet, yield_now};
@@ -43,11 +45,11 @@ async fn step(locks: &Locks, random: &mut fastrand::Rng) {
 
 #[test]
 #[cfg_attr(miri, ignore = "too long")]
-fn the_books_stay_true_while_every_tool_runs() {
+fn the_records_stay_true_while_every_tool_runs() {
     let _turn = turn();
     let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(4).build().unwrap();
     // A recorder's own lock would hide a race from the sanitizer, so some rounds have none. With
-    // few tasks, the ledgers come and go.
+    // few tasks, contention comes and goes.
     for (round, tasks) in [2, 2, 12, 12, 3, 3, 12, 12].into_iter().enumerate() {
         let (mutex, rwlock) = (Arc::new(CONSTRUCTORS[round % 2](())), RWLOCKS[round % 2](()));
         let locks = Arc::new(Locks { mutex, rwlock, nested: AtomicUsize::new(0) });
@@ -72,11 +74,15 @@ fn the_books_stay_true_while_every_tool_runs() {
                     let calls = [stall.blamed(), stall.waiters()];
                     assert!(calls.iter().all(|calls| !lines(*calls).is_empty()), "{stall}");
                 }
+                for lock in snapshot().locks() {
+                    assert!(!lines(lock.holders().iter().chain(lock.waiters())).is_empty());
+                }
                 set.try_join_next().into_iter().for_each(Result::unwrap);
                 std::thread::sleep(Duration::from_micros(200));
             }
         });
         assert!(stalls(Duration::ZERO).is_empty() && locks.nested.load(Relaxed) > 0);
+        assert!(snapshot().locks().is_empty());
         let (_reader, _writer) = (locks.rwlock.try_read(), Task::new().queue(locks.rwlock.write()));
         assert_eq!(stalls(Duration::ZERO)[0].holders().len(), 1);
         if let Some((profile, order, _congestion)) = recorders {

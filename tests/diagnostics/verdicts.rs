@@ -27,7 +27,7 @@ fn the_blame_follows_the_lock() {
         assert_blames(&the_stall(), Verdict::SlowHolder, &[held]);
         drop(guard);
         assert_blames(&the_stall(), Verdict::Futurelock, &[one]);
-        assert!(the_stall().holder().is_none());
+        assert!(the_stall().holders().is_empty());
 
         std::thread::sleep(ms(30));
         let elapsed = stopwatch();
@@ -166,7 +166,7 @@ mod tasks {
             assert_eq!(found.len(), length);
             for stall in found {
                 assert_blames(&stall, Verdict::Deadlock, &[first + 4, first + 6].repeat(length));
-                let start = cycle.iter().position(|id| *id == stall.holder().unwrap().task());
+                let start = cycle.iter().position(|id| *id == stall.holders()[0].task());
                 let task = |n: usize| cycle[(start.unwrap() + n) % length];
                 for (n, call) in stall.blamed().iter().enumerate() {
                     assert_eq!(call.task(), task(n / 2));
@@ -197,7 +197,7 @@ mod tasks {
         let (wait, waits) = at!(hang(mutex.lock()).await);
         assert!(stalls(ms(50))[0].verdict() == Verdict::SlowHolder || elapsed() >= ms(50));
         assert_blames(&the_stall(), Verdict::Deadlock, &[held, waits]);
-        assert_eq!(the_stall().holder().unwrap().task(), None);
+        assert_eq!(the_stall().holders()[0].task(), None);
         drop((wait, guard));
         other.await.unwrap();
     }
@@ -265,7 +265,7 @@ mod tasks {
         assert!(stalls(Duration::ZERO).is_empty());
         let wait = hang(mutex.lock()).await;
         assert_blames(&the_stall(), Verdict::SlowHolder, &[held]);
-        assert_eq!(the_stall().holder().unwrap().task(), receive.recv().ok());
+        assert_eq!(the_stall().holders()[0].task(), receive.recv().ok());
         drop(wait.await);
     }
 
@@ -280,7 +280,7 @@ mod tasks {
         let (waiter, made) = at!(runtime.spawn(MUTEX.lock()));
         until(|| stalls(Duration::ZERO).pop());
         runtime.spawn(async move { (drop(guard), wedge.recv()) });
-        let stall = until(|| stalls(ms(10)).pop().filter(|stall| stall.holder().is_none()));
+        let stall = until(|| stalls(ms(10)).pop().filter(|stall| stall.holders().is_empty()));
         assert_blames(&stall, Verdict::Futurelock, &[made]);
         assert_eq!(stall.blamed()[0].task(), Some(waiter.id()));
         drop(unwedge);

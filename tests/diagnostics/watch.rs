@@ -7,7 +7,7 @@ use abortable_mutex::Mutex;
 use abortable_mutex::diagnostics::{Verdict, Watch, watch};
 
 use crate::task::Task;
-use crate::{PATIENCE, assert_blames, at, heap, ms, turn};
+use crate::{PATIENCE, assert_blames, at, heap, ms, turn, until};
 
 #[test]
 fn each_stall_is_reported_once_until_the_handle_is_dropped() {
@@ -63,6 +63,28 @@ fn the_watch_forgets_the_stalls_that_are_over() {
         heaps.recv_timeout(PATIENCE).unwrap()
     });
     assert!(last - first < 1_024, "from {first} to {last} bytes");
+}
+
+#[test]
+#[cfg_attr(miri, ignore = "needs thousands of locks")]
+fn it_gives_back_the_memory_of_a_great_many_stalls() {
+    const MANY: usize = 3_000;
+    let _turn = turn();
+    // The waiters may give up well before the guards go, which puts the stalls out of sight.
+    for pause in [0, 300] {
+        let (mutexes, task) = ((0..MANY).map(|_| Mutex::new(())).collect::<Vec<_>>(), Task::new());
+        mutexes.iter().for_each(|mutex| drop(mutex.try_lock()));
+        let (send, reports) = sync_channel(0);
+        let _watch = watch(ms(1), move |_| _ = send.send(()));
+        let before = helpers::heap::live();
+        let guards: Vec<_> = mutexes.iter().map(Mutex::try_lock).collect();
+        let waits: Vec<_> = mutexes.iter().map(|mutex| task.queue(mutex.lock())).collect();
+        (0..MANY).for_each(|_| reports.recv_timeout(PATIENCE).unwrap());
+        drop((reports, waits));
+        std::thread::sleep(ms(pause));
+        drop(guards);
+        until(|| (helpers::heap::live() < before + 10 * MANY).then_some(()));
+    }
 }
 
 #[test]

@@ -87,6 +87,9 @@ pub fn locks_that_once_had_waiters_keep_nothing<L: Lock>(new: impl Fn() -> L) {
         drop(guard);
         drop(task.finish(waiter));
     };
+    // Diagnostics keep a record of each lock that has been used.
+    #[cfg(feature = "diagnostics")]
+    locks.iter().for_each(|lock| drop(lock.hold()));
     assert!(growth(|| locks.iter().for_each(contend)) <= L::CACHE);
 }
 
@@ -106,6 +109,9 @@ pub fn left_by_each_cancel<L: Lock>(new: impl Fn() -> L) -> isize {
         waiters.into_iter().rev().for_each(drop);
     };
     let [reused, dropped] = [(); 2].map(|()| new());
+    // Diagnostics keep a record of each lock that has been used.
+    #[cfg(feature = "diagnostics")]
+    drop(reused.hold());
     let kept = kept_by(|| burst(&reused));
     let queue = || {
         let (task, _guard) = (Task::new(), reused.hold());

@@ -16,7 +16,7 @@ use helpers::heap::{self, growth};
 #[global_allocator]
 static ALLOCATOR: heap::Counting = heap::Counting;
 
-/// Two chunks, and a reservation. With diagnostics, also one mutex's ledger.
+/// Two chunks, and a reservation. With diagnostics, also one lock's record.
 const CACHE: isize = 2048 + 256 + if cfg!(feature = "diagnostics") { 2048 } else { 0 };
 
 /// The length of a loop or a burst. Miri's is still enough for a leak of each cell to exceed

@@ -24,6 +24,9 @@ pub fn an_uncontended_lock_allocates_nothing(new: New) {
     // The first use of tokio's budget on a thread may set that up.
     #[cfg(feature = "tokio")]
     tokio::task::coop::has_budget_remaining();
+    // Diagnostics make a record of the lock at its first use.
+    #[cfg(feature = "diagnostics")]
+    work();
     assert_eq!(allocations(work), 0);
 }
 
@@ -53,8 +56,9 @@ pub fn a_warm_wait_allocates_nothing(new: New) {
     (0..3).for_each(|_| round());
     let count = allocations(|| (0..many(1_000)).for_each(|_| round()));
     let cells = if cfg!(feature = "std") { 0 } else { 4 * many(1_000) };
-    let ledgers = if cfg!(feature = "diagnostics") { many(1_000) } else { 0 };
-    assert_eq!(count, cells + ledgers);
+    // Diagnostics make room for the waiters each time that there is a first one.
+    let records = if cfg!(feature = "diagnostics") { 3 * many(1_000) } else { 0 };
+    assert_eq!(count, cells + records);
 }
 
 #[cfg(feature = "std")]
@@ -63,10 +67,10 @@ pub fn a_burst_allocates_once_for_each_44_to_58_cells(new: New) {
     let (mutex, task) = (new(()), Task::new());
     let (_guard, mut waiters) = (mutex.try_lock().unwrap(), Vec::with_capacity(WAITERS));
     let count = allocations(|| waiters.resize_with(WAITERS, || task.queue(mutex.lock())));
-    // A ledger takes a page for each 32 waiters, and an index of those.
-    let ledger = if cfg!(feature = "diagnostics") { WAITERS / 25 } else { 0 };
+    // Diagnostics keep the waiters in a tree, with about six to a node.
+    let record = if cfg!(feature = "diagnostics") { WAITERS / 5 } else { 0 };
     // The cache may have held two chunks.
-    assert!((2 * WAITERS / 58 - 3..2 * WAITERS / 44 + 20 + ledger).contains(&count), "{count}");
+    assert!((2 * WAITERS / 58 - 3..2 * WAITERS / 44 + 20 + record).contains(&count), "{count}");
 }
 
 pub fn cancelled_seats_leave_the_heap_flat(new: New) {
@@ -141,6 +145,9 @@ pub fn mutexes_whose_last_wait_was_cancelled_keep_nothing(new: New) {
     let _guard = busy.try_lock();
     let burst = || drop([(); 70].map(|()| task.queue(busy.lock())));
     let mutexes: Vec<_> = (0..if cfg!(miri) { 10 } else { 2_000 }).map(|_| new(())).collect();
+    // Diagnostics keep a record of each lock that has been used.
+    #[cfg(feature = "diagnostics")]
+    mutexes.iter().for_each(|mutex| drop(mutex.try_lock()));
     for cancel in ways {
         let under_the_lock = |mutex: &Mutex<()>| {
             let _guard = mutex.try_lock().unwrap();
@@ -160,6 +167,9 @@ pub fn mutexes_whose_last_wait_was_cancelled_keep_nothing(new: New) {
 /// The exception that the guarantees give, and the proof that the helper leaves what it says.
 pub fn a_long_run_of_cancelled_waits_stays_until_the_next_wait_queues(new: New) {
     let (mutex, task) = (new(()), Task::new());
+    // Diagnostics keep a record of each lock that has been used.
+    #[cfg(feature = "diagnostics")]
+    drop(mutex.try_lock());
     assert_eq!(kept_by(|| cancelled::leave_cancelled_waits(&mutex, 0)), 0);
     let kept = kept_by(|| cancelled::leave_cancelled_waits(&mutex, 1));
     let queue = || drop((mutex.try_lock(), task.queue(mutex.lock())));

@@ -68,8 +68,9 @@ pub fn an_uncontended_read_or_write_allocates_nothing(scene: Scene) {
         // The first use of tokio's budget on a thread may set that up.
         #[cfg(feature = "tokio")]
         tokio::task::coop::has_budget_remaining();
-        // Diagnostics make room for the readers' names when two first read at once.
-        assert_eq!(allocations(work), usize::from(cfg!(feature = "diagnostics")));
+        // Diagnostics make a record, and room in it for readers when two first read at once.
+        #[cfg(feature = "diagnostics")]
+        work();
         assert_eq!(allocations(work), 0);
     });
 }

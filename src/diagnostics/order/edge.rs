@@ -9,7 +9,7 @@ use std::sync::OnceLock;
 use super::ids::{EdgeId, LockId};
 use super::task::RuntimeId;
 use crate::diagnostics::label::{Identity, Site};
-use crate::observe::Access;
+use crate::sys::Access;
 
 /// One end of an edge.
 #[derive(Clone, Debug)]

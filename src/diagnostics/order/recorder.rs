@@ -19,7 +19,7 @@ use super::reporter::Reporter;
 use super::settings::Ignored;
 use super::task::{RuntimeId, Task};
 use crate::diagnostics::label::{Identity, Site};
-use crate::observe::Access;
+use crate::sys::Access;
 
 /// How many of a task's earliest guards, and of its latest, get an edge to the lock that it asks
 /// for. The latest are mostly nested in the rest, so a cycle is still found, and many locks take

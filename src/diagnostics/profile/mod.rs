@@ -1,13 +1,13 @@
 //! Starts and stops a contention profile.
 
 mod report;
-mod table;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 pub use self::report::{ProfileLine, ProfileReport};
-use super::books::{scan, shards};
-use super::samples::{Recording, deliver, recordings};
+use super::meter::{Recording, recordings, set_profiling};
+use super::record::CONTENDED;
+use super::sync::lock;
 
 /// Starts to record how long each line of your code waits for a lock, and which lines it waits for.
 ///
@@ -42,23 +42,28 @@ use super::samples::{Recording, deliver, recordings};
 pub fn profile() -> Profile {
     let mut last_id = switch();
     *last_id += 1;
+    set_profiling(true);
     // What has happened so far belongs only to the profiles that were running already.
     settle();
     recordings().push(Recording::start(*last_id));
     Profile { id: *last_id }
 }
 
-/// Turns every shard's meter on, and brings the running profiles up to this moment.
+/// Brings the running profiles up to this moment.
 fn settle() {
-    shards().for_each(|mut shard| _ = shard.meter.batch.get_or_insert_default());
-    scan(|ledger, meter| (meter.advance(ledger), None).1, |()| {});
-    shards().for_each(|mut shard| shard.meter.batch.iter_mut().for_each(deliver));
+    CONTENDED.for_each(|record| {
+        record.update(|record| {
+            if let Some(contention) = record.contention_mut() {
+                contention.meter.flush();
+            }
+        });
+    });
 }
 
 /// Taken to start or stop a profile, before any other lock. It holds the last id given.
 fn switch() -> MutexGuard<'static, u64> {
     static SWITCH: Mutex<u64> = Mutex::new(0);
-    SWITCH.lock().unwrap_or_else(PoisonError::into_inner)
+    lock(&SWITCH)
 }
 
 /// The handle of [`profile`]. Dropping it stops the recording and frees its memory.
@@ -69,7 +74,7 @@ pub struct Profile {
 }
 
 impl Profile {
-    /// Takes a snapshot of everything since the profile started, and goes on recording. See
+    /// Reports everything since the profile started, and goes on recording. See
     /// [`profile`] for an example.
     ///
     /// A wait is counted once it ends. The waiting that a holder causes is counted up to this
@@ -90,7 +95,8 @@ impl Drop for Profile {
         recordings.shrink_to_fit();
         if recordings.is_empty() {
             drop(recordings);
-            shards().for_each(|mut shard| shard.meter.batch = None);
+            set_profiling(false);
+            settle();
         }
     }
 }

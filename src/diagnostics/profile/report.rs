@@ -1,13 +1,18 @@
-//! A snapshot of a profile.
+//! The report of a profile, and its table.
 
+use alloc::string::{String, ToString};
 use alloc::vec::Vec;
 use core::cmp::Reverse;
+use core::fmt;
 use core::panic::Location;
 use core::time::Duration;
 
-use crate::diagnostics::samples::Totals;
+use crate::diagnostics::label::Site;
+use crate::diagnostics::meter::Totals;
+use crate::diagnostics::table::{brief, write_table};
+use crate::sys::Access;
 
-/// A snapshot of a [`profile`](super::profile()), which has an example.
+/// What a [`profile`](super::profile()) has recorded so far. That has an example.
 ///
 /// Print it to get a table with one row for each [`ProfileLine`].
 #[derive(Clone, Debug)]
@@ -26,6 +31,16 @@ impl ProfileReport {
     /// first. See [`ProfileLine`] for an example.
     pub fn lines(&self) -> &[ProfileLine] {
         &self.lines
+    }
+}
+
+impl fmt::Display for ProfileReport {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let headings =
+            ["caused", "held", "served", "gave up", "waited", "median", "p99", "max", "line"];
+        let mut rows = Vec::from([headings.map(String::from)]);
+        rows.extend(self.lines.iter().map(ProfileLine::cells));
+        write_table(f, &rows, headings.len() - 1)
     }
 }
 
@@ -75,6 +90,20 @@ impl ProfileLine {
             held: duration(totals.held),
             caused: duration(totals.caused),
         }
+    }
+
+    fn cells(&self) -> [String; 9] {
+        [
+            brief(self.caused),
+            brief(self.held),
+            self.served.to_string(),
+            self.given_up.to_string(),
+            brief(self.total_wait),
+            brief(self.median_wait),
+            brief(self.p99_wait),
+            brief(self.longest_wait),
+            Site { location: self.location, access: Access::Lock }.to_string(),
+        ]
     }
 
     /// Where the call is in the source. See the [example](Self#examples).
