@@ -4,8 +4,6 @@
 mod bank;
 #[path = "../examples/bank/clients.rs"]
 mod clients;
-#[path = "../examples/bank/locks.rs"]
-mod locks;
 #[path = "../examples/bank/server.rs"]
 mod server;
 #[path = "../examples/bank/store.rs"]
@@ -13,149 +11,158 @@ mod store;
 mod tower;
 
 use std::io;
-use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use abortable_mutex::RobustMutex;
-use helpers::ms;
+use helpers::{ms, pairs};
 use tokio::net::TcpListener;
-use tokio::task::JoinHandle;
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, timeout};
+use tokio_util::sync::CancellationToken;
 
-use bank::{Bank, Refusal};
-use clients::{crowd, send, status};
-use store::Store;
+use bank::{Bank, Error};
+use clients::{HUNG_UP, count, crowd, send, status};
+use store::{Id, Store};
 
-const LONG: Duration = Duration::from_secs(60);
+const LONG: Duration = Duration::from_secs(600);
+const MONEY: u64 = 1_000;
+const PAYEES: Id = 400;
 
-/// Banks with 100 in each of the accounts 0 to 7.
-fn banks(patience: Duration) -> [Arc<Bank>; 2] {
-    let store = || Store::new((0..8).map(|id| (id, 100)));
-    [RobustMutex::new, RobustMutex::barging].map(|new| Arc::new(Bank::new(store(), new, patience)))
+const OK: &str = "200 OK";
+const FAILED: &str = "502 Bad Gateway";
+const LATE: &str = "503 Service Unavailable";
+
+/// Banks in which account 0 has all the money, and the accounts 1 to `PAYEES` are empty.
+fn banks() -> [(Arc<Bank>, Arc<Store>); 2] {
+    [RobustMutex::new, RobustMutex::barging].map(|new_mutex| {
+        let payees = (1..=PAYEES).map(|id| (id, 0));
+        let store = Arc::new(Store::new(payees.chain([(0, MONEY)])));
+        (Arc::new(Bank::new(Arc::clone(&store), new_mutex)), store)
+    })
 }
 
-async fn start(bank: &Arc<Bank>) -> io::Result<(SocketAddr, JoinHandle<io::Result<()>>)> {
-    let listener = TcpListener::bind("127.0.0.1:0").await?;
-    Ok((listener.local_addr()?, tokio::spawn(server::serve(listener, Arc::clone(bank)))))
+/// Makes the store fail at the calls with these numbers, counted from 1.
+fn fail_calls(store: &Store, failing: &'static [u32]) {
+    let mut calls = 0;
+    store.fail_when(move || {
+        calls += 1;
+        failing.contains(&calls)
+    });
 }
 
-async fn until_locks_number(count: usize, bank: &Bank) {
-    let settled = async {
-        while bank.locks.ids().len() != count {
-            sleep(ms(1)).await;
-        }
-    };
-    timeout(ms(10_000), settled).await.unwrap_or_else(|_| panic!("{:?}", bank.locks.ids()));
+/// The shortest time that one of 20 transfers takes. The bank serves at most one in that time.
+async fn time_of_a_transfer(bank: &Bank) -> Duration {
+    let mut shortest = Duration::MAX;
+    for _ in 0..20 {
+        let start = Instant::now();
+        bank.transfer(0, 1, 0, LONG).await.unwrap();
+        shortest = shortest.min(start.elapsed());
+    }
+    shortest
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 #[cfg_attr(miri, ignore)]
-async fn money_is_conserved_while_clients_hang_up() -> io::Result<()> {
-    for bank in banks(ms(20)) {
-        let (address, server) = start(&bank).await?;
-        let endings = crowd(address, |random| {
-            format!("POST /transfer/{}/{}/{}", random.u8(..9), random.u8(..9), random.u8(1..80))
-        });
-        let endings = endings.await?;
-        assert!(endings.contains_key("200 OK") && endings.contains_key("hung up"), "{endings:?}");
-        bank.shutdown.cancel();
-        server.await??;
-        assert_eq!(bank.store.total(), 800);
-        // axum may return a moment before it drops the handler of a client that hung up.
-        until_locks_number(0, &bank).await;
-    }
-    Ok(())
-}
+async fn at_twice_its_capacity_it_loses_nothing_and_afterwards_serves_everyone() -> io::Result<()> {
+    for (bank, store) in banks() {
+        let listener = TcpListener::bind("127.0.0.1:0").await?;
+        let address = listener.local_addr()?;
+        let shutdown = CancellationToken::new();
+        let server = tokio::spawn(server::serve(listener, Arc::clone(&bank), shutdown.clone()));
 
-#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
-#[cfg_attr(miri, ignore)]
-async fn requests_that_change_nothing_mark_nothing_and_leave_no_key() -> io::Result<()> {
-    for bank in banks(ms(10)) {
-        let (address, server) = start(&bank).await?;
-        let account = bank.locks.lease(7);
-        let busy = account.lock.inspect().await;
-        let endings = crowd(address, |random| match (random.u8(..5), random.u8(..6)) {
-            (0, id) => format!("GET /balance/{id}"),
-            (1, _) => format!("GET /balance/{}", random.u32(8..)),
-            (2, id) => format!("POST /transfer/{id}/99/1"),
-            (3, id) => format!("POST /transfer/{id}/{}/101", id + 1),
-            (_, id) => format!("POST /transfer/{id}/7/1"),
-        });
-        let endings = endings.await?;
-        let expected =
-            ["200 OK", "404 Not Found", "409 Conflict", "503 Service Unavailable", "hung up"];
-        assert!(endings.keys().eq(expected), "{endings:?}");
+        let each = time_of_a_transfer(&bank).await;
+        let patience = (10 * each).as_millis();
+        let mut random = fastrand::Rng::with_seed(1);
+        store.fail_when(move || random.u8(..25) == 0);
+        // Each request pays an account of its own, which shows whether it took effect.
+        let requests = (1..=PAYEES).map(|id| format!("POST /transfer/0/{id}/1/within/{patience}"));
+        let endings = crowd(address, requests, each / 2).await?;
 
-        // A mark would keep its key in the map, or have been counted as a repair.
-        until_locks_number(1, &bank).await;
-        bank.shutdown.cancel();
-        drop(busy);
-        drop(account);
-        server.await??;
-        until_locks_number(0, &bank).await;
-        assert_eq!(bank.repairs.load(Relaxed), 0);
-    }
-    Ok(())
-}
-
-#[tokio::test]
-#[cfg_attr(miri, ignore)]
-async fn a_hang_up_or_a_shutdown_ends_a_wait_for_the_second_lock() -> io::Result<()> {
-    for bank in banks(LONG) {
-        let (address, server) = start(&bank).await?;
-        let account = bank.locks.lease(1);
-        let busy = account.lock.inspect().await;
-
-        let socket = send(address, "POST /transfer/0/1/5").await?;
-        until_locks_number(2, &bank).await;
-        drop(socket);
-        until_locks_number(1, &bank).await;
-
-        let socket = send(address, "POST /transfer/0/1/5").await?;
-        until_locks_number(2, &bank).await;
-        bank.shutdown.cancel();
-        assert_eq!(timeout(ms(10_000), status(socket)).await??, "503 Service Unavailable");
-        drop(busy);
-        server.await??;
-        assert_eq!((bank.repairs.load(Relaxed), bank.store.read(0).await), (0, Some(100)));
-    }
-    Ok(())
-}
-
-#[tokio::test(start_paused = true)]
-async fn a_transfer_cut_short_at_each_await_is_marked_only_once_it_has_written() {
-    // Two reads and then two writes, each of which awaits once.
-    for (awaits, marked) in [(1, 0), (2, 0), (3, 2), (4, 2)] {
-        for bank in banks(LONG) {
-            let mut transfer = Box::pin(bank.transfer(1, 0, 30));
-            for _ in 0..awaits {
-                assert!(futures::poll!(&mut transfer).is_pending());
-                sleep(ms(2)).await;
+        store.fail_when(|| false);
+        for _ in 0..20 {
+            for request in ["POST /transfer/0/1/0", "GET /balance/0"] {
+                let request = format!("{request}/within/{}", LONG.as_millis());
+                assert_eq!(status(send(address, &request).await?).await?, OK);
             }
-            drop(transfer);
-            assert_eq!(bank.locks.ids().len(), marked);
-            assert_eq!(bank.store.total(), if awaits == 3 { 770 } else { 800 });
+        }
+        shutdown.cancel();
+        server.await??;
 
-            // Both find the same mark, and only one of them may roll the account back.
-            let later = tokio::join!(bank.transfer(1, 2, 1), bank.transfer(1, 3, 1));
-            assert_eq!(later, (Ok(()), Ok(())));
-            bank.repair_all().await;
-            assert_eq!((bank.balance(0).await, bank.balance(1).await), (Ok(100), Ok(98)));
-            assert_eq!((bank.repairs.load(Relaxed), bank.locks.ids()), (marked, vec![]));
+        let (counts, rollbacks) = (count(&endings), bank.rollbacks.load(Relaxed));
+        println!("{each:?} for each transfer, {rollbacks} rolled back, {counts:?}");
+        assert!(counts.keys().eq(&[OK, FAILED, LATE, HUNG_UP]) && rollbacks > 0);
+        let mut since_first_late = endings.iter().skip_while(|ending| *ending != LATE);
+        assert!(since_first_late.any(|ending| ending == OK));
+
+        assert_eq!(store.total(), MONEY);
+        let balances = futures::future::join_all((1..=PAYEES).map(|id| store.read(id))).await;
+        for (ending, balance) in endings.iter().zip(balances) {
+            let balance = balance.unwrap().unwrap();
+            match ending.as_str() {
+                OK => assert_eq!(balance, 1),
+                HUNG_UP => assert!(balance <= 1),
+                _ => assert_eq!(balance, 0, "after {ending}"),
+            }
+        }
+    }
+    Ok(())
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_request_that_is_refused_or_late_marks_nothing() {
+    for (bank, store) in banks() {
+        assert_eq!(bank.transfer(0, 0, 1, LONG).await, Err(Error::SameAccount));
+        assert_eq!(bank.transfer(0, PAYEES + 1, 1, LONG).await, Err(Error::NotFound));
+        assert_eq!(bank.transfer(0, 1, MONEY + 1, LONG).await, Err(Error::NotEnoughMoney));
+        assert_eq!(bank.balance(PAYEES + 1, LONG).await, Err(Error::NotFound));
+        let two = tokio::join!(bank.transfer(0, 1, 1, ms(1)), bank.transfer(0, 2, 1, ms(1)));
+        assert_eq!(two, (Ok(()), Err(Error::Busy)));
+        assert_eq!(bank.balance(0, LONG).await, Ok(MONEY - 1));
+        assert_eq!((bank.rollbacks.load(Relaxed), store.total()), (0, MONEY));
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_transfer_finishes_wherever_its_client_hangs_up() {
+    // Two reads and then two writes, each of which takes a millisecond.
+    for patience in 0..4 {
+        for (bank, store) in banks() {
+            assert!(timeout(ms(patience), bank.transfer(0, 1, 30, LONG)).await.is_err());
+            bank.repair().await.unwrap();
+            assert_eq!(store.read(1).await.unwrap(), Some(30));
+            assert_eq!((bank.rollbacks.load(Relaxed), store.total()), (0, MONEY));
         }
     }
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_shutdown_lets_a_transfer_that_has_its_locks_finish() {
-    for bank in banks(LONG) {
-        let mut transfer = Box::pin(bank.transfer(0, 1, 30));
-        assert!(futures::poll!(&mut transfer).is_pending());
-        bank.shutdown.cancel();
-        assert_eq!(transfer.await, Ok(()));
-        assert_eq!(bank.balance(1).await, Err(Refusal::ShuttingDown));
-        assert_eq!(bank.store.read(1).await, Some(130));
+async fn a_transfer_that_fails_once_it_has_written_is_rolled_back_once() {
+    let cases: [(&[u32], usize); 4] = [(&[1], 0), (&[2], 0), (&[3], 1), (&[4], 1)];
+    for ((failing, rollbacks), kind) in pairs(cases, [0, 1]) {
+        let (bank, store) = &banks()[kind];
+        fail_calls(store, failing);
+        assert_eq!(bank.transfer(0, 1, 30, LONG).await, Err(Error::StoreFailed));
+        assert_eq!(store.total(), if failing == [3] { MONEY - 30 } else { MONEY });
+
+        // Both find the same mark, and only one of them may roll the transfer back.
+        let later = tokio::join!(bank.transfer(0, 2, 1, LONG), bank.transfer(0, 3, 1, LONG));
+        assert_eq!(later, (Ok(()), Ok(())));
+        assert_eq!(bank.balance(0, LONG).await, Ok(MONEY - 2));
+        assert_eq!((bank.rollbacks.load(Relaxed), store.total()), (rollbacks, MONEY));
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_rollback_that_fails_or_is_cancelled_is_tried_again() {
+    for (bank, store) in banks() {
+        // The transfer's last write fails, and so does the first write of the rollback.
+        fail_calls(&store, &[4, 5]);
+        assert_eq!(bank.transfer(0, 1, 30, LONG).await, Err(Error::StoreFailed));
+        assert_eq!(bank.balance(1, LONG).await, Err(Error::StoreFailed));
+        assert!(timeout(ms(0), bank.balance(1, LONG)).await.is_err());
+        assert_eq!(store.total(), MONEY + 30);
+        assert_eq!(bank.balance(1, LONG).await, Ok(0));
+        assert_eq!((bank.rollbacks.load(Relaxed), store.total()), (1, MONEY));
     }
 }

@@ -39,6 +39,7 @@ mod section;
 mod short;
 mod table;
 mod tasks;
+mod transaction;
 mod web;
 
 use common::{polled, subjects};
@@ -93,7 +94,11 @@ fn main() -> Result<(), Box<dyn Error>> {
             (format!("{family}: {}", row.name), [Kind::Fifo, Kind::Barging].map(ratio))
         }));
     }
-    for (name, print) in [("floor", mutex::floor as fn(usize)), ("seats", mutex::seats)] {
+    for (name, print) in [
+        ("floor", mutex::floor as fn(usize)),
+        ("seats", mutex::seats),
+        ("transaction", transaction::print),
+    ] {
         if is_wanted(name) {
             print(rounds);
         }

@@ -1,114 +1,140 @@
-//! Lookups and transfers. axum drops a handler whose client hangs up, so any await may be the last.
+//! Lookups and transfers.
+//!
+//! A transfer is two writes to a store, which a `transaction` could not undo. So it runs to
+//! completion, and a client that hangs up cannot stop it halfway. The store still can, by failing.
+//! That marks the mutex, and the next request rolls the transfer back.
 
+use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use abortable_mutex::{InspectGuard, RobustGuard};
-use tokio::time::timeout;
-use tokio_util::sync::CancellationToken;
+use abortable_mutex::{
+    InspectGuard, OwnedInspectGuard, OwnedRobustGuard, RobustGuard, RobustMutex,
+};
+use tokio::time::{Instant, timeout_at};
 
-use crate::locks::{Lease, Lock, Locks};
-use crate::store::{Id, Store};
+use crate::store::{Id, Store, StoreFailed};
+
+/// How much longer than its patience a request waits for an answer, in case the store hangs.
+const GRACE: Duration = Duration::from_secs(30);
 
 pub struct Bank {
-    pub store: Store,
-    pub locks: Locks,
-    pub shutdown: CancellationToken,
-    /// How many times an account has been rolled back.
-    pub repairs: AtomicUsize,
-    /// How long a request waits for its locks.
-    patience: Duration,
+    books: Arc<RobustMutex<Books>>,
+    /// How many transfers have been rolled back.
+    pub rollbacks: AtomicUsize,
 }
 
-/// Why a request changed nothing.
+pub struct Books {
+    store: Arc<Store>,
+    /// The balances that the latest transfer found, which a rollback puts back.
+    before: Vec<(Id, u64)>,
+}
+
 #[derive(Debug, PartialEq)]
-pub enum Refusal {
+pub enum Error {
     NotFound,
     SameAccount,
     NotEnoughMoney,
+    /// The request's turn came too late, so it did not start.
     Busy,
-    ShuttingDown,
+    StoreFailed,
+    /// The only error after which a transfer may still take effect.
+    NoAnswer,
+}
+
+impl From<StoreFailed> for Error {
+    fn from(_: StoreFailed) -> Self {
+        Self::StoreFailed
+    }
 }
 
 impl Bank {
-    pub fn new(store: Store, new_lock: fn(u64) -> Lock, patience: Duration) -> Self {
-        let (locks, shutdown) = (Locks::new(new_lock), CancellationToken::new());
-        Self { store, locks, shutdown, repairs: AtomicUsize::new(0), patience }
+    pub fn new(store: Arc<Store>, new_mutex: fn(Books) -> RobustMutex<Books>) -> Self {
+        let books = Arc::new(new_mutex(Books { store, before: Vec::new() }));
+        Self { books, rollbacks: AtomicUsize::new(0) }
     }
 
-    pub async fn balance(&self, id: Id) -> Result<u64, Refusal> {
-        let account = self.locks.lease(id);
-        let _guard = self.in_time(self.inspect(&account)).await?;
-        self.store.read(id).await.ok_or(Refusal::NotFound)
+    pub async fn balance(&self, id: Id, patience: Duration) -> Result<u64, Error> {
+        self.run(patience, move |books| balance(books, id)).await
     }
 
-    pub async fn transfer(&self, from: Id, to: Id, amount: u64) -> Result<(), Refusal> {
+    pub async fn transfer(
+        &self,
+        from: Id,
+        to: Id,
+        amount: u64,
+        patience: Duration,
+    ) -> Result<(), Error> {
         if from == to {
-            return Err(Refusal::SameAccount);
+            return Err(Error::SameAccount);
         }
-        let (payer, payee) = (self.locks.lease(from), self.locks.lease(to));
-        let (payer, payee) = self.in_time(self.inspect_both(&payer, &payee)).await?;
+        self.run(patience, move |books| transfer(books, from, to, amount)).await
+    }
 
-        // Nothing has changed yet, so leaving here marks nothing.
-        let payer_had = self.store.read(from).await.ok_or(Refusal::NotFound)?;
-        let payee_had = self.store.read(to).await.ok_or(Refusal::NotFound)?;
-        let left = payer_had.checked_sub(amount).ok_or(Refusal::NotEnoughMoney)?;
-
-        // Leaving from here on marks both locks, and both accounts will be rolled back.
-        let (mut payer, mut payee) = (InspectGuard::begin(payer), InspectGuard::begin(payee));
-        (*payer, *payee) = (payer_had, payee_had);
-        self.store.write(from, left).await;
-        self.store.write(to, payee_had + amount).await;
-        RobustGuard::finish(payer);
-        RobustGuard::finish(payee);
+    /// Waits for the section in progress, and rolls back a transfer that was left half done.
+    pub async fn repair(&self) -> Result<(), StoreFailed> {
+        let books = self.books.lock_for_repair().await;
+        // Another request may have rolled it back already.
+        if InspectGuard::interruption(&books).is_none() {
+            return Ok(());
+        }
+        // If this is cut short too, the mutex stays marked and the next request tries again.
+        let books = InspectGuard::begin(books);
+        for &(id, balance) in &books.before {
+            books.store.write(id, balance).await?;
+        }
+        self.rollbacks.fetch_add(1, Relaxed);
+        RobustGuard::finish(books);
         Ok(())
     }
 
-    /// Rolls back the accounts that no request has come to since they were marked.
-    pub async fn repair_all(&self) {
-        for id in self.locks.ids() {
-            self.repair(&self.locks.lease(id)).await;
-        }
-    }
-
-    /// Waits for locks, until the deadline or the shutdown.
-    async fn in_time<G>(&self, locking: impl Future<Output = G>) -> Result<G, Refusal> {
-        let waited = self.shutdown.run_until_cancelled(timeout(self.patience, locking)).await;
-        waited.ok_or(Refusal::ShuttingDown)?.map_err(|_| Refusal::Busy)
-    }
-
-    /// Locks the lower id first, so that opposite transfers cannot deadlock.
-    async fn inspect_both<'a>(
-        &self,
-        one: &'a Lease<'_>,
-        other: &'a Lease<'_>,
-    ) -> (InspectGuard<'a, u64>, InspectGuard<'a, u64>) {
-        if one.id < other.id {
-            (self.inspect(one).await, self.inspect(other).await)
-        } else {
-            let other = self.inspect(other).await;
-            (self.inspect(one).await, other)
-        }
-    }
-
-    async fn inspect<'a>(&self, account: &'a Lease<'_>) -> InspectGuard<'a, u64> {
-        loop {
-            match account.lock.inspect().await {
-                Ok(guard) => return guard,
-                Err(_interrupted) => self.repair(account).await,
+    /// Runs `section` on books that are in order, if its turn comes within `patience`.
+    async fn run<F, Fut, R>(&self, patience: Duration, section: F) -> Result<R, Error>
+    where
+        F: FnOnce(OwnedInspectGuard<Books>) -> Fut + Copy + Send + 'static,
+        Fut: Future<Output = Result<R, Error>> + Send,
+        R: Send + 'static,
+    {
+        let start_by = Instant::now() + patience;
+        let unless_late = move |books| async move {
+            if Instant::now() > start_by {
+                return Err(Error::Busy);
             }
-        }
+            section(books).await
+        };
+        let attempts = async {
+            loop {
+                match Arc::clone(&self.books).run_to_completion(unless_late).await {
+                    Ok(result) => return result,
+                    Err(_interrupted) => self.repair().await?,
+                }
+            }
+        };
+        timeout_at(start_by + GRACE, attempts).await.map_err(|_| Error::NoAnswer)?
     }
+}
 
-    async fn repair(&self, account: &Lease<'_>) {
-        let had = account.lock.lock_for_repair().await;
-        // Another request may have repaired the account, and a transfer changed it, since we asked.
-        if InspectGuard::interruption(&had).is_some() {
-            let had = InspectGuard::begin(had);
-            self.repairs.fetch_add(1, Relaxed);
-            self.store.write(account.id, *had).await;
-            RobustGuard::finish(had);
-        }
-    }
+async fn balance(books: OwnedInspectGuard<Books>, id: Id) -> Result<u64, Error> {
+    books.store.read(id).await?.ok_or(Error::NotFound)
+}
+
+async fn transfer(
+    books: OwnedInspectGuard<Books>,
+    from: Id,
+    to: Id,
+    amount: u64,
+) -> Result<(), Error> {
+    // Nothing has changed yet, so leaving here marks nothing.
+    let payer_had = books.store.read(from).await?.ok_or(Error::NotFound)?;
+    let payee_had = books.store.read(to).await?.ok_or(Error::NotFound)?;
+    let left = payer_had.checked_sub(amount).ok_or(Error::NotEnoughMoney)?;
+
+    // Leaving from here on marks the mutex.
+    let mut books = OwnedInspectGuard::begin(books);
+    books.before = vec![(from, payer_had), (to, payee_had)];
+    books.store.write(from, left).await?;
+    books.store.write(to, payee_had + amount).await?;
+    OwnedRobustGuard::finish(books);
+    Ok(())
 }

@@ -1,4 +1,4 @@
-//! Clients that often hang up before the reply comes.
+//! Clients that keep coming however slow the server is, and some of whom hang up.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -9,12 +9,11 @@ use fastrand::Rng;
 use futures::future::try_join_all;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
-use tokio::time::timeout;
+use tokio::time::{Instant, sleep_until, timeout};
 
-const CLIENTS: u64 = 8;
-const REQUESTS_PER_CLIENT: usize = 25;
+pub const HUNG_UP: &str = "hung up";
 
-/// Sends a request such as `GET /balance/1`. Dropping the socket hangs up.
+/// Sends a request such as `GET /balance/1/within/50`. Dropping the socket hangs up.
 pub async fn send(address: SocketAddr, request: &str) -> io::Result<TcpStream> {
     let mut socket = TcpStream::connect(address).await?;
     let head = format!("{request} HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n");
@@ -30,24 +29,31 @@ pub async fn status(mut socket: TcpStream) -> io::Result<String> {
     status.map(String::from).ok_or_else(|| io::Error::other("the reply is not HTTP"))
 }
 
-/// Sends the requests that `choose` makes up, and counts how they ended.
+/// Sends the requests `gap` apart, and returns how each ended. One client in five hangs up if it
+/// has no reply within a random time of up to 20 gaps.
 pub async fn crowd(
     address: SocketAddr,
-    choose: fn(&mut Rng) -> String,
-) -> io::Result<BTreeMap<String, usize>> {
-    let client = async |seed: u64| {
-        let (mut random, mut endings) = (Rng::with_seed(seed), Vec::new());
-        for _ in 0..REQUESTS_PER_CLIENT {
-            let reply = status(send(address, &choose(&mut random)).await?);
-            let patience = if random.bool() { random.u64(0..12) } else { 10_000 };
-            let ending = timeout(Duration::from_millis(patience), reply).await;
-            endings.push(ending.unwrap_or_else(|_| Ok("hung up".into()))?);
+    requests: impl Iterator<Item = String>,
+    gap: Duration,
+) -> io::Result<Vec<String>> {
+    let start = Instant::now();
+    let client = async |(index, request): (u32, String)| {
+        sleep_until(start + gap * index).await;
+        let reply = status(send(address, &request).await?);
+        if index % 5 != 0 {
+            return reply.await;
         }
-        io::Result::Ok(endings)
+        let patience = gap * Rng::with_seed(index.into()).u32(..=20);
+        timeout(patience, reply).await.unwrap_or_else(|_| Ok(HUNG_UP.into()))
     };
+    try_join_all((0..).zip(requests).map(client)).await
+}
+
+/// How many requests ended in each way.
+pub fn count(endings: &[String]) -> BTreeMap<&str, usize> {
     let mut counts = BTreeMap::new();
-    for ending in try_join_all((0..CLIENTS).map(client)).await?.concat() {
-        *counts.entry(ending).or_default() += 1;
+    for ending in endings {
+        *counts.entry(ending.as_str()).or_default() += 1;
     }
-    Ok(counts)
+    counts
 }

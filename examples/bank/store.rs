@@ -1,4 +1,4 @@
-//! A stand-in for a database without transactions. Each call takes a millisecond.
+//! A stand-in for a database that has no transactions. Each call takes a millisecond, and may fail.
 
 use std::collections::HashMap;
 use std::sync::Mutex;
@@ -10,25 +10,43 @@ pub type Id = u32;
 
 const LATENCY: Duration = Duration::from_millis(1);
 
-pub struct Store(Mutex<HashMap<Id, u64>>);
+/// The store did not answer. A write that fails in this way may still have taken effect.
+#[derive(Debug)]
+pub struct StoreFailed;
+
+pub struct Store {
+    balances: Mutex<HashMap<Id, u64>>,
+    should_fail: Mutex<Box<dyn FnMut() -> bool + Send>>,
+}
 
 impl Store {
     pub fn new(balances: impl IntoIterator<Item = (Id, u64)>) -> Self {
-        Self(Mutex::new(balances.into_iter().collect()))
+        let balances = Mutex::new(balances.into_iter().collect());
+        Self { balances, should_fail: Mutex::new(Box::new(|| false)) }
     }
 
-    pub async fn read(&self, id: Id) -> Option<u64> {
-        sleep(LATENCY).await;
-        self.0.lock().unwrap().get(&id).copied()
+    pub async fn read(&self, id: Id) -> Result<Option<u64>, StoreFailed> {
+        self.answer().await?;
+        Ok(self.balances.lock().unwrap().get(&id).copied())
     }
 
-    /// The write takes effect even if the caller does not wait for the reply.
-    pub async fn write(&self, id: Id, balance: u64) {
-        self.0.lock().unwrap().insert(id, balance);
-        sleep(LATENCY).await;
+    pub async fn write(&self, id: Id, balance: u64) -> Result<(), StoreFailed> {
+        self.balances.lock().unwrap().insert(id, balance);
+        self.answer().await
+    }
+
+    /// From now on, each call fails if `should_fail` says so.
+    pub fn fail_when(&self, should_fail: impl FnMut() -> bool + Send + 'static) {
+        *self.should_fail.lock().unwrap() = Box::new(should_fail);
     }
 
     pub fn total(&self) -> u64 {
-        self.0.lock().unwrap().values().sum()
+        self.balances.lock().unwrap().values().sum()
+    }
+
+    async fn answer(&self) -> Result<(), StoreFailed> {
+        sleep(LATENCY).await;
+        let mut should_fail = self.should_fail.lock().unwrap();
+        if should_fail() { Err(StoreFailed) } else { Ok(()) }
     }
 }

@@ -52,7 +52,9 @@ fn a_shutdown_interrupts_the_section_unless_the_mutex_is_locked_once_more_first(
     for (locks_again, count) in [(false, 2), (true, 5)] {
         paused_runtime().block_on(async {
             assert!(timeout(ms(15), mutex.clone().run_to_completion(three_steps)).await.is_err());
-            futures::future::OptionFuture::from(locks_again.then(|| mutex.lock())).await;
+            if locks_again {
+                drop(mutex.lock().await);
+            }
         });
         assert_eq!(*mutex.try_lock().unwrap(), count);
     }

@@ -45,7 +45,8 @@ impl<T: ?Sized + Send + 'static> RobustMutex<T> {
     /// # #[tokio::main(flavor = "current_thread", start_paused = true)] async fn main() {
     /// let accounts = Arc::new(RobustMutex::new([10, 0]));
     /// assert!(transfer(Arc::clone(&accounts), 11).await.is_err());
-    /// assert!(timeout(Duration::from_millis(5), transfer(Arc::clone(&accounts), 3)).await.is_err());
+    /// let abandoned = timeout(Duration::from_millis(5), transfer(Arc::clone(&accounts), 3));
+    /// assert!(abandoned.await.is_err());
     /// assert_eq!(*accounts.inspect().await.unwrap(), [7, 3]);
     /// # }
     /// ```

@@ -2,9 +2,10 @@
 //!
 //! The plain way is the bound `F: AsyncFnOnce(&mut T)` alone. A future that awaits such a call has
 //! a field of the type "whatever `F` returns for a `&mut T`". To decide whether a spawned task is
-//! `Send`, the compiler forgets how the lifetimes in `F` and `T` are related, and can then no longer
-//! work that type out. So if `T` has a lifetime in it, as `Vec<&'static str>` and `Box<dyn Trait>`
-//! do, the task fails with "implementation of `AsyncFnOnce` is not general enough".
+//! `Send`, the compiler forgets how the lifetimes in `F` and `T` are related, and can then no
+//! longer work that type out. So if `T` has a lifetime in it, as `Vec<&'static str>` and
+//! `Box<dyn Trait>` do, the task fails with "implementation of `AsyncFnOnce` is not general
+//! enough".
 //!
 //! The second bound, `F: FnOnce(&'a mut T) -> Fut`, makes that type a parameter, which is worked
 //! out where the user writes the call. Every async closure and `async fn` meets both bounds. The
@@ -13,7 +14,7 @@
 
 use core::ptr;
 
-/// Calls `section` on `data`. The future borrows `data`, though `'a` may be longer than that borrow.
+/// Calls `section` on `data`. The future borrows `data`, for less time than `'a` may last.
 pub(crate) fn call<'a, 'data, T, F, Fut>(
     section: F,
     data: &'data mut T,

@@ -33,8 +33,8 @@ impl<T: Clone> Mutex<T> {
     /// ```
     ///
     /// Write the closure as `async |data| { ... }`, since `|data| async { ... }` cannot borrow the
-    /// data. The [cancellation guide](crate::guides::cancellation) has a handler with a deadline,
-    /// and says what the clone costs.
+    /// data. The [cancellation guide](crate::guides::cancellation) shows where to check a deadline
+    /// so that overload turns away only the late requests, and says what the clone costs.
     ///
     /// # What is undone
     ///

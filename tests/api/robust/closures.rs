@@ -1,4 +1,4 @@
-//! `update` and `run_fallible`.
+//! `update` and `run_fallible`, and waits that are dropped.
 
 use super::*;
 
@@ -33,7 +33,7 @@ async fn under_cancellation_it_counts_exactly_the_calls_that_returned() {
     for mutex in both(0_usize) {
         let task = async |mutex: Arc<RobustMutex<usize>>| {
             let mut returned = 0;
-            for _ in 0..if cfg!(miri) { 5 } else { 300 } {
+            for _ in 0..many(300) {
                 let outcome = mutex.update(|count| *count += 1).now_or_never();
                 returned += outcome.map(Result::unwrap).iter().count();
                 let _guard = mutex.inspect().await.unwrap();

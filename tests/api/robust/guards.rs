@@ -127,7 +127,7 @@ macro_rules! either_guard {
             async fn transfers_in_both_directions_conserve_the_total() {
                 for pair in accounts() {
                     let task = async |pair, from| {
-                        for _ in 0..if cfg!(miri) { 3 } else { 50 } {
+                        for _ in 0..many(50) {
                             _ = transfer(&pair, from).await;
                         }
                     };
@@ -153,37 +153,28 @@ fn a_change_through_a_shared_reference_is_not_noticed() {
     assert_eq!((mutex.interruption(), mutex.into_inner().get()), (None, 1));
 }
 
-#[tokio::test(flavor = "multi_thread")]
-async fn a_task_may_hold_it_on_data_whose_type_has_a_lifetime() {
-    // Not a generic function, which would hide the lifetime from the compiler.
-    macro_rules! spawned {
-        ($type:ty, $mutex:expr, $shown:expr) => {
-            let mutex: Arc<RobustMutex<$type>> = Arc::new($mutex);
-            let task = tokio::spawn(async move {
-                drop(mutex.lock_for_repair().await);
-                drop(Arc::clone(&mutex).lock_owned_for_repair().await);
-                let guard = mutex.inspect().await?;
-                yield_now().await;
-                let guard = InspectGuard::begin(guard);
-                yield_now().await;
-                RobustGuard::finish(guard);
-                mutex.run(async |_| yield_now().await).await?;
-                mutex.run_fallible(async |_| Ok::<_, Interrupted>(())).await?;
-                mutex.repair(async |_| yield_now().await).await;
-                drop(tokio::spawn(Arc::clone(&mutex).inspect_owned()).await.unwrap()?);
-                let mut shown = String::new();
-                mutex.update(|data| shown = format!("{data:?}")).await?;
-                let guard = OwnedInspectGuard::begin(mutex.inspect_owned().await?);
-                yield_now().await;
-                Ok::<_, Interrupted>([shown, format!("{guard:?}")])
-            });
-            assert_eq!(task.await.unwrap().unwrap(), [$shown; 2]);
-        };
-    }
-    spawned!(Box<dyn Debug + Send>, RobustMutex::new(Box::new(1)), "1");
-    spawned!(dyn Debug + Send, RobustMutex::new(2), "2");
-    spawned!(Vec<&'static str>, RobustMutex::new(vec!["a"]), r#"["a"]"#);
-    spawned!(std::borrow::Cow<'static, str>, RobustMutex::barging("b".into()), r#""b""#);
+#[test]
+fn each_wait_for_a_guard_can_be_a_branch_of_select() {
+    let mutex = Arc::new(RobustMutex::new(0));
+    let guard = mutex.try_inspect();
+    let (mut inspect, mut repair) = (mutex.inspect(), mutex.lock_for_repair());
+    let mut owned_inspect = Arc::clone(&mutex).inspect_owned();
+    let mut owned_repair = Arc::clone(&mutex).lock_owned_for_repair();
+    let count_branches = async {
+        let mut branches = 0;
+        loop {
+            futures::select! {
+                _ = inspect => branches += 1,
+                _ = repair => branches += 1,
+                _ = owned_inspect => branches += 1,
+                _ = owned_repair => branches += 1,
+                complete => return branches,
+            }
+        }
+    };
+    let count_branches = Task::new().queue(Box::pin(count_branches));
+    drop(guard);
+    assert_eq!(block_on(count_branches), 4);
 }
 
 #[test]

@@ -1,8 +1,14 @@
-//! `RobustMutex`.
+//! `RobustMutex`, and the other ways to keep a change from being left half done.
 
 mod closures;
+#[cfg(feature = "tokio")]
+mod completion;
 mod guards;
 mod repair;
+#[cfg(feature = "tokio")]
+mod shop;
+mod spawned;
+mod transaction;
 
 use crate::prelude::*;
 
@@ -26,11 +32,6 @@ fn begin<T>(mutex: &RobustMutex<T>) -> RobustGuard<'_, T> {
 fn line_of(error: Interrupted) -> u32 {
     assert_eq!(error.location().file(), std::panic::Location::caller().file());
     error.location().line()
-}
-
-async fn pending_once() -> u8 {
-    pending!();
-    0
 }
 
 async fn three_awaits(data: &mut u8) {
@@ -90,7 +91,12 @@ fn a_panic_is_blamed_only_on_a_section_that_began_before_it_and_was_running() {
         task.finish(Box::pin(mutex.repair(async |_| ())));
         error.is_panic()
     };
-    let later = || Box::pin(mutex.run(async |_| panic_with(pending_once().await)));
+    let later = || {
+        Box::pin(mutex.run(async |_| {
+            pending!();
+            panic!("later")
+        }))
+    };
     assert!(is_blamed(&|| _ = task.finish(Box::pin(mutex.run(async |_| panic!("at once"))))));
     assert!(is_blamed(&|| _ = task.finish(task.queue(later()))));
     assert_eq!(is_blamed(&|| panic_with(begin(&mutex))), cfg!(feature = "std"));
@@ -113,24 +119,6 @@ fn a_waiter_learns_of_the_interruption_and_only_a_finished_repair_clears_it() {
     assert_eq!(read(&mutex), Ok(20));
 }
 
-#[tokio::test(flavor = "multi_thread")]
-async fn a_section_borrows_its_surroundings_inside_a_spawned_task() {
-    let mutex: Arc<RobustMutex<[usize]>> = Arc::new(RobustMutex::new([0]));
-    let task = tokio::spawn(async move {
-        let (text, mut seen) = (String::from("abc"), Vec::new());
-        let section = mutex.run(async |data| {
-            yield_now().await;
-            data[0] = text.len();
-            seen.push(data[0]);
-        });
-        section.await.unwrap();
-        drop(mutex.inspect().await.map(InspectGuard::begin));
-        mutex.repair(async |data| seen.push(data[0] + text.len())).await;
-        seen
-    });
-    assert_eq!(task.await.unwrap(), [3, 6]);
-}
-
 #[test]
 fn construction_and_formatting() {
     static SHARED: RobustMutex<u8> = RobustMutex::new(1);
@@ -143,10 +131,19 @@ fn construction_and_formatting() {
 #[test]
 fn a_section_is_stored_at_most_twice_and_the_mark_costs_two_words_or_one_in_a_guard() {
     let (mutex, capture) = (RobustMutex::new(0), [1_u8; 4_096]);
-    let section = async move |data: &mut u8| *data = (pending!(), capture[usize::from(*data)]).1;
+    let section = async move |data: &mut u8| {
+        pending!();
+        *data = capture[usize::from(*data)];
+    };
     let limit = 2 * capture.len() + 256;
     assert!(size_of_val(&mutex.run(section)) <= limit);
     assert!(size_of_val(&mutex.repair(section)) <= limit);
+    let fallible = async move |data: &mut u8| {
+        pending!();
+        Ok::<_, Interrupted>(capture[usize::from(*data)])
+    };
+    assert!(size_of_val(&mutex.run_fallible(fallible)) <= limit);
+    assert!(size_of_val(&Mutex::new(0).transaction(fallible)) <= limit);
 
     let word = size_of::<usize>();
     assert_eq!(size_of::<RobustMutex<usize>>(), size_of::<Mutex<[usize; 3]>>());

@@ -33,6 +33,14 @@ async fn three_callers_that_saw_the_same_error_lose_no_write() {
 }
 
 #[test]
+fn a_repair_does_not_run_on_a_mutex_that_is_not_marked() {
+    for mutex in both(1) {
+        block_on(mutex.repair(async |data| *data = 0));
+        assert_eq!(read(&mutex), Ok(1));
+    }
+}
+
+#[test]
 fn a_repair_and_the_owner_see_the_error_that_callers_get() {
     let interruptions: [fn(&RobustMutex<u8>); 3] = [
         |mutex| drop(Task::new().queue(Box::pin(mutex.run(async |_| pending!())))),
