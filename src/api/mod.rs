@@ -1,41 +1,32 @@
-//! What users call. It knows the data and the runtime, and leaves every atomic to [`crate::raw`].
+//! What users call. It knows the data and the runtime, and leaves the queue to [`crate::raw`].
 
+// Each module imports only those that come before it here. The gaps keep them in this order, which
+// is also that of their methods in the docs.
 #[macro_use]
-mod future;
-#[macro_use]
-mod part;
+mod common;
 
-// Before the rest, so that its methods come first in the docs.
 mod mutex;
 
-#[cfg(feature = "std")]
-mod blocking;
-mod error;
-mod guard;
-#[cfg(feature = "std")]
-mod map;
-mod robust;
 #[cfg(feature = "tokio")]
-mod runtime;
-mod rwlock;
-mod seat;
+mod condvar;
+
 mod section;
 
+mod robust;
+
+mod rwlock;
+
 #[cfg(feature = "std")]
-pub use error::LockTimeoutError;
-pub use error::TryLockError;
-pub use guard::{MappedMutexGuard, MutexGuard, OwnedMappedMutexGuard, OwnedMutexGuard};
+mod map;
+
 #[cfg(feature = "std")]
-pub use map::{KeyGuard, LockAll, LockMap};
-pub use mutex::{Lock, Mutex, OwnedLock};
-pub use robust::{InspectGuard, OwnedInspectGuard, OwnedRobustGuard, RobustGuard, RobustMutex};
+pub use common::error::LockTimeoutError;
+pub use common::error::TryLockError;
 #[cfg(feature = "tokio")]
-pub use runtime::{Condvar, LockTimeout, OwnedLockTimeout, WaitTimeoutResult};
-#[cfg(feature = "tokio-util")]
-pub use runtime::{LockUntilCancelled, OwnedLockUntilCancelled};
-pub use rwlock::{
-    OwnedRwLockMappedWriteGuard, OwnedRwLockReadGuard, OwnedRwLockWriteGuard, RwLock,
-    RwLockMappedWriteGuard, RwLockReadGuard, RwLockWriteGuard,
-};
-pub use seat::{OwnedSeat, OwnedSeatLock, Seat, SeatLock};
+pub use condvar::{Condvar, WaitTimeoutResult};
+#[cfg(feature = "std")]
+pub use map::{KeyGuard, KeyGuards, LockAll, LockMap};
+pub use mutex::*;
+pub use robust::{InspectGuard, OwnedInspectGuard, OwnedRobustGuard, RobustGuard, RobustMutex};
+pub use rwlock::*;
 pub use section::Interrupted;

@@ -1,7 +1,7 @@
 //! The lock itself: Jayanti and Jayanti's abortable queue lock, with wakers for go flags.
 //!
 //! This module knows nothing of the protected data, and of a runtime only its budget. It exports
-//! an [`Observed`] lock and three safe handles on it: [`Held`] (the lock), [`Wait`] (one attempt)
+//! an [`Observed`] lock and three safe handles on it: [`RawGuard`] (the lock), [`Wait`] (one attempt)
 //! and [`Seat`] (many). With the paper open, start at `queue/paper.rs`. `docs/design.md` has a
 //! glossary.
 //!
@@ -71,10 +71,12 @@ mod handle;
 // The reader-writer lock, which the mutex knows nothing of.
 mod rw;
 
-pub(crate) use handle::{
-    Acquisition, Handle, HasLock, Held, Kind, Observed, Seat, Wait, polled_after_completion,
-};
+pub(crate) use handle::Attempt;
 #[cfg(feature = "tokio")]
-pub(crate) use handle::{Attempt, yields_at_deadline};
+pub(crate) use handle::yields_at_deadline;
+pub(crate) use handle::{
+    Acquisition, Handle, HasLock, Kind, Observed, RawGuard, Seat, Wait, polled_after_completion,
+};
+pub(crate) use queue::Queue;
 pub(crate) use rw::{MAX_READERS, RawRwLock, Read, Write};
 pub(crate) use word::Order;

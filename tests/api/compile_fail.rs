@@ -23,7 +23,7 @@ fn objections<'a>(programs: impl Iterator<Item = &'a str>) -> Vec<Vec<String>> {
     let project = Path::new(env!("CARGO_TARGET_TMPDIR")).join("compile_fail");
     let manifest = format!(
         "workspace = {{}}\npackage = {{ name = 'cases', edition = '2024' }}\nlib.path = 'cases.rs'
-        dependencies = {{ abortable-mutex.path = '{ROOT}', tokio = '1' }}"
+        dependencies = {{ abortable-mutex.path = '{ROOT}', tokio = '1', futures-core = '0.3' }}"
     );
     let (mut source, mut last_lines) = (PRELUDE.to_owned(), Vec::new());
     for (index, program) in programs.enumerate() {
@@ -71,7 +71,10 @@ fn each_program_is_refused_for_its_reason_and_its_twin_compiles() {
             code,
         ));
     }
-    let found = objections(refused.iter().map(|(.., program)| program.as_str()));
+    // The compiler gives no warnings for a crate that has errors, so those programs go apart.
+    refused.sort_by_key(|(reason, ..)| *reason == "must");
+    let groups = refused.chunk_by(|one, other| (one.0 == "must") == (other.0 == "must"));
+    let found = groups.flat_map(|group| objections(group.iter().map(|(.., it)| it.as_str())));
     let wrong = refused.iter().zip(found).filter_map(|((reason, place, _), found)| {
         let is_right = !found.is_empty() && found.iter().all(|it| it.contains(reason));
         (!is_right).then(|| format!("{place}\ngave {found:#?}\n"))

@@ -3,8 +3,6 @@
 //! The differences that remain are in `docs/migrating.md`, and shown here and in
 //! `tests/compile_fail.md`.
 
-#![allow(deprecated, reason = "the programs use all of tokio's API")]
-
 macro_rules! drop_in {
     ($name:ident, $($path:ident)::+) => {
         mod $name {
@@ -144,48 +142,3 @@ macro_rules! drop_in {
 
 drop_in!(this_crate, abortable_mutex);
 drop_in!(tokios, tokio::sync);
-
-#[test]
-fn an_inherent_method_hides_an_extension_method() {
-    trait Extension {
-        fn seat(&self) -> &'static str {
-            "the extension"
-        }
-    }
-    impl<T> Extension for tokio::sync::Mutex<T> {}
-    impl<T> Extension for abortable_mutex::Mutex<T> {}
-
-    assert_eq!(tokio::sync::Mutex::new(()).seat(), "the extension");
-    let ours = abortable_mutex::Mutex::new(());
-    assert!(!ours.seat().regained_place());
-    assert_eq!(Extension::seat(&ours), "the extension");
-}
-
-/// Linux runs the destructors of thread-locals in the reverse of the order of their first use.
-#[cfg(target_os = "linux")]
-#[test]
-fn a_thread_local_mutex_ends_with_its_thread() {
-    use std::cell::OnceCell;
-    use std::sync::mpsc::{Sender, channel};
-
-    struct LooksLast(Sender<[bool; 2]>);
-
-    impl Drop for LooksLast {
-        fn drop(&mut self) {
-            self.0.send([OURS.try_with(|_| ()).is_ok(), TOKIOS.try_with(|_| ()).is_ok()]).unwrap();
-        }
-    }
-
-    thread_local! {
-        static LAST: OnceCell<LooksLast> = const { OnceCell::new() };
-        static OURS: abortable_mutex::Mutex<u8> = const { abortable_mutex::Mutex::const_new(0) };
-        static TOKIOS: tokio::sync::Mutex<u8> = const { tokio::sync::Mutex::const_new(0) };
-    }
-    let (sender, receiver) = channel();
-    let thread = std::thread::spawn(|| {
-        LAST.with(|last| _ = last.set(LooksLast(sender)));
-        OURS.with(|_| TOKIOS.with(|_| ()));
-    });
-    assert_eq!(receiver.recv(), Ok([false, true]));
-    thread.join().unwrap();
-}

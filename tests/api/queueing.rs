@@ -89,12 +89,12 @@ fn it_runs_on_another_executor_and_on_plain_threads() {
 
 /// `tests/compile_fail.md` has the programs that these two refuse.
 #[test]
-fn remap_narrows_an_owned_guard_and_keeps_the_lock() {
+fn a_second_map_narrows_an_owned_guard_and_keeps_the_lock() {
     let mutex = Arc::new(Mutex::new((0, vec![1, 2, 3])));
     let list = OwnedMutexGuard::map(mutex.clone().try_lock_owned().unwrap(), |all| &mut all.1);
-    let tail = OwnedMappedMutexGuard::remap(list, |list| &mut list[1..]);
-    let tail = OwnedMappedMutexGuard::try_remap(tail, |tail| tail.get_mut(2)).unwrap_err();
-    let mut last = OwnedMappedMutexGuard::try_remap(tail, |tail| tail.last_mut()).unwrap();
+    let tail = OwnedMappedMutexGuard::map(list, |list| &mut list[1..]);
+    let tail = OwnedMappedMutexGuard::try_map(tail, |tail| tail.get_mut(2)).unwrap_err();
+    let mut last = OwnedMappedMutexGuard::try_map(tail, |tail| tail.last_mut()).unwrap();
     *last = 4;
     assert!(mutex.try_lock().is_err());
     drop(last);

@@ -1,7 +1,5 @@
 //! Ordinary and reserved seats.
 
-use futures::stream::FusedStream;
-
 use crate::prelude::*;
 
 pub type Kind = fn(&Mutex<()>) -> Seat<'_, ()>;
@@ -150,17 +148,17 @@ fn a_long_row_of_absent_seats_needs_no_stack() {
 }
 
 #[test]
-fn a_seat_shows_its_kind_and_an_owned_one_is_an_endless_stream_of_guards() {
+fn a_seat_shows_its_kind_and_an_owned_one_can_be_polled_by_hand() {
     let mutex = Arc::new(Mutex::new(()));
     assert_eq!(format!("{:?}", mutex.seat()), "Seat { kind: Ordinary, .. }");
     assert_eq!(format!("{:?}", mutex.reserved_seat_owned()), "OwnedSeat { kind: Reserved, .. }");
     for kind in [Mutex::seat_owned, Mutex::reserved_seat_owned] {
         let (mutex, task) = (Arc::new(Mutex::new(0)), Task::new());
         let mut seat = kind(Arc::clone(&mutex));
-        let mut guard = task.finish(seat.next()).unwrap();
+        let mut guard = task.finish(seat.lock());
         *guard += 1;
-        drop(task.queue(seat.next()));
-        assert!(!seat.regained_place() && !seat.is_terminated());
+        assert!(seat.poll_lock(&mut task.cx()).is_pending());
+        assert!(!seat.regained_place());
         seat.abort();
         let attempt = task.queue(seat.lock());
         drop(guard);

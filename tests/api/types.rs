@@ -135,3 +135,28 @@ fn a_finished_future_says_so_and_panics_if_polled() {
     finishes_once(mutex.clone().seat_owned().lock(), "OwnedSeatLock");
     assert!(mutex.try_lock().is_ok());
 }
+
+#[test]
+fn the_select_of_the_futures_crate_takes_every_wait() {
+    let locks = [(); 4].map(|()| std::sync::Arc::new(ours::RwLock::new(())));
+    let (mut read, mut write) = (locks[0].read(), locks[1].write());
+    let mut owned = (locks[2].clone().read_owned(), locks[3].clone().write_owned());
+    let mut served = 0;
+    futures::executor::block_on(async {
+        loop {
+            futures::select! {
+                _ = read => served += 1,
+                _ = write => served += 1,
+                _ = &mut owned.0 => served += 1,
+                _ = &mut owned.1 => served += 1,
+                complete => break,
+            }
+        }
+        #[cfg(feature = "std")]
+        futures::select! {
+            guard = ours::LockMap::new().lock(1) => assert_eq!(guard.key(), &1),
+            guard = ours::LockMap::new().lock_shared(1) => assert_eq!(guard.key(), &1),
+        }
+    });
+    assert_eq!(served, 4);
+}

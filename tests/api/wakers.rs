@@ -20,7 +20,7 @@ const KINDS: [Kind; 3] = [
     },
     |mutex| {
         let mut seat = mutex.reserved_seat_owned();
-        Box::new(move |cx| seat.poll_next_unpin(cx).map(Option::unwrap))
+        Box::new(move |cx| seat.poll_lock(cx))
     },
 ];
 

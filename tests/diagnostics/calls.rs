@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use abortable_mutex::diagnostics::{Verdict, stalls};
 use abortable_mutex::{Mutex, MutexGuard, RobustMutex, Seat};
-use futures::{FutureExt, StreamExt};
+use futures::FutureExt;
 
 use crate::clock::Stamp;
 use crate::hook::{Event, hooked_waker};
@@ -36,7 +36,6 @@ async fn each_way_to_wait_records_its_line() {
     let _turn = turn();
     for mutex in CONSTRUCTORS.map(|new| Arc::new(new(()))) {
         let (mut seat, mut reserved) = (mutex.seat(), mutex.clone().reserved_seat_owned());
-        let (mut stream, made) = at!(mutex.clone().seat_owned());
         named!(mutex.lock();
             at!(mutex.lock()),
             at!(mutex.clone().lock_owned()),
@@ -45,7 +44,6 @@ async fn each_way_to_wait_records_its_line() {
             at!(reserved.lock()),
             at!(std::future::poll_fn(|cx| seat.poll_lock(cx))),
             at!(std::future::poll_fn(|cx| reserved.poll_lock(cx))),
-            (stream.next(), made),
         );
         #[cfg(feature = "tokio")]
         named!(mutex.lock();

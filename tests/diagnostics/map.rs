@@ -12,7 +12,7 @@ fn each_call_is_known_by_its_own_line() {
     let holders: [&dyn Fn() -> (Vec<_>, u32); 5] = [
         &|| at!(vec![task.finish(map.lock(1))]),
         &|| at!(vec![task.finish(map.lock_shared(1))]),
-        &|| at!(task.finish(map.lock_all([1, 0]))),
+        &|| at!(Vec::from_iter(task.finish(map.lock_all([1, 0])))),
         &|| at!(vec![map.try_lock(1).unwrap()]),
         &|| at!(vec![map.try_lock_shared(1).unwrap()]),
     ];

@@ -5,7 +5,7 @@ use std::task::Poll;
 
 use crate::alarm::Alarm;
 use crate::observe::Caller;
-use crate::raw::{Handle, HasLock, Held, Kind, Observed, Order, Seat, Wait};
+use crate::raw::{Handle, HasLock, Kind, Observed, Order, RawGuard, Seat, Wait};
 use crate::sys::Plain;
 
 /// The lock and its data. Only `data` is visible to loom, so the bookkeeping orders nothing.
@@ -28,8 +28,8 @@ unsafe impl HasLock for Shared {
 // SAFETY: true of any `Arc`.
 unsafe impl Handle for loom::sync::Arc<Shared> {}
 
-pub trait Pointer: Handle<Target = Shared> + 'static {}
-impl<H: Handle<Target = Shared> + 'static> Pointer for H {}
+pub trait Pointer: Handle<Target = Shared> + Clone + 'static {}
+impl<H: Handle<Target = Shared> + Clone + 'static> Pointer for H {}
 
 /// The place of whoever joins after the threads have started.
 const BACK: usize = usize::MAX;
@@ -55,7 +55,7 @@ impl Shared {
 }
 
 /// Uses the data, and unlocks.
-pub fn leave<H: Pointer>(held: Held<H>) {
+pub fn leave<H: Pointer>(held: RawGuard<H>) {
     held.handle().data.with_mut(|_| ());
     held.handle().held.set(false);
 }
@@ -230,7 +230,7 @@ impl<H: Pointer> Actor<H> {
         let cx = &mut self.alarm.cx();
         let poll = match &mut self.waiter {
             Waiter::Plain(wait) => wait.poll(cx).map(Some),
-            Waiter::Trier(handle) => Poll::Ready(Held::<_>::try_take(handle.clone(), Caller)),
+            Waiter::Trier(handle) => Poll::Ready(RawGuard::<_>::try_take(handle.clone(), Caller)),
             Waiter::Seated(seat) => {
                 let poll = seat.poll(cx);
                 if !self.waiting && !seat.regained() {

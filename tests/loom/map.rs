@@ -16,8 +16,6 @@ use loom::thread;
 
 #[path = "../../src/api/map/shard.rs"]
 mod shard;
-#[path = "../../src/api/map/table.rs"]
-mod table;
 
 type Ticket = shard::Ticket<usize, AtomicBool>;
 
@@ -27,20 +25,20 @@ struct World {
 }
 
 impl World {
-    /// The keys collide, so removing one may move the other.
+    /// The keys collide.
     fn enter(&self, key: usize) -> Ticket {
         self.shard.enter(0, key, || AtomicBool::new(false))
     }
 
     fn try_hold(&self, ticket: Ticket) {
-        if !ticket.lock().swap(true, Acquire) {
+        if !ticket.swap(true, Acquire) {
             self.finish(ticket);
         }
     }
 
     fn finish(&self, ticket: Ticket) {
         self.data[*ticket.key()].with_mut(|_| ());
-        ticket.lock().store(false, Release);
+        ticket.store(false, Release);
     }
 }
 
@@ -52,7 +50,7 @@ fn unlock_against(arrivals: [usize; 2]) {
         let data = [UnsafeCell::new(()), UnsafeCell::new(())];
         let world = Rc::new(World { shard: shard::Shard::new(), data });
         let holder = world.enter(0);
-        holder.lock().store(true, Release);
+        holder.store(true, Release);
         let threads = arrivals.map(|key| {
             let world = Rc::clone(&world);
             thread::spawn(move || world.try_hold(world.enter(key)))

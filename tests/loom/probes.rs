@@ -7,7 +7,7 @@ use crate::actor::Role::*;
 use crate::actor::leave;
 use crate::observe::Caller;
 use crate::race::{model, race};
-use crate::raw::Held;
+use crate::raw::RawGuard;
 use crate::scene::{Head, Lock, Scene, scene};
 use crate::sys::AtomicUsize;
 
@@ -21,7 +21,9 @@ fn no_job_is_left<const THREADS: usize>(scene: &Scene) {
             jobs.fetch_add(1, SeqCst);
             // Loom takes `SeqCst` loads for weaker ones, so the count is read by a write.
             while jobs.fetch_add(0, SeqCst) > 0 {
-                let Some(held) = Held::<_>::try_take(Arc::clone(&shared), Caller) else { break };
+                let Some(held) = RawGuard::<_>::try_take(Arc::clone(&shared), Caller) else {
+                    break;
+                };
                 shared.enter(usize::MAX);
                 jobs.swap(0, SeqCst);
                 leave(held);

@@ -7,7 +7,7 @@ use crate::actor::{Actor, Pointer, Role, Shared, leave};
 use crate::executor::{BUDGET, Budget};
 use crate::observe::Caller;
 use crate::race::{model, race};
-use crate::raw::{Held, Order, Wait};
+use crate::raw::{Order, RawGuard, Wait};
 use crate::spin::LOOKS;
 
 const MAX_OVERTAKES: usize = 10;
@@ -75,7 +75,7 @@ impl Scene {
                 actors.iter_mut().filter(|actor| actor.take_wake()).for_each(Actor::poll);
             }
             assert!(actors.iter().all(|actor| !actor.waiting), "a waiter was never woken");
-            assert!(Held::<_>::try_take(&*shared, Caller).is_some(), "the lock is stranded");
+            assert!(RawGuard::<_>::try_take(&*shared, Caller).is_some(), "the lock is stranded");
         });
     }
 
@@ -94,34 +94,34 @@ impl Scene {
     }
 
     /// Returns the holder, if there is one when the threads start, and an actor for each role.
-    pub fn stage<H: Pointer>(&self, shared: &H) -> (Option<Held<H>>, Vec<Actor<H>>) {
+    pub fn stage<H: Pointer>(&self, shared: &H) -> (Option<RawGuard<H>>, Vec<Actor<H>>) {
         let &Self { lock, head, ref roles, .. } = self;
         BUDGET.set(Budget::Absent);
         LOOKS.set(0);
 
         // One hand-off makes the first use of `TAIL` and the sentinel, as `sys` needs.
         let cx = &mut Context::from_waker(Waker::noop());
-        let first = Held::<_>::try_take(shared.clone(), Caller);
+        let first = RawGuard::<_>::try_take(shared.clone(), Caller);
         let mut second = Wait::new(shared.clone(), Caller);
         assert!(second.poll(cx).is_pending());
         drop(first);
         let Poll::Ready(mut holder) = second.poll(cx) else { panic!("no turn") };
         if head != Head::UnlocksNode {
             drop(holder);
-            holder = Held::<_>::try_take(shared.clone(), Caller).expect("a free lock");
+            holder = RawGuard::<_>::try_take(shared.clone(), Caller).expect("a free lock");
         }
 
         let queue = |(&role, place)| Actor::queue(role, place, shared.clone());
         let mut actors: Vec<_> = roles.iter().zip(1..).map(queue).collect();
         if lock == Lock::Starving {
             drop(holder);
-            holder = Held::<_>::try_take(shared.clone(), Caller).expect("an open gate");
+            holder = RawGuard::<_>::try_take(shared.clone(), Caller).expect("an open gate");
             actors.iter_mut().filter(|actor| actor.take_wake()).for_each(Actor::poll);
         }
         if lock == Lock::Overtaken {
             for _ in 0..MAX_OVERTAKES {
                 drop(holder);
-                holder = Held::<_>::try_take(shared.clone(), Caller).expect("an open gate");
+                holder = RawGuard::<_>::try_take(shared.clone(), Caller).expect("an open gate");
             }
         }
         shared.enter(0);
@@ -136,7 +136,7 @@ impl Scene {
 
 /// Races the unlock and the actors. Each actor goes to `end` in its own thread.
 fn play<H: Pointer, T: 'static>(
-    unlocker: Option<Held<H>>,
+    unlocker: Option<RawGuard<H>>,
     mut actors: Vec<Actor<H>>,
     end: fn(Actor<H>) -> T,
 ) -> Vec<T> {

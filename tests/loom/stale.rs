@@ -11,7 +11,7 @@ use crate::actor::Shared;
 use crate::objects::racing;
 use crate::observe::Caller;
 use crate::race::model;
-use crate::raw::{Held, Wait};
+use crate::raw::{RawGuard, Wait};
 use crate::scene::{Head, Lock, scene};
 
 fn polled(mut wait: Wait<Arc<Shared>>) -> Wait<Arc<Shared>> {
@@ -35,7 +35,7 @@ fn a_slot_that_is_handed_back_is_published() {
                     while !is_handed_back.get() {
                         thread::yield_now();
                     }
-                    assert!(Held::<_>::try_take(shared, Caller).is_none());
+                    assert!(RawGuard::<_>::try_take(shared, Caller).is_none());
                 }
             });
             let waiter = polled(Wait::new(Arc::clone(&shared), Caller));

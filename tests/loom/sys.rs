@@ -152,21 +152,6 @@ impl<T: Bits> Atomic<T> {
         );
         if old.pack() == seen { Ok(old) } else { Err(old) }
     }
-
-    pub(crate) fn fetch_update(
-        &self,
-        success: Ordering,
-        failure: Ordering,
-        mut change: impl FnMut(T) -> Option<T>,
-    ) -> Result<T, T> {
-        let mut seen = self.load(failure);
-        loop {
-            match self.compare_exchange(seen, change(seen).ok_or(seen)?, success, failure) {
-                Err(newer) => seen = newer,
-                done => return done,
-            }
-        }
-    }
 }
 
 impl<T: Bits> From<T> for Atomic<T> {

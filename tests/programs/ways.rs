@@ -3,8 +3,8 @@
 use std::future::poll_fn;
 use std::sync::Arc;
 
+use futures::FutureExt;
 use futures::future::{BoxFuture, Either, select};
-use futures::{FutureExt, StreamExt};
 
 #[cfg(feature = "std")]
 use crate::HOUR;
@@ -88,8 +88,6 @@ pub fn all() -> Vec<Way> {
         Plain Awaits: w.serve(poll_lock!(w.mutex.reserved_seat()));
         Plain Awaits: w.serve(poll_lock!(w.mutex.clone().seat_owned()));
         Plain Awaits: w.serve(poll_lock!(w.mutex.clone().reserved_seat_owned()));
-        Plain Awaits: w.serve(w.mutex.clone().seat_owned().next().await.unwrap());
-        Plain Awaits: w.serve(w.mutex.clone().reserved_seat_owned().next().await.unwrap());
         Plain Awaits: w.mutex.transaction(async |()| w.serve(Ok::<_, ()>(()))).await.unwrap();
         Plain Retries: w.serve(retry!(w.mutex.seat()));
         Plain Retries: w.serve(retry!(w.mutex.reserved_seat()));
@@ -115,6 +113,8 @@ pub fn all() -> Vec<Way> {
         Robust Blocks: w.serve(w.robust.blocking_inspect().unwrap());
         Reads Blocks: w.serve(w.rwlock.blocking_read());
         Writes Blocks: w.serve(w.rwlock.blocking_write());
+        Reads Blocks: w.serve(w.rwlock.clone().blocking_read_owned());
+        Writes Blocks: w.serve(w.rwlock.clone().blocking_write_owned());
     });
     #[cfg(feature = "tokio")]
     all.extend(ways! { w =>

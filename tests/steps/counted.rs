@@ -9,7 +9,7 @@ use std::task::{Context, Poll, Waker};
 use helpers::hook::{Event, hooked_waker};
 
 use crate::observe::Caller;
-use crate::raw::{Held, Kind, Observed, Order, Seat, Wait};
+use crate::raw::{Kind, Observed, Order, RawGuard, Seat, Wait};
 use crate::spin::LOOKS;
 use crate::sys::{counts, wake_step};
 
@@ -63,7 +63,7 @@ pub fn cost(work: impl FnOnce()) -> usize {
     counts().loads + counts().writes - before.loads - before.writes
 }
 
-fn poll<'q>(wait: &mut Wait<&'q Observed>, waker: &Waker) -> Poll<Held<&'q Observed>> {
+fn poll<'q>(wait: &mut Wait<&'q Observed>, waker: &Waker) -> Poll<RawGuard<&'q Observed>> {
     wait.poll(&mut Context::from_waker(waker))
 }
 
@@ -78,7 +78,7 @@ pub fn waker(index: usize) -> Waker {
 
 /// Waiters behind a holder, and an executor for them. A plain future is a seat that is not reused.
 struct Row<'q> {
-    holder: Option<Held<&'q Observed>>,
+    holder: Option<RawGuard<&'q Observed>>,
     waiters: Vec<Option<Waiter<'q>>>,
     wakers: Vec<Waker>,
     waiting: Vec<bool>,
@@ -102,7 +102,7 @@ impl<'q> Row<'q> {
             None => Some(Waiter::Plain(Wait::new(queue, Caller))),
         };
         let mut row = Self {
-            holder: Held::<_>::try_take(queue, Caller),
+            holder: RawGuard::<_>::try_take(queue, Caller),
             waiters: (0..size).map(waiter).collect(),
             wakers: (0..size).map(waker).collect(),
             waiting: vec![false; size],
@@ -133,7 +133,7 @@ impl<'q> Row<'q> {
         }
     }
 
-    fn unlock(&mut self, held: Held<&Observed>) {
+    fn unlock(&mut self, held: RawGuard<&Observed>) {
         self.worst_unlock = self.worst_unlock.max(cost(|| drop(held)));
     }
 
@@ -182,7 +182,7 @@ fn check_order(order: Order, size: usize, kind: Option<Kind>, schedule: impl FnO
         row.release();
         row.run_woken();
         assert_eq!(row.served, waiting);
-        assert!(Held::<_>::try_take(&queue, Caller).is_some());
+        assert!(RawGuard::<_>::try_take(&queue, Caller).is_some());
         (attempts, worst) = (row.attempts + 1, [row.worst_abort, row.worst_unlock]);
     });
     drop(queue);
@@ -285,17 +285,17 @@ fn a_barging_try_lock_is_three_operations_at_most_whatever_is_queued() {
     let queue = Observed::new(Order::Barging);
     let mut row = Row::new(&queue, 100, None);
     (1..99).rev().for_each(|index| row.abort(index));
-    assert_eq!(cost(|| assert!(Held::<_>::try_take(&queue, Caller).is_none())), 2);
+    assert_eq!(cost(|| assert!(RawGuard::<_>::try_take(&queue, Caller).is_none())), 2);
     row.release();
-    assert_eq!(cost(|| row.holder = Held::<_>::try_take(&queue, Caller)), 3);
+    assert_eq!(cost(|| row.holder = RawGuard::<_>::try_take(&queue, Caller)), 3);
     assert!(row.holder.is_some());
 }
 
 #[test]
 fn try_lock_does_not_queue_behind_a_lone_holder() {
     let queue = Observed::new(Order::Fifo);
-    let _holder = Held::<_>::try_take(&queue, Caller);
-    assert_eq!(cost(|| assert!(Held::<_>::try_take(&queue, Caller).is_none())), 3);
+    let _holder = RawGuard::<_>::try_take(&queue, Caller);
+    assert_eq!(cost(|| assert!(RawGuard::<_>::try_take(&queue, Caller).is_none())), 3);
 }
 
 #[test]
@@ -351,7 +351,7 @@ fn nodes_that_nobody_splices_are_one_for_each_cancelled_wait_and_the_next_lock_f
         sequence.into_iter().for_each(|index| row.abort(index));
         assert!(counts().cells <= 10_000);
         row.release();
-        drop(Held::<_>::try_take(&queue, Caller));
+        drop(RawGuard::<_>::try_take(&queue, Caller));
         assert_eq!(counts().cells, 0);
     }
 }

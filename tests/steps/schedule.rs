@@ -13,7 +13,7 @@ use crate::executor::{BUDGET, Budget, has_budget};
 use crate::ghost::{Actor, Call, Ghost};
 use crate::observe::Caller;
 use crate::packing::OPEN;
-use crate::raw::{Held, Kind, Observed, Order, Seat, Wait};
+use crate::raw::{Kind, Observed, Order, RawGuard, Seat, Wait};
 use crate::spin::SPINS;
 use crate::sys::{Access, OBSERVER, Observer, Step, counts};
 use crate::tally::note;
@@ -82,7 +82,7 @@ impl World {
     ///
     /// This is airline order: nobody is passed who had a place before the holder asked for its
     /// own. A plain future asks anew each time, which makes it FIFO.
-    fn hold(&self, held: Held<&Observed>, asked: usize) {
+    fn hold(&self, held: RawGuard<&Observed>, asked: usize) {
         self.me().placed.set(None);
         let passed = |other: &State| other.placed.get().is_some_and(|placed| placed < asked);
         let in_order = !self.actors.iter().any(passed);
@@ -95,7 +95,7 @@ impl World {
 
     fn try_lock(&self) -> bool {
         let asked = self.tasks.now();
-        let held = self.call(Call::TryLock, || Held::<_>::try_take(&self.queue, Caller));
+        let held = self.call(Call::TryLock, || RawGuard::<_>::try_take(&self.queue, Caller));
         held.map(|held| self.hold(held, asked)).is_some()
     }
 
@@ -113,7 +113,7 @@ impl World {
         &self,
         random: &mut Rng,
         place: &mut [usize; 2],
-        mut poll: impl FnMut(&mut Context<'_>) -> (Poll<Held<&'q Observed>>, bool),
+        mut poll: impl FnMut(&mut Context<'_>) -> (Poll<RawGuard<&'q Observed>>, bool),
     ) {
         let (me, id, began) = (self.me(), self.tasks.current(), self.tasks.now());
         let mut waker = self.tasks.new_waker();

@@ -249,21 +249,6 @@ impl AtomicU32 {
     ) -> Result<u32, u32> {
         self.step(Access::Replace, || self.0.compare_exchange(old, new, success, failure))
     }
-
-    pub(crate) fn fetch_update(
-        &self,
-        success: Ordering,
-        failure: Ordering,
-        mut change: impl FnMut(u32) -> Option<u32>,
-    ) -> Result<u32, u32> {
-        let mut seen = self.load(failure);
-        loop {
-            match self.compare_exchange(seen, change(seen).ok_or(seen)?, success, failure) {
-                Err(newer) => seen = newer,
-                done => return done,
-            }
-        }
-    }
 }
 
 impl From<u32> for AtomicU32 {

@@ -3,19 +3,27 @@
 use alloc::boxed::Box;
 use alloc::string::String;
 use alloc::sync::Arc;
-use alloc::vec::Vec;
 use core::hash::{BuildHasher, Hash};
 use core::panic::AssertUnwindSafe;
+#[cfg(feature = "tokio")]
+use core::time::Duration;
 use core::{array, fmt};
 use std::hash::RandomState;
 
-use super::guard::Hold;
+use futures_core::FusedFuture;
+
+use super::all::LockAll;
+use super::guard::{KeyGuard, Ticket};
 use super::shard::Shard;
-use super::wait::{KeyWait, LockAll};
-use super::{KeyGuard, Ticket};
+use crate::api::common::blocking::block;
+#[cfg(feature = "tokio")]
+use crate::api::common::deadline::{Deadline, Timed};
+#[cfg(feature = "tokio")]
+use crate::api::common::error::LockTimeoutError;
+use crate::api::common::error::TryLockError;
+use crate::api::rwlock::RwLock;
 use crate::observe::{Caller, Observer};
-use crate::raw::{Acquisition, Held, RawRwLock, Read, Write};
-use crate::{RwLock, TryLockError};
+use crate::raw::{RawGuard, Read, Wait, Write};
 
 const SHARDS: usize = 64;
 
@@ -90,7 +98,7 @@ type Namer<K> = Box<dyn Fn(&K) -> String + Send + Sync>;
 
 struct Shared<K> {
     /// Each has a count of its own, or every call would write to the same one.
-    shards: [Arc<Shard<K, Arc<RwLock<()>>>>; SHARDS],
+    shards: [Arc<Shard<K, RwLock<()>>>; SHARDS],
     hasher: RandomState,
     /// It knows the line that made the map, which reports give for each key's lock.
     origin: Observer,
@@ -180,14 +188,10 @@ impl<K: Eq + Hash> LockMap<K> {
     ///
     /// ```
     /// # use abortable_mutex::LockMap;
-    /// use std::time::Duration;
-    /// use tokio::time::timeout;
-    ///
     /// # #[tokio::main] async fn main() {
     /// let users = LockMap::new();
     /// let _ada = users.lock("ada").await;
-    /// assert!(timeout(Duration::from_millis(1), users.lock("ada")).await.is_err());
-    /// assert!(timeout(Duration::from_millis(1), users.lock("bob")).await.is_ok());
+    /// assert!(users.try_lock("ada").is_err() && users.try_lock("bob").is_ok());
     /// # }
     /// ```
     ///
@@ -195,10 +199,9 @@ impl<K: Eq + Hash> LockMap<K> {
     ///
     /// As for [`RwLock::write`]: the future joins the key's queue when it is first polled. Dropping
     /// it leaves the queue, and passes the key on if it had just arrived.
-    #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    pub fn lock(&self, key: K) -> impl Future<Output = KeyGuard<K>> + Unpin + use<K> {
-        KeyWait::<K, Write>::new(self.enter(key), Caller::here())
+    pub fn lock(&self, key: K) -> impl FusedFuture<Output = KeyGuard<K>> + Unpin + use<K> {
+        LockKey(Wait::new(self.enter(key), Caller::here()))
     }
 
     /// Waits until nobody holds `key` alone or is ahead in the queue to do so, and returns a guard
@@ -223,10 +226,83 @@ impl<K: Eq + Hash> LockMap<K> {
     /// # Cancel safety
     ///
     /// As for [`lock`](Self::lock).
-    #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    pub fn lock_shared(&self, key: K) -> impl Future<Output = KeyGuard<K>> + Unpin + use<K> {
-        KeyWait::<K, Read>::new(self.enter(key), Caller::here())
+    pub fn lock_shared(&self, key: K) -> impl FusedFuture<Output = KeyGuard<K>> + Unpin + use<K> {
+        ShareKey(Wait::new(self.enter(key), Caller::here()))
+    }
+
+    /// Like [`lock`](Self::lock), but gives up after `timeout`, counted from this call. The rules
+    /// are those of [`Mutex::lock_timeout`](crate::Mutex::lock_timeout).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::LockMap;
+    /// use std::time::Duration;
+    ///
+    /// # #[tokio::main] async fn main() {
+    /// let (users, patience) = (LockMap::new(), Duration::from_millis(1));
+    /// let _ada = users.lock("ada").await;
+    /// assert!(users.lock_timeout("ada", patience).await.is_err());
+    /// assert!(users.lock_timeout("bob", patience).await.is_ok());
+    /// # }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the time runs out first. The wait then no longer keeps the key in the map, even if you
+    /// keep the future.
+    ///
+    /// # Panics
+    ///
+    /// At its first poll, unless that is in a tokio runtime with the timer enabled.
+    #[cfg(feature = "tokio")]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn lock_timeout(
+        &self,
+        key: K,
+        timeout: Duration,
+    ) -> impl FusedFuture<Output = Result<KeyGuard<K>, LockTimeoutError>> + use<K> {
+        LockKeyTimeout(Timed::new(self.enter(key), Deadline::after(timeout)))
+    }
+
+    /// Like [`lock_shared`](Self::lock_shared), but gives up after `timeout`.
+    ///
+    /// # Errors
+    ///
+    /// As for [`lock_timeout`](Self::lock_timeout).
+    ///
+    /// # Panics
+    ///
+    /// As for [`lock_timeout`](Self::lock_timeout).
+    #[cfg(feature = "tokio")]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn lock_shared_timeout(
+        &self,
+        key: K,
+        timeout: Duration,
+    ) -> impl FusedFuture<Output = Result<KeyGuard<K>, LockTimeoutError>> + use<K> {
+        ShareKeyTimeout(Timed::new(self.enter(key), Deadline::after(timeout)))
+    }
+
+    /// Blocks the thread until it holds `key` alone. Plain threads wait in the same queue as tasks.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use abortable_mutex::LockMap;
+    /// let files = LockMap::new();
+    /// let _guard = files.blocking_lock("log");
+    /// assert!(files.try_lock("log").is_err());
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// As for [`Mutex::blocking_lock`](crate::Mutex::blocking_lock): with the `tokio` feature, if
+    /// called from async code that tokio is running.
+    #[track_caller]
+    pub fn blocking_lock(&self, key: K) -> KeyGuard<K> {
+        KeyGuard::sole(block(self.enter(key)))
     }
 
     /// Waits until it holds each of `keys` alone. Returns one guard for each different key, in
@@ -235,6 +311,9 @@ impl<K: Eq + Hash> LockMap<K> {
     /// The keys may come in any order, and may repeat. They are taken one at a time from the
     /// smallest up, so these calls cannot deadlock with each other. That holds as long as the tasks
     /// have no other key of the map when they call.
+    ///
+    /// A call asks for each key only once it holds the smaller ones. So while it waits for one key,
+    /// a later call can get a larger key first.
     ///
     /// # Examples
     ///
@@ -256,9 +335,6 @@ impl<K: Eq + Hash> LockMap<K> {
     where
         K: Ord,
     {
-        let mut keys = Vec::from_iter(keys);
-        keys.sort_unstable();
-        keys.dedup();
         LockAll::new(keys.into_iter().map(|key| self.enter(key)).collect(), Caller::here())
     }
 
@@ -267,10 +343,10 @@ impl<K: Eq + Hash> LockMap<K> {
     /// # Errors
     ///
     /// If anybody holds the key or is in its queue.
-    #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_lock(&self, key: K) -> Result<KeyGuard<K>, TryLockError> {
-        self.try_take::<Write>(key, Caller::here())
+        let raw = RawGuard::try_take(self.enter(key), Caller::here());
+        raw.map(KeyGuard::sole).ok_or(TryLockError(()))
     }
 
     /// Shares `key`, if that needs no wait. [`len`](Self::len) has an example.
@@ -278,24 +354,12 @@ impl<K: Eq + Hash> LockMap<K> {
     /// # Errors
     ///
     /// If somebody holds the key alone, or is in its queue to do so.
-    #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_lock_shared(&self, key: K) -> Result<KeyGuard<K>, TryLockError> {
-        self.try_take::<Read>(key, Caller::here())
+        let raw = RawGuard::try_take(self.enter(key), Caller::here());
+        raw.map(KeyGuard::shared).ok_or(TryLockError(()))
     }
 
-    #[inline]
-    fn try_take<A>(&self, key: K, caller: Caller) -> Result<KeyGuard<K>, TryLockError>
-    where
-        A: Acquisition<Raw = RawRwLock>,
-        Held<Arc<RwLock<()>>, A>: Into<Hold>,
-    {
-        let ticket = self.enter(key);
-        let held = Held::<_, A>::try_take(Arc::clone(ticket.lock()), caller);
-        Ok(KeyGuard::new(held.ok_or(TryLockError(()))?, ticket))
-    }
-
-    #[inline]
     fn enter(&self, key: K) -> Ticket<K> {
         let Shared { shards, hasher, origin, namer } = &*self.0;
         let (hash, mut lock) = (hasher.hash_one(&key), RwLock::new(()));
@@ -304,10 +368,10 @@ impl<K: Eq + Hash> LockMap<K> {
         if let Some(name) = namer.as_ref().filter(|_| cfg!(feature = "diagnostics")) {
             lock = lock.named(name(&key));
         }
-        // The shard's table goes by the low bits.
+        // The shard's table goes by the lowest bits and the highest.
         shards[(hash >> 32) as usize % SHARDS].enter(hash, key, || {
             lock.lock.observer.stand_for_key(origin, hash);
-            Arc::new(lock)
+            lock
         })
     }
 }
@@ -331,4 +395,19 @@ impl<K> fmt::Debug for LockMap<K> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("LockMap").field("len", &self.len()).finish_non_exhaustive()
     }
+}
+
+future!(LockKey<K>(Wait<Ticket<K>, Write>) -> KeyGuard<K> = KeyGuard::sole);
+future!(ShareKey<K>(Wait<Ticket<K>, Read>) -> KeyGuard<K> = KeyGuard::shared);
+
+#[cfg(feature = "tokio")]
+future! {
+    LockKeyTimeout<K>(Timed<Ticket<K>, Write>)
+        -> Result<KeyGuard<K>, LockTimeoutError> = |raw| raw.map(KeyGuard::sole)
+}
+
+#[cfg(feature = "tokio")]
+future! {
+    ShareKeyTimeout<K>(Timed<Ticket<K>, Read>)
+        -> Result<KeyGuard<K>, LockTimeoutError> = |raw| raw.map(KeyGuard::shared)
 }

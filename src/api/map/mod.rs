@@ -2,28 +2,22 @@
 //! dropped with its last.
 //!
 //! A *user* is a future or a guard, and has a [ticket](shard::Ticket) that keeps the key's entry in
-//! the table. It gets the ticket before it first touches the lock, and gives it up only after it
-//! has left the lock. So all who want a key at one time meet at one lock.
+//! the table. The ticket is also its only way to the entry's lock. So all who want a key at one
+//! time meet at one lock.
 
 // Each module imports only those that come before it here.
-
-// A hash table that knows nothing of keys.
-mod table;
-// Entries, and the count of their users.
 mod shard;
-// What a user has while it holds a key, and while it waits.
+
 mod guard;
-mod wait;
-// The map.
+
+mod all;
+
 mod lock;
 
 // The loom model compiles `shard` with its own of these two.
 use std::sync::Mutex as ShardLock;
 use std::sync::atomic::AtomicUsize;
 
-pub use guard::KeyGuard;
+pub use all::LockAll;
+pub use guard::{KeyGuard, KeyGuards};
 pub use lock::LockMap;
-pub use wait::LockAll;
-
-/// A ticket to a key's lock.
-type Ticket<K> = shard::Ticket<K, alloc::sync::Arc<crate::RwLock<()>>>;

@@ -1,21 +1,25 @@
 //! One part of the map's table, which counts the users of each entry.
 //!
-//! The count goes up only under the shard's lock, so a user that is the last there can remove the
-//! entry. That lock then orders its holders before those of the key's next entry. A user that is
-//! not the last leaves without it.
+//! A newcomer adds to the count only under the shard's lock, so a user that is the last there can
+//! remove the entry. That lock then orders its holders before those of the key's next entry. A user
+//! that is not the last leaves without it.
 //!
 //! The only foreign code that runs under it is a key's `Eq`, and nothing has changed by then.
 
 use alloc::sync::Arc;
-use core::ops::DerefMut;
+use core::ops::{Deref, DerefMut};
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::PoisonError;
 
-use super::table::Table;
+use hashbrown::HashTable;
+
 use super::{AtomicUsize, ShardLock};
 
+/// A table shrinks once it has this many buckets for each entry.
+const SPARSE: usize = 8;
+
 /// `L` is a key's lock.
-pub(super) struct Shard<K, L>(ShardLock<Table<Arc<Entry<K, L>>>>);
+pub(super) struct Shard<K, L>(ShardLock<HashTable<Arc<Entry<K, L>>>>);
 
 struct Entry<K, L> {
     key: K,
@@ -26,12 +30,12 @@ struct Entry<K, L> {
     shard: Arc<Shard<K, L>>,
 }
 
-/// Keeps an entry in its shard.
+/// Keeps an entry in its shard, and points to its lock.
 pub(super) struct Ticket<K, L>(Arc<Entry<K, L>>);
 
 impl<K, L> Shard<K, L> {
     pub(super) fn new() -> Arc<Self> {
-        Arc::new(Self(ShardLock::new(Table::new())))
+        Arc::new(Self(ShardLock::new(HashTable::new())))
     }
 
     pub(super) fn len(&self) -> usize {
@@ -40,7 +44,6 @@ impl<K, L> Shard<K, L> {
 
     /// Adds a user to the entry of `key`. If there is none, it makes one with `new_lock`, which
     /// must run no foreign code.
-    #[inline]
     pub(super) fn enter(
         self: &Arc<Self>,
         hash: u64,
@@ -51,7 +54,7 @@ impl<K, L> Shard<K, L> {
         K: Eq,
     {
         let mut table = self.table();
-        if let Some(entry) = table.get(hash, |entry| entry.key == key) {
+        if let Some(entry) = table.find(hash, |entry| entry.key == key) {
             entry.users.fetch_add(1, Relaxed);
             let ticket = Ticket(Arc::clone(entry));
             drop(table);
@@ -61,43 +64,68 @@ impl<K, L> Shard<K, L> {
         }
         let (users, shard) = (AtomicUsize::new(1), Arc::clone(self));
         let entry = Arc::new(Entry { key, lock: new_lock(), hash, users, shard });
-        table.insert(hash, Arc::clone(&entry));
+        table.insert_unique(hash, Arc::clone(&entry), |entry| entry.hash);
         Ticket(entry)
     }
 
-    #[inline]
-    fn table(&self) -> impl DerefMut<Target = Table<Arc<Entry<K, L>>>> {
+    fn table(&self) -> impl DerefMut<Target = HashTable<Arc<Entry<K, L>>>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 impl<K, L> Ticket<K, L> {
-    #[inline]
     pub(super) fn key(&self) -> &K {
         &self.0.key
     }
 
-    #[inline]
-    pub(super) fn lock(&self) -> &L {
+    /// Leaves without the shard's lock, unless this is the last user. Says whether it has left.
+    fn leave_unless_last(&self) -> bool {
+        let users = &self.0.users;
+        // Acquire, here and on failure: what the others did under the key, from the Release below.
+        let mut count = users.load(Acquire);
+        while count > 1 {
+            match users.compare_exchange(count, count - 1, Release, Acquire) {
+                Ok(_) => return true,
+                Err(newer) => count = newer,
+            }
+        }
+        false
+    }
+}
+
+impl<K, L> Clone for Ticket<K, L> {
+    fn clone(&self) -> Self {
+        self.0.users.fetch_add(1, Relaxed);
+        Self(Arc::clone(&self.0))
+    }
+}
+
+impl<K, L> Deref for Ticket<K, L> {
+    type Target = L;
+
+    fn deref(&self) -> &L {
         &self.0.lock
     }
 }
 
 impl<K, L> Drop for Ticket<K, L> {
     /// The ticket's own `Arc` outlasts this, so the key is not dropped under the shard's lock.
-    #[inline]
     fn drop(&mut self) {
-        let Entry { hash, users, shard, .. } = &*self.0;
-        let count_down = |count: usize| count.checked_sub(1).filter(|&left| left > 0);
-        // Release: what we did under the key, to the Acquire with which the last user fails here.
-        let leave = || users.fetch_update(Release, Acquire, count_down).is_ok();
-        if leave() {
+        if self.leave_unless_last() {
             return;
         }
-        let mut table = shard.table();
+        let mut table = self.0.shard.table();
         // Another user may have come meanwhile.
-        if !leave() {
-            table.remove(*hash, |entry| Arc::ptr_eq(entry, &self.0));
+        if self.leave_unless_last() {
+            return;
+        }
+        if let Ok(entry) = table.find_entry(self.0.hash, |entry| Arc::ptr_eq(entry, &self.0)) {
+            entry.remove();
+        }
+        // Some room stays, or a key that comes and goes would allocate each time.
+        let needed = table.len() + 1;
+        if table.num_buckets() >= SPARSE * needed {
+            table.shrink_to(2 * needed, |entry| entry.hash);
         }
     }
 }

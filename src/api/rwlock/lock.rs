@@ -1,201 +1,18 @@
-//! The reader-writer lock: its words, and the data that they protect.
+//! Waiting for the lock, trying it, and blocking for it.
 
 use alloc::sync::Arc;
-use core::cell::UnsafeCell;
 use core::fmt;
 
-use super::{OwnedRwLockReadGuard, OwnedRwLockWriteGuard, RwLockReadGuard, RwLockWriteGuard};
+use futures_core::FusedFuture;
+
+use super::data::RwLock;
+use super::read::{OwnedRwLockReadGuard, RwLockReadGuard};
+use super::write::{OwnedRwLockWriteGuard, RwLockWriteGuard};
 #[cfg(feature = "std")]
-use crate::api::blocking::block;
-use crate::api::error::TryLockError;
-use crate::api::part::HasData;
-use crate::observe::{Caller, LockKind, Observer};
-use crate::raw::{HasLock, Held, MAX_READERS, Observed, RawRwLock, Read, Wait, Write};
-
-/// An async reader-writer lock, with the API of `tokio::sync::RwLock`.
-///
-/// Any number of tasks can read the data at once, or one task can write it. Use it for data that is
-/// read far more often than it changes, such as a configuration or a routing table. If most calls
-/// write, a [`Mutex`](crate::Mutex) is simpler and as fast.
-///
-/// # Examples
-///
-/// ```
-/// use abortable_mutex::RwLock;
-///
-/// # #[tokio::main] async fn main() {
-/// let port = RwLock::new(80);
-/// {
-///     let (one, other) = (port.read().await, port.read().await);
-///     assert_eq!(*one, *other);
-/// }
-/// *port.write().await = 8080;
-/// # }
-/// ```
-///
-/// # Which constructor
-///
-/// [`RwLock::new`] serves tasks in the order in which they asked, as tokio's lock does. So a writer
-/// that waits holds back the readers that come after it, and cannot be starved. [`RwLock::barging`]
-/// gives up that order for speed. Both make the same type.
-///
-/// # If a writer stops midway
-///
-/// When a task panics or is cancelled while it holds the lock, the lock is released and nobody is
-/// told.
-pub struct RwLock<T: ?Sized> {
-    pub(crate) lock: Observed<RawRwLock>,
-    data: UnsafeCell<T>,
-}
-
-// SAFETY: Claim. The lock lends the data to one thread, which is sending it, or shares it.
-unsafe impl<T: ?Sized + Send + Sync> Sync for RwLock<T> {}
-
-// SAFETY: always the same field.
-unsafe impl<T: ?Sized> HasLock<RawRwLock> for RwLock<T> {
-    #[inline]
-    fn observed(&self) -> &Observed<RawRwLock> {
-        &self.lock
-    }
-}
-
-impl<T: ?Sized> HasData<T> for RwLock<T> {
-    #[inline]
-    fn data(&self) -> *mut T {
-        self.data.get()
-    }
-}
-
-impl<T> RwLock<T> {
-    /// Makes an unlocked lock that serves tasks strictly in the order in which they asked. Readers
-    /// that are next to each other in the queue are let in together.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// # use abortable_mutex::RwLock;
-    /// static ROUTES: RwLock<Vec<&str>> = RwLock::new(Vec::new());
-    /// ```
-    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
-    pub const fn new(value: T) -> Self {
-        Self::with_raw(RawRwLock::fifo(MAX_READERS), MAX_READERS, value)
-    }
-
-    /// Makes an unlocked lock that a running task may take ahead of the waiters, as it may a
-    /// [barging mutex](crate::Mutex::barging). That is faster when many tasks each hold the lock
-    /// briefly, and some of them write.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// # use abortable_mutex::RwLock;
-    /// static LIMIT: RwLock<u32> = RwLock::barging(100);
-    ///
-    /// # #[tokio::main] async fn main() {
-    /// assert_eq!(*LIMIT.read().await, 100);
-    /// # }
-    /// ```
-    ///
-    /// # Fairness
-    ///
-    /// Waiters are woken in order, one at a time, and readers and writers are treated alike. Once
-    /// the first waiter has been passed by ten writes or 160 reads, the tasks that would pass it
-    /// yield, so that it can run. When a writer's turn has come, no new reader gets in, and it
-    /// waits only for those that already hold the lock. The
-    /// [guarantees](crate::guides::guarantees#barging-locks) have the details. This keeps a waiter
-    /// from starving in ordinary tokio tasks, but not inside `unconstrained`, nor on every
-    /// executor.
-    ///
-    /// Those who do have to wait can wait longer than with [`new`](Self::new).
-    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
-    pub const fn barging(value: T) -> Self {
-        Self::with_raw(RawRwLock::barging(), MAX_READERS, value)
-    }
-
-    /// Like [`new`](Self::new), but at most `max_reads` readers hold the lock at once. A reader
-    /// that finds it full joins the queue. The [guarantees](crate::guides::guarantees#order) give
-    /// the one case in which a newcomer can pass it.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// # use abortable_mutex::RwLock;
-    /// let lock = RwLock::with_max_readers((), 1);
-    /// let _reader = lock.try_read().unwrap();
-    /// assert!(lock.try_read().is_err());
-    /// ```
-    ///
-    /// # Panics
-    ///
-    /// If `max_reads` is zero, or more than `u32::MAX >> 3`, which is the limit of every lock.
-    #[track_caller]
-    pub fn with_max_readers(value: T, max_reads: u32) -> Self {
-        // Programs that expect these panics match on tokio's messages.
-        assert_ne!(max_reads, 0, "a RwLock may not be created with 0 readers");
-        assert!(
-            max_reads <= MAX_READERS,
-            "a RwLock may not be created with more than {MAX_READERS} readers"
-        );
-        Self::with_raw(RawRwLock::fifo(max_reads), max_reads, value)
-    }
-
-    /// The same as [`new`](Self::new), under the name that tokio gives its `const` form.
-    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
-    pub const fn const_new(value: T) -> Self {
-        Self::new(value)
-    }
-
-    /// The `const` form of [`with_max_readers`](Self::with_max_readers).
-    ///
-    /// # Panics
-    ///
-    /// In the same cases.
-    #[track_caller]
-    pub const fn const_with_max_readers(value: T, max_reads: u32) -> Self {
-        const MAX_READS: u32 = MAX_READERS;
-        assert!(max_reads != 0, "a RwLock may not be created with 0 readers");
-        assert!(max_reads <= MAX_READS);
-        Self::with_raw(RawRwLock::fifo(max_reads), max_reads, value)
-    }
-
-    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
-    const fn with_raw(raw: RawRwLock, max_readers: u32, value: T) -> Self {
-        let observer = Observer::new(LockKind::RwLock { max_readers });
-        Self { lock: Observed { raw, observer }, data: UnsafeCell::new(value) }
-    }
-
-    /// Gives the lock a name, by which [diagnostics](crate::guides::debugging#name-your-locks) tell
-    /// it from others that were made on the same line.
-    ///
-    /// Without the `diagnostics` feature this formats nothing and costs nothing, so a library can
-    /// always call it.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// # use abortable_mutex::RwLock;
-    /// let tenant = "acme";
-    /// let routes = RwLock::new(vec!["/"]).named(format_args!("routes of {tenant}"));
-    /// ```
-    #[inline]
-    #[must_use]
-    pub fn named(mut self, name: impl fmt::Display) -> Self {
-        self.lock.observer.set_name(name);
-        self
-    }
-
-    /// Consumes the lock and returns the data.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// # use abortable_mutex::RwLock;
-    /// assert_eq!(RwLock::new(7).into_inner(), 7);
-    /// ```
-    pub fn into_inner(self) -> T {
-        self.data.into_inner()
-    }
-}
+use crate::api::common::blocking::block;
+use crate::api::common::error::TryLockError;
+use crate::observe::Caller;
+use crate::raw::{RawGuard, Read, Wait, Write};
 
 impl<T: ?Sized> RwLock<T> {
     /// Waits until no writer holds the lock or is ahead in the queue, and returns a guard that can
@@ -220,9 +37,8 @@ impl<T: ?Sized> RwLock<T> {
     ///
     /// As for [`Mutex::lock`](crate::Mutex::lock): dropping the future leaves the queue, and passes
     /// the lock on if it had just arrived.
-    #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    pub fn read(&self) -> impl Future<Output = RwLockReadGuard<'_, T>> + Unpin {
+    pub fn read(&self) -> impl FusedFuture<Output = RwLockReadGuard<'_, T>> + Unpin {
         Reading(Wait::new(self, Caller::here()))
     }
 
@@ -242,9 +58,8 @@ impl<T: ?Sized> RwLock<T> {
     /// # Cancel safety
     ///
     /// As for [`read`](Self::read). The readers that only this call held back are let in.
-    #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    pub fn write(&self) -> impl Future<Output = RwLockWriteGuard<'_, T>> + Unpin {
+    pub fn write(&self) -> impl FusedFuture<Output = RwLockWriteGuard<'_, T>> + Unpin {
         Writing(Wait::new(self, Caller::here()))
     }
 
@@ -260,9 +75,10 @@ impl<T: ?Sized> RwLock<T> {
     /// assert_eq!(tokio::spawn(async move { *guard }).await.unwrap(), 7);
     /// # }
     /// ```
-    #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    pub fn read_owned(self: Arc<Self>) -> impl Future<Output = OwnedRwLockReadGuard<T>> + Unpin {
+    pub fn read_owned(
+        self: Arc<Self>,
+    ) -> impl FusedFuture<Output = OwnedRwLockReadGuard<T>> + Unpin {
         OwnedReading(Wait::new(self, Caller::here()))
     }
 
@@ -280,9 +96,10 @@ impl<T: ?Sized> RwLock<T> {
     /// assert_eq!(*lock.read().await, 2);
     /// # }
     /// ```
-    #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    pub fn write_owned(self: Arc<Self>) -> impl Future<Output = OwnedRwLockWriteGuard<T>> + Unpin {
+    pub fn write_owned(
+        self: Arc<Self>,
+    ) -> impl FusedFuture<Output = OwnedRwLockWriteGuard<T>> + Unpin {
         OwnedWriting(Wait::new(self, Caller::here()))
     }
 
@@ -302,10 +119,9 @@ impl<T: ?Sized> RwLock<T> {
     /// If a writer holds the lock or is waiting for it, or the lock has all the readers that it
     /// allows. On a [barging](Self::barging) lock, a writer counts only once its turn has come. An
     /// unlock or a cancel that another thread has not yet finished counts too.
-    #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_read(&self) -> Result<RwLockReadGuard<'_, T>, TryLockError> {
-        Held::try_take(self, Caller::here()).map(RwLockReadGuard::new).ok_or(TryLockError(()))
+        RawGuard::try_take(self, Caller::here()).map(RwLockReadGuard::new).ok_or(TryLockError(()))
     }
 
     /// Takes the lock to write, if that needs no wait.
@@ -324,10 +140,9 @@ impl<T: ?Sized> RwLock<T> {
     /// If anybody holds the lock or is waiting for it. On a [barging](Self::barging) lock, a waiter
     /// counts only once the next turn is its own. An unlock or a cancel that another thread has not
     /// yet finished counts too.
-    #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_write(&self) -> Result<RwLockWriteGuard<'_, T>, TryLockError> {
-        Held::try_take(self, Caller::here()).map(RwLockWriteGuard).ok_or(TryLockError(()))
+        RawGuard::try_take(self, Caller::here()).map(RwLockWriteGuard::new).ok_or(TryLockError(()))
     }
 
     /// Like [`try_read`](Self::try_read), but the guard owns an `Arc` and borrows nothing.
@@ -335,10 +150,11 @@ impl<T: ?Sized> RwLock<T> {
     /// # Errors
     ///
     /// As for [`try_read`](Self::try_read).
-    #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_read_owned(self: Arc<Self>) -> Result<OwnedRwLockReadGuard<T>, TryLockError> {
-        Held::try_take(self, Caller::here()).map(OwnedRwLockReadGuard::new).ok_or(TryLockError(()))
+        RawGuard::try_take(self, Caller::here())
+            .map(OwnedRwLockReadGuard::new)
+            .ok_or(TryLockError(()))
     }
 
     /// Like [`try_write`](Self::try_write), but the guard owns an `Arc` and borrows nothing.
@@ -346,10 +162,11 @@ impl<T: ?Sized> RwLock<T> {
     /// # Errors
     ///
     /// As for [`try_write`](Self::try_write).
-    #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_write_owned(self: Arc<Self>) -> Result<OwnedRwLockWriteGuard<T>, TryLockError> {
-        Held::try_take(self, Caller::here()).map(OwnedRwLockWriteGuard).ok_or(TryLockError(()))
+        RawGuard::try_take(self, Caller::here())
+            .map(OwnedRwLockWriteGuard::new)
+            .ok_or(TryLockError(()))
     }
 
     /// Blocks the thread until it can read. Plain threads wait in the same queue as tasks.
@@ -383,41 +200,38 @@ impl<T: ?Sized> RwLock<T> {
     #[cfg(feature = "std")]
     #[track_caller]
     pub fn blocking_write(&self) -> RwLockWriteGuard<'_, T> {
-        RwLockWriteGuard(block(self))
+        RwLockWriteGuard::new(block(self))
     }
 
-    /// Returns the data without locking, since `&mut self` shows that nobody else has it.
+    /// Like [`blocking_read`](Self::blocking_read), but the guard owns an `Arc` and borrows
+    /// nothing.
     ///
-    /// # Examples
+    /// # Panics
     ///
-    /// ```
-    /// # use abortable_mutex::RwLock;
-    /// let mut lock = RwLock::new(1);
-    /// *lock.get_mut() += 1;
-    /// ```
-    pub fn get_mut(&mut self) -> &mut T {
-        self.data.get_mut()
+    /// In the same cases.
+    #[cfg(feature = "std")]
+    #[track_caller]
+    pub fn blocking_read_owned(self: Arc<Self>) -> OwnedRwLockReadGuard<T> {
+        OwnedRwLockReadGuard::new(block(self))
     }
-}
 
-impl<T> From<T> for RwLock<T> {
-    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
-    fn from(value: T) -> Self {
-        Self::new(value)
-    }
-}
-
-impl<T: Default> Default for RwLock<T> {
-    #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
-    fn default() -> Self {
-        Self::new(T::default())
+    /// Like [`blocking_write`](Self::blocking_write), but the guard owns an `Arc` and borrows
+    /// nothing.
+    ///
+    /// # Panics
+    ///
+    /// In the same cases.
+    #[cfg(feature = "std")]
+    #[track_caller]
+    pub fn blocking_write_owned(self: Arc<Self>) -> OwnedRwLockWriteGuard<T> {
+        OwnedRwLockWriteGuard::new(block(self))
     }
 }
 
 impl<T: ?Sized + fmt::Debug> fmt::Debug for RwLock<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut out = f.debug_struct("RwLock");
-        match Held::try_take(self, Caller::formatting()).map(RwLockReadGuard::new) {
+        match RawGuard::try_take(self, Caller::formatting()).map(RwLockReadGuard::new) {
             Some(guard) => out.field("data", &guard).finish(),
             None => out.field("data", &format_args!("<locked>")).finish(),
         }
@@ -426,11 +240,11 @@ impl<T: ?Sized + fmt::Debug> fmt::Debug for RwLock<T> {
 
 // As with tokio's lock, users cannot name these.
 
-future!(Reading<'a>(Wait<&'a RwLock<T>, Read>) -> RwLockReadGuard<'a, T> = RwLockReadGuard::new);
-future!(Writing<'a>(Wait<&'a RwLock<T>, Write>) -> RwLockWriteGuard<'a, T> = RwLockWriteGuard);
+future!(Reading<'a, T: ?Sized>(Wait<&'a RwLock<T>, Read>) -> RwLockReadGuard<'a, T> = RwLockReadGuard::new);
+future!(Writing<'a, T: ?Sized>(Wait<&'a RwLock<T>, Write>) -> RwLockWriteGuard<'a, T> = RwLockWriteGuard::new);
 future! {
-    OwnedReading<>(Wait<Arc<RwLock<T>>, Read>) -> OwnedRwLockReadGuard<T> = OwnedRwLockReadGuard::new
+    OwnedReading<T: ?Sized>(Wait<Arc<RwLock<T>>, Read>) -> OwnedRwLockReadGuard<T> = OwnedRwLockReadGuard::new
 }
 future! {
-    OwnedWriting<>(Wait<Arc<RwLock<T>>, Write>) -> OwnedRwLockWriteGuard<T> = OwnedRwLockWriteGuard
+    OwnedWriting<T: ?Sized>(Wait<Arc<RwLock<T>>, Write>) -> OwnedRwLockWriteGuard<T> = OwnedRwLockWriteGuard::new
 }

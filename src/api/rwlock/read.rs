@@ -2,25 +2,28 @@
 
 use alloc::sync::Arc;
 use core::marker::PhantomData;
+use core::ptr;
 
-use super::RwLock;
-use crate::api::part::Part;
-use crate::raw::{Held, Observed, RawRwLock, Read};
+use super::data::RwLock;
+use crate::raw::{Observed, RawGuard, RawRwLock, Read};
 
 /// Shared access to the data of a borrowed [`RwLock`]. Dropping it ends the read.
 #[clippy::has_significant_drop]
 #[must_use = "the lock is released as soon as the guard is dropped"]
-pub struct RwLockReadGuard<'a, T: ?Sized>(
-    pub(super) Part<Held<&'a Observed<RawRwLock>, Read>, *const T>,
-    pub(super) PhantomData<&'a T>,
-);
+pub struct RwLockReadGuard<'a, T: ?Sized> {
+    pub(super) raw: RawGuard<&'a Observed<RawRwLock>, Read>,
+    pub(super) data: *const T,
+    pub(super) marker: PhantomData<&'a T>,
+}
 
 /// Shared access to the data of an `Arc<RwLock<T>>`, or to a part `U` of it. Dropping it ends the
 /// read.
 #[clippy::has_significant_drop]
-pub struct OwnedRwLockReadGuard<T: ?Sized, U: ?Sized = T>(
-    pub(super) Part<Held<Arc<RwLock<T>>, Read>, *const U>,
-);
+#[must_use = "the lock is released as soon as the guard is dropped"]
+pub struct OwnedRwLockReadGuard<T: ?Sized, U: ?Sized = T> {
+    pub(super) raw: RawGuard<Arc<RwLock<T>>, Read>,
+    pub(super) data: *const U,
+}
 
 // SAFETY: it is a `&T`, and the lock may be released on any thread.
 unsafe impl<T: ?Sized + Sync> Send for RwLockReadGuard<'_, T> {}
@@ -32,9 +35,9 @@ unsafe impl<T: ?Sized + Send + Sync, U: ?Sized + Sync> Send for OwnedRwLockReadG
 unsafe impl<T: ?Sized + Send + Sync, U: ?Sized + Send + Sync> Sync for OwnedRwLockReadGuard<T, U> {}
 
 impl<'a, T: ?Sized> RwLockReadGuard<'a, T> {
-    #[inline]
-    pub(crate) fn new(held: Held<&'a RwLock<T>, Read>) -> Self {
-        Self(Part::whole(held).erase(), PhantomData)
+    pub(crate) fn new(raw: RawGuard<&'a RwLock<T>, Read>) -> Self {
+        let data = raw.handle().data.get();
+        Self { raw: raw.erase(), data, marker: PhantomData }
     }
 
     /// Narrows the guard to the part of the data that `f` picks. The lock stays held.
@@ -44,13 +47,12 @@ impl<'a, T: ?Sized> RwLockReadGuard<'a, T> {
     /// let lock = RwLock::new((1, 2));
     /// assert_eq!(*RwLockReadGuard::map(lock.try_read().unwrap(), |pair| &pair.1), 2);
     /// ```
-    #[inline]
     pub fn map<F, U: ?Sized>(this: Self, f: F) -> RwLockReadGuard<'a, U>
     where
         F: FnOnce(&T) -> &U,
     {
-        // SAFETY: Source.
-        unsafe { RwLockReadGuard(Part::of(this, f), PhantomData) }
+        let data = ptr::from_ref(f(&this));
+        RwLockReadGuard { raw: Self::into_raw(this), data, marker: PhantomData }
     }
 
     /// Like [`map`](Self::map), for a part that may not be there.
@@ -58,20 +60,19 @@ impl<'a, T: ?Sized> RwLockReadGuard<'a, T> {
     /// # Errors
     ///
     /// Gives the guard back if `f` returns `None`.
-    #[inline]
     pub fn try_map<F, U: ?Sized>(this: Self, f: F) -> Result<RwLockReadGuard<'a, U>, Self>
     where
         F: FnOnce(&T) -> Option<&U>,
     {
-        // SAFETY: Source.
-        unsafe { Part::try_of(this, f).map(|part| RwLockReadGuard(part, PhantomData)) }
+        let Some(data) = f(&this).map(ptr::from_ref) else { return Err(this) };
+        Ok(RwLockReadGuard { raw: Self::into_raw(this), data, marker: PhantomData })
     }
 }
 
 impl<T: ?Sized> OwnedRwLockReadGuard<T> {
-    #[inline]
-    pub(crate) fn new(held: Held<Arc<RwLock<T>>, Read>) -> Self {
-        Self(Part::whole(held))
+    pub(crate) fn new(raw: RawGuard<Arc<RwLock<T>>, Read>) -> Self {
+        let data = raw.handle().data.get();
+        Self { raw, data }
     }
 }
 
@@ -80,15 +81,14 @@ impl<T: ?Sized, U: ?Sized> OwnedRwLockReadGuard<T, U> {
     ///
     /// Neither the old part nor the new one may borrow anything, since the guard could outlive it.
     /// tokio's guard lacks these two bounds.
-    #[inline]
     pub fn map<F, V>(this: Self, f: F) -> OwnedRwLockReadGuard<T, V>
     where
         U: 'static,
         V: ?Sized + 'static,
         F: FnOnce(&U) -> &V,
     {
-        // SAFETY: Source. Neither part borrows.
-        unsafe { OwnedRwLockReadGuard(Part::of(this, f)) }
+        let data = ptr::from_ref(f(&this));
+        OwnedRwLockReadGuard { raw: Self::into_raw(this), data }
     }
 
     /// Like [`map`](Self::map), for a part that may not be there.
@@ -96,15 +96,14 @@ impl<T: ?Sized, U: ?Sized> OwnedRwLockReadGuard<T, U> {
     /// # Errors
     ///
     /// Gives the guard back if `f` returns `None`.
-    #[inline]
     pub fn try_map<F, V>(this: Self, f: F) -> Result<OwnedRwLockReadGuard<T, V>, Self>
     where
         U: 'static,
         V: ?Sized + 'static,
         F: FnOnce(&U) -> Option<&V>,
     {
-        // SAFETY: Source. Neither part borrows.
-        unsafe { Part::try_of(this, f).map(OwnedRwLockReadGuard) }
+        let Some(data) = f(&this).map(ptr::from_ref) else { return Err(this) };
+        Ok(OwnedRwLockReadGuard { raw: Self::into_raw(this), data })
     }
 
     /// The lock that this guard holds.
@@ -116,11 +115,12 @@ impl<T: ?Sized, U: ?Sized> OwnedRwLockReadGuard<T, U> {
     /// let guard = Arc::clone(&lock).try_read_owned().unwrap();
     /// assert!(Arc::ptr_eq(OwnedRwLockReadGuard::rwlock(&guard), &lock));
     /// ```
-    #[inline]
     pub fn rwlock(this: &Self) -> &Arc<RwLock<T>> {
-        this.0.handle()
+        this.raw.handle()
     }
 }
 
-guard!(['a, T: ?Sized] RwLockReadGuard<'a, T>, Held<&'a Observed<RawRwLock>, Read>, T);
-guard!([T: ?Sized, U: ?Sized] OwnedRwLockReadGuard<T, U>, Held<Arc<RwLock<T>>, Read>, U);
+guard!(impl['a, T: ?Sized] RwLockReadGuard<'a, T> => T,
+    RawGuard<&'a Observed<RawRwLock>, Read>, |this| this.data);
+guard!(impl[T: ?Sized, U: ?Sized] OwnedRwLockReadGuard<T, U> => U,
+    RawGuard<Arc<RwLock<T>>, Read>, |this| this.data);

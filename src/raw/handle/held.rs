@@ -8,13 +8,13 @@ use super::lock::{Acquisition, Handle, HasLock, Observed, Stake};
 use crate::observe::{Caller, Share, Waiter};
 
 /// Proof that the lock is held in the way of `A`. Dropping it releases the lock.
-pub(crate) struct Held<H: Handle<A::Raw>, A: Acquisition = Attempt> {
+pub(crate) struct RawGuard<H: Handle<A::Raw>, A: Acquisition = Attempt> {
     handle: H,
     key: A::Key,
     stake: A::Stake,
 }
 
-impl<H: Handle<A::Raw>, A: Acquisition> Held<H, A> {
+impl<H: Handle<A::Raw>, A: Acquisition> RawGuard<H, A> {
     /// # Safety
     /// `key` holds `handle`'s lock, and nobody else will release it.
     #[inline(always)]
@@ -47,28 +47,32 @@ impl<H: Handle<A::Raw>, A: Acquisition> Held<H, A> {
         self,
         key: B::Key,
         downgrade: impl FnOnce(&A::Raw, A::Key),
-    ) -> Held<H, B> {
+    ) -> RawGuard<H, B> {
         let sole = ManuallyDrop::new(self);
         // SAFETY: `sole` is never dropped, and its handle is not used again.
         let handle = unsafe { ptr::read(&sole.handle) };
         // This comes first, so that it releases the lock if a waker panics.
-        let mut shared = Held { handle, key, stake: Share::default() };
+        let mut shared = RawGuard { handle, key, stake: Share::default() };
         let lock = shared.handle.observed();
         lock.observer.downgrade(&mut shared.stake, || downgrade(&lock.raw, sole.key));
         shared
     }
 }
 
-impl<'a, M: ?Sized + HasLock<A::Raw>, A: Acquisition> Held<&'a M, A> {
+impl<'a, M: ?Sized + HasLock<A::Raw>, A: Acquisition> RawGuard<&'a M, A> {
     /// Forgets what the lock is part of.
     #[inline]
-    pub(crate) fn erase(self) -> Held<&'a Observed<A::Raw>, A> {
+    pub(crate) fn erase(self) -> RawGuard<&'a Observed<A::Raw>, A> {
         let mut this = ManuallyDrop::new(self);
-        Held { handle: M::observed(this.handle), key: this.key, stake: mem::take(&mut this.stake) }
+        RawGuard {
+            handle: M::observed(this.handle),
+            key: this.key,
+            stake: mem::take(&mut this.stake),
+        }
     }
 }
 
-impl<H: Handle<A::Raw>, A: Acquisition> Drop for Held<H, A> {
+impl<H: Handle<A::Raw>, A: Acquisition> Drop for RawGuard<H, A> {
     #[inline]
     fn drop(&mut self) {
         let (lock, key) = (self.handle.observed(), self.key);

@@ -43,11 +43,8 @@ unsafe impl<R> HasLock<R> for Observed<R> {
 /// A pointer that keeps a lock alive and in place.
 ///
 /// # Safety
-/// It points to the same value for as long as it lives, and so do its clones.
-pub(crate) unsafe trait Handle<R = Queue>:
-    Clone + Unpin + Deref<Target: HasLock<R>>
-{
-}
+/// It points to the same value for as long as it lives, and so do any clones.
+pub(crate) unsafe trait Handle<R = Queue>: Unpin + Deref<Target: HasLock<R>> {}
 
 // SAFETY: true of any shared reference.
 unsafe impl<R, M: ?Sized + HasLock<R>> Handle<R> for &M {}
@@ -88,6 +85,13 @@ pub(crate) unsafe trait Acquisition: Unpin + Sized {
     /// the task has been woken already, and the lock may be free, so no deadline applies yet.
     #[cfg(feature = "std")]
     fn is_blocked(&self) -> bool;
+
+    /// Takes the lock for a blocked wait whose deadline has come, if `try_take` could succeed where
+    /// a poll has just failed.
+    #[cfg(feature = "std")]
+    fn try_at_deadline(_: &Self::Raw) -> Option<Self::Key> {
+        None
+    }
 
     /// Ends the wait for good, releasing the lock if it has it, and leaves the value new.
     unsafe fn cancel(&mut self, lock: &Self::Raw);

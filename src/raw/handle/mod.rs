@@ -15,7 +15,7 @@ pub(crate) use attempt::Attempt;
 pub(super) use budget::Yielded;
 #[cfg(feature = "tokio")]
 pub(crate) use budget::yields_at_deadline;
-pub(crate) use held::Held;
+pub(crate) use held::RawGuard;
 pub(crate) use lock::{Acquisition, Handle, HasLock, Observed};
 pub(super) use lock::{Sole, Stake};
 pub(crate) use seat::{Kind, Seat};

@@ -7,7 +7,7 @@ use super::arrive::arrive;
 use super::attempt::Attempt;
 use super::booking::{Booking, Turn};
 use super::budget::{self, Yielded};
-use super::held::Held;
+use super::held::RawGuard;
 use super::lock::{Acquisition, Handle, HasLock, Observed};
 use super::queued::{Queued, Sleep};
 use crate::observe::{Caller, Waiter};
@@ -44,7 +44,7 @@ pub(crate) struct Seat<H: Handle> {
     waiter: Waiter,
 }
 
-impl<H: Handle> Seat<H> {
+impl<H: Handle + Clone> Seat<H> {
     pub(crate) fn new(handle: H, kind: Kind, caller: Caller) -> Self {
         let waiter = Waiter::new(caller, Attempt::ACCESS);
         Self {
@@ -75,7 +75,7 @@ impl<H: Handle> Seat<H> {
 
     /// Starts an attempt or continues one.
     #[inline]
-    pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Held<H>> {
+    pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<RawGuard<H>> {
         self.waiter.asks(&self.handle.observed().observer, cx.waker());
         let poll = self.poll_holder(cx);
         let lock = self.handle.observed();
@@ -94,7 +94,7 @@ impl<H: Handle> Seat<H> {
         };
         self.standing = Standing::Patient;
         // SAFETY: Token. The attempt has handed the lock over.
-        Poll::Ready(unsafe { Held::new(self.handle.clone(), holder, &mut self.waiter) })
+        Poll::Ready(unsafe { RawGuard::new(self.handle.clone(), holder, &mut self.waiter) })
     }
 
     /// On `Ready`, the stay is the attempt that has got the lock.

@@ -7,7 +7,7 @@ use futures_core::FusedFuture;
 
 use super::attempt::Attempt;
 use super::budget::{self, Yielded};
-use super::held::Held;
+use super::held::RawGuard;
 use super::lock::{Acquisition, Handle, HasLock};
 use crate::observe::{Caller, Waiter};
 
@@ -37,7 +37,7 @@ impl<H: Handle<A::Raw>, A: Acquisition> Wait<H, A> {
     /// # Panics
     /// If the wait has finished.
     #[inline(always)]
-    pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Held<H, A>> {
+    pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<RawGuard<H, A>> {
         let Some(handle) = &self.handle else { polled_after_completion() };
         let lock = handle.observed();
         self.waiter.asks(&lock.observer, cx.waker());
@@ -56,7 +56,7 @@ impl<H: Handle<A::Raw>, A: Acquisition> Wait<H, A> {
         };
         let Some(handle) = self.handle.take() else { unreachable!() };
         // SAFETY: Token. The attempt has handed the lock over.
-        Poll::Ready(unsafe { Held::new(handle, key, &mut self.waiter) })
+        Poll::Ready(unsafe { RawGuard::new(handle, key, &mut self.waiter) })
     }
 
     /// See [`Acquisition::is_blocked`].
@@ -65,14 +65,24 @@ impl<H: Handle<A::Raw>, A: Acquisition> Wait<H, A> {
         self.attempt.is_blocked()
     }
 
-    /// `None` once the wait has finished.
+    /// Finishes a blocked wait whose deadline has come.
     #[cfg(feature = "std")]
-    #[inline]
-    pub(crate) fn observer<'a>(&'a self) -> Option<&'a crate::observe::Observer>
-    where
-        A::Raw: 'a,
-    {
-        self.handle.as_ref().map(|handle| &handle.observed().observer)
+    pub(crate) fn time_out(&mut self) -> Result<RawGuard<H, A>, crate::observe::Clue> {
+        let Some(handle) = &self.handle else { polled_after_completion() };
+        let lock = handle.observed();
+        let Some(key) = A::try_at_deadline(&lock.raw) else {
+            let error = Err(lock.observer.clue());
+            self.cancel();
+            return error;
+        };
+        let Some(handle) = self.handle.take() else { unreachable!() };
+        // SAFETY: Token and Handle. We have just taken the lock. Its guard is made first, since the
+        // cancel runs foreign code.
+        unsafe {
+            let guard = RawGuard::new(handle, key, &mut self.waiter);
+            self.attempt.cancel(&guard.handle().observed().raw);
+            Ok(guard)
+        }
     }
 
     /// Aborts, and finishes the wait.
@@ -87,7 +97,7 @@ impl<H: Handle<A::Raw>, A: Acquisition> Wait<H, A> {
 }
 
 impl<H: Handle<A::Raw>, A: Acquisition> Future for Wait<H, A> {
-    type Output = Held<H, A>;
+    type Output = RawGuard<H, A>;
 
     #[inline(always)]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {

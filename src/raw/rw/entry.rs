@@ -7,7 +7,7 @@ use core::task::{Context, Poll};
 use super::stage::Stage;
 use super::state::{Claim, RawRwLock};
 use crate::observe::{Access, Joiner, Share};
-use crate::raw::handle::{Acquisition, Handle, Held, Sole, Stake, Yielded};
+use crate::raw::handle::{Acquisition, Handle, RawGuard, Sole, Stake, Yielded};
 use crate::raw::word::{Node, Order};
 
 pub(crate) type Read = Entry<Reader>;
@@ -107,6 +107,12 @@ unsafe impl<K: Key> Acquisition for Entry<K> {
         }
     }
 
+    /// A queued read waits its turn, though the lock may have room for it.
+    #[cfg(feature = "std")]
+    fn try_at_deadline(lock: &RawRwLock) -> Option<K> {
+        if K::CLAIM == Claim::Read { Self::try_take(lock) } else { None }
+    }
+
     #[inline]
     unsafe fn cancel(&mut self, lock: &RawRwLock) {
         // SAFETY: the caller's promise.
@@ -134,9 +140,9 @@ unsafe impl<K: Key> Acquisition for Entry<K> {
     }
 }
 
-impl<H: Handle<RawRwLock>> Held<H, Write> {
+impl<H: Handle<RawRwLock>> RawGuard<H, Write> {
     /// Goes on as a reader, with no writer in between.
-    pub(crate) fn downgrade(self) -> Held<H, Read> {
+    pub(crate) fn downgrade(self) -> RawGuard<H, Read> {
         // SAFETY: Claim. One write to the state turns our claim into a reader.
         unsafe { self.share(Reader, |lock, writer| lock.release_write(writer.0, 1)) }
     }

@@ -97,9 +97,15 @@ impl RawRwLock {
     /// Adds a reader if there is room. It tries again only if another call has got in or out.
     #[inline]
     pub(super) fn add_reader(&self) -> bool {
-        let add = |state: u32| (state < MAX_READERS).then(|| state + 1);
-        // Acquire: the last writer's writes, from its Release on the state.
-        self.state.fetch_update(Acquire, Relaxed, add).is_ok()
+        let mut state = self.state.load(Relaxed);
+        while state < MAX_READERS {
+            // Acquire: the last writer's writes, from its Release on the state.
+            match self.state.compare_exchange(state, state + 1, Acquire, Relaxed) {
+                Ok(_) => return true,
+                Err(newer) => state = newer,
+            }
+        }
+        false
     }
 
     /// Takes an idle lock with an empty queue, for a writer that then holds no node.

@@ -1,5 +1,7 @@
 //! Taking several keys.
 
+use std::hash::{Hash, Hasher};
+
 use abortable_mutex::{KeyGuard, LockMap};
 use futures::future::FusedFuture;
 
@@ -62,5 +64,47 @@ fn opposite_orders_do_not_deadlock() {
     let other = task.queue(other);
     assert_eq!(keys(&task.finish(one)), [1, 2]);
     assert_eq!(keys(&task.finish(other)), [1, 2]);
+    assert!(map.is_empty());
+}
+
+/// `Eq` and `Hash` ignore case, and `Ord` does not.
+#[derive(Clone, Copy, Debug, PartialOrd, Ord)]
+struct Name(&'static str);
+
+impl Eq for Name {}
+
+impl PartialEq for Name {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.eq_ignore_ascii_case(other.0)
+    }
+}
+
+impl Hash for Name {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.0.to_ascii_lowercase().hash(state);
+    }
+}
+
+#[test]
+fn an_ord_that_disagrees_with_eq_deadlocks_neither_one_call_nor_two() {
+    let (map, task) = (LockMap::new(), Task::new());
+    let both = task.finish(map.lock_all(["Ada", "Bob", "ada"].map(Name)));
+    assert_eq!(both.len(), 2);
+    // Sorted as they are passed, these two would start with different keys.
+    let one = task.queue(map.lock_all(["Ada", "bob"].map(Name)));
+    let other = task.queue(map.lock_all(["ada", "Bob"].map(Name)));
+    drop(both);
+    let other = task.queue(other);
+    assert_eq!(task.finish(one).len(), 2);
+    assert_eq!(task.finish(other).len(), 2);
+}
+
+#[test]
+fn the_guards_can_be_indexed_and_iterated() {
+    let map = LockMap::new();
+    let guards = Task::new().finish(map.lock_all([2, 1]));
+    assert_eq!(format!("{guards:?}"), format!("[{:?}, {:?}]", guards[0], guards[1]));
+    assert!((&guards).into_iter().map(KeyGuard::key).eq(&[1, 2]));
+    assert!(guards.into_iter().map(|guard| *guard.key()).eq([1, 2]));
     assert!(map.is_empty());
 }

@@ -96,7 +96,9 @@ fn a_key_that_panics_changes_nothing() {
     for (call, at) in usual.chain([(CALLS[4], Call::Cmp)]) {
         let (map, task) = (LockMap::new(), Task::new());
         let guard = map.try_lock(plain(1)).unwrap();
-        assert_eq!(panic_of(|| call(&map, panicking(1, at))), "on purpose", "{at:?}");
+        // It is the map's own copy of a key that is sorted.
+        let key = panicking(if at == Call::Cmp { 2 } else { 1 }, at);
+        assert_eq!(panic_of(|| call(&map, key)), "on purpose", "{at:?}");
         assert_eq!(map.len(), 1, "{at:?}");
         let waiter = task.queue(map.lock(plain(1)));
         drop(guard);

@@ -74,3 +74,29 @@ async fn a_task_that_takes_free_keys_lets_others_run() {
     assert_eq!(map.lock_all(keys.clone()).await.len(), keys.len());
     assert!(other.is_finished());
 }
+
+#[test]
+fn a_thread_waits_in_the_same_queue_as_tasks() {
+    let (map, task) = (LockMap::new(), crate::task::Task::new());
+    let reader = map.try_lock_shared(1).unwrap();
+    std::thread::scope(|scope| {
+        let thread = scope.spawn(|| map.blocking_lock(1));
+        while map.try_lock_shared(1).is_ok() {
+            std::thread::yield_now();
+        }
+        let later = task.queue(map.lock_shared(1));
+        drop(reader);
+        let (guard, later) = (thread.join().unwrap(), task.queue(later));
+        drop(guard);
+        drop(task.finish(later));
+    });
+    assert!(map.is_empty());
+}
+
+#[cfg(feature = "tokio")]
+#[tokio::test]
+async fn blocking_in_a_task_panics_and_leaves_nothing() {
+    let map = LockMap::new();
+    assert!(crate::panic_of(|| map.blocking_lock(1)).contains("Cannot block"));
+    assert!(map.is_empty());
+}

@@ -3,8 +3,6 @@
 mod barging;
 #[cfg(feature = "std")]
 mod blocking;
-#[cfg(feature = "tokio")]
-mod deadlines;
 mod forgetting;
 mod order;
 mod parity;

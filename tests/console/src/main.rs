@@ -19,6 +19,8 @@ use console_api::resources::Resource;
 use console_api::{Field, async_ops, resources};
 use tokio::time::{sleep, timeout};
 use tonic::Streaming;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
 
 const PATIENCE: Duration = Duration::from_secs(60);
 
@@ -119,7 +121,10 @@ async fn main() {
     let pause = std::env::args().nth(1).map_or(0, |seconds| seconds.parse().unwrap());
     let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
     let layer = console_subscriber::ConsoleLayer::builder().server_addr(address);
-    layer.publish_interval(Duration::from_millis(100)).init();
+    let layer = layer.publish_interval(Duration::from_millis(100)).spawn();
+    // This is the filter that console-subscriber's README gives.
+    let filter: Targets = "tokio=trace,runtime=trace".parse().unwrap();
+    tracing_subscriber::registry().with(layer).with(filter).init();
     println!("serving at http://{address}");
     let connect = async {
         loop {

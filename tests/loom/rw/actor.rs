@@ -7,7 +7,7 @@ use std::task::Poll;
 
 use crate::alarm::Alarm;
 use crate::observe::{Caller, LockKind, Observer};
-use crate::raw::{HasLock, Held, MAX_READERS, Observed, RawRwLock, Read, Wait, Write};
+use crate::raw::{HasLock, MAX_READERS, Observed, RawGuard, RawRwLock, Read, Wait, Write};
 use crate::sys::Plain;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -154,8 +154,8 @@ enum Has {
     Nothing,
     ReadWait(Wait<Arc<Shared>, Read>),
     WriteWait(Wait<Arc<Shared>, Write>),
-    Read(#[expect(dead_code, reason = "it is only dropped")] Held<Arc<Shared>, Read>),
-    Write(Held<Arc<Shared>, Write>),
+    Read(#[expect(dead_code, reason = "it is only dropped")] RawGuard<Arc<Shared>, Read>),
+    Write(RawGuard<Arc<Shared>, Write>),
 }
 
 pub struct Actor {
@@ -232,8 +232,8 @@ impl Actor {
     fn try_take(&mut self) {
         let shared = Arc::clone(&self.shared);
         let held = match self.role {
-            Role::R(_) => Held::try_take(shared, Caller).map(Has::Read),
-            _ => Held::try_take(shared, Caller).map(Has::Write),
+            Role::R(_) => RawGuard::try_take(shared, Caller).map(Has::Read),
+            _ => RawGuard::try_take(shared, Caller).map(Has::Write),
         };
         held.into_iter().for_each(|held| self.enter(held));
     }

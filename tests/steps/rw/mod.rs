@@ -8,7 +8,7 @@ mod schedule;
 use std::pin::Pin;
 
 use crate::observe::{Caller, LockKind, Observer};
-use crate::raw::{Held, MAX_READERS, Observed, Order, RawRwLock, Read, Wait, Write};
+use crate::raw::{MAX_READERS, Observed, Order, RawGuard, RawRwLock, Read, Wait, Write};
 
 type Lock = Observed<RawRwLock>;
 type Waiting<'l> = Pin<Box<dyn Future<Output = Guard<'l>> + 'l>>;
@@ -36,8 +36,8 @@ impl Kind {
 }
 
 enum Guard<'l> {
-    Read(#[expect(dead_code, reason = "it is only dropped")] Held<&'l Lock, Read>),
-    Write(Held<&'l Lock, Write>),
+    Read(#[expect(dead_code, reason = "it is only dropped")] RawGuard<&'l Lock, Read>),
+    Write(RawGuard<&'l Lock, Write>),
 }
 
 impl Guard<'_> {
@@ -57,7 +57,7 @@ fn wait(lock: &Lock, writes: bool) -> Waiting<'_> {
 
 fn try_take(lock: &Lock, writes: bool) -> Option<Guard<'_>> {
     match writes {
-        true => Held::try_take(lock, Caller).map(Guard::Write),
-        false => Held::try_take(lock, Caller).map(Guard::Read),
+        true => RawGuard::try_take(lock, Caller).map(Guard::Write),
+        false => RawGuard::try_take(lock, Caller).map(Guard::Read),
     }
 }

@@ -1,14 +1,17 @@
 //! The public futures, each of which is a name for a private one.
 
-/// Declares a future that gives what `$inner` gives, passed through `$wrap`. Its parameters are the
-/// lifetimes and `T`.
+/// Declares a future that gives what `$inner` gives, passed through `$wrap`.
 macro_rules! future {
-    ($(#[$doc:meta])* $name:ident<$($life:lifetime),*>($inner:ty) -> $output:ty = $wrap:expr) => {
+    (
+        $(#[$doc:meta])*
+        $name:ident<$($life:lifetime,)* $t:ident $(: ?$sized:ident)?>($inner:ty)
+            -> $output:ty = $wrap:expr
+    ) => {
         $(#[$doc])*
         #[must_use = "futures do nothing unless polled"]
-        pub struct $name<$($life,)* T: ?Sized>(pub(crate) $inner);
+        pub struct $name<$($life,)* $t $(: ?$sized)?>(pub(crate) $inner);
 
-        impl<$($life,)* T: ?Sized> Future for $name<$($life,)* T> {
+        impl<$($life,)* $t $(: ?$sized)?> Future for $name<$($life,)* $t> {
             type Output = $output;
 
             #[inline(always)]
@@ -22,13 +25,13 @@ macro_rules! future {
             }
         }
 
-        impl<$($life,)* T: ?Sized> futures_core::FusedFuture for $name<$($life,)* T> {
+        impl<$($life,)* $t $(: ?$sized)?> futures_core::FusedFuture for $name<$($life,)* $t> {
             fn is_terminated(&self) -> bool {
                 futures_core::FusedFuture::is_terminated(&self.0)
             }
         }
 
-        impl<$($life,)* T: ?Sized> core::fmt::Debug for $name<$($life,)* T> {
+        impl<$($life,)* $t $(: ?$sized)?> core::fmt::Debug for $name<$($life,)* $t> {
             fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
                 f.debug_struct(stringify!($name)).finish_non_exhaustive()
             }

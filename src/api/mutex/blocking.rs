@@ -1,18 +1,13 @@
-//! Waiting on a plain thread, in the same queue as the tasks.
+//! The mutex's waits for plain threads.
 
 use alloc::sync::Arc;
-use alloc::task::Wake;
-use core::task::{Context, Poll, Waker};
 use core::time::Duration;
-use std::thread::{self, Thread};
 use std::time::Instant;
 
-use crate::api::error::LockTimeoutError;
-use crate::api::guard::{MutexGuard, OwnedMutexGuard};
-use crate::api::mutex::Mutex;
-use crate::observe::Caller;
-use crate::raw::{Acquisition, Handle, Held, Wait};
-use crate::sys::executor::assert_may_block;
+use super::data::Mutex;
+use super::guard::{MutexGuard, OwnedMutexGuard};
+use crate::api::common::blocking::{block, block_until};
+use crate::api::common::error::LockTimeoutError;
 
 impl<T: ?Sized> Mutex<T> {
     /// Blocks the thread until it has the lock. Use it to share a mutex between tasks and plain
@@ -38,7 +33,7 @@ impl<T: ?Sized> Mutex<T> {
     /// `spawn_blocking` or `block_in_place` instead.
     #[track_caller]
     pub fn blocking_lock(&self) -> MutexGuard<'_, T> {
-        MutexGuard(block(self))
+        MutexGuard::new(block(self))
     }
 
     /// Like [`blocking_lock`](Self::blocking_lock), but the guard owns an `Arc` and borrows
@@ -54,7 +49,7 @@ impl<T: ?Sized> Mutex<T> {
     /// ```
     #[track_caller]
     pub fn blocking_lock_owned(self: Arc<Self>) -> OwnedMutexGuard<T> {
-        OwnedMutexGuard(block(self))
+        OwnedMutexGuard::new(block(self))
     }
 
     /// Like [`blocking_lock`](Self::blocking_lock), but gives up after `timeout` on the system's
@@ -79,50 +74,6 @@ impl<T: ?Sized> Mutex<T> {
         &self,
         timeout: Duration,
     ) -> Result<MutexGuard<'_, T>, LockTimeoutError> {
-        block_until(self, Instant::now().checked_add(timeout)).map(MutexGuard)
+        block_until(self, Instant::now().checked_add(timeout)).map(MutexGuard::new)
     }
-}
-
-struct Unpark(Thread);
-
-impl Wake for Unpark {
-    fn wake(self: Arc<Self>) {
-        self.0.unpark();
-    }
-}
-
-#[track_caller]
-pub(super) fn block<H: Handle<A::Raw>, A: Acquisition>(handle: H) -> Held<H, A> {
-    block_until(handle, None).expect("there is no deadline")
-}
-
-#[track_caller]
-fn block_until<H: Handle<A::Raw>, A: Acquisition>(
-    handle: H,
-    deadline: Option<Instant>,
-) -> Result<Held<H, A>, LockTimeoutError> {
-    assert_may_block();
-    let mut wait = Wait::blocking(handle, Caller::here());
-    let poll = |wait: &mut Wait<H, A>, waker: &Waker| wait.poll(&mut Context::from_waker(waker));
-    // A real waker costs an allocation, which a free lock should not.
-    if let Poll::Ready(held) = poll(&mut wait, Waker::noop()) {
-        return Ok(held);
-    }
-    let waker = Waker::from(Arc::new(Unpark(thread::current())));
-    let result = loop {
-        if let Poll::Ready(held) = poll(&mut wait, &waker) {
-            break Ok(held);
-        }
-        if !wait.is_blocked() {
-            continue;
-        }
-        match deadline.map(|deadline| deadline.saturating_duration_since(Instant::now())) {
-            None => thread::park(),
-            Some(Duration::ZERO) => break Err(LockTimeoutError::new(wait.observer())),
-            Some(left) => thread::park_timeout(left),
-        }
-    };
-    // Parking may have used up an unpark that was meant for the caller. One too many is allowed.
-    thread::current().unpark();
-    result
 }

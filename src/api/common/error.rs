@@ -4,7 +4,7 @@ use core::error::Error;
 use core::fmt;
 
 #[cfg(feature = "std")]
-use crate::observe::{Clue, Observer};
+use crate::observe::Clue;
 
 /// The error from [`Mutex::try_lock`](crate::Mutex::try_lock) and the other `try_` calls, when the
 /// lock cannot be taken without waiting.
@@ -33,6 +33,23 @@ impl fmt::Display for TryLockError {
 
 impl Error for TryLockError {}
 
+#[cfg(feature = "tokio")]
+impl From<tokio::sync::TryLockError> for TryLockError {
+    fn from(_: tokio::sync::TryLockError) -> Self {
+        Self(())
+    }
+}
+
+#[cfg(feature = "tokio")]
+impl From<TryLockError> for tokio::sync::TryLockError {
+    fn from(_: TryLockError) -> Self {
+        // tokio's error has no constructor.
+        let mutex = tokio::sync::Mutex::const_new(());
+        let _held = mutex.try_lock();
+        mutex.try_lock().expect_err("the lock is held")
+    }
+}
+
 /// The error from a wait with a time limit, when the time runs out before the lock is free.
 ///
 /// It converts to an [`io::Error`](std::io::Error) of kind `TimedOut`, so `?` works in a function
@@ -56,16 +73,7 @@ impl Error for TryLockError {}
 /// even if their messages differ.
 #[cfg(feature = "std")]
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct LockTimeoutError(Clue);
-
-#[cfg(feature = "std")]
-impl LockTimeoutError {
-    /// The error of a wait that has not yet left the lock that `observer` watches.
-    #[inline]
-    pub(crate) fn new(observer: Option<&Observer>) -> Self {
-        Self(observer.map(Observer::clue).unwrap_or_default())
-    }
-}
+pub struct LockTimeoutError(pub(crate) Clue);
 
 #[cfg(feature = "std")]
 impl fmt::Display for LockTimeoutError {

@@ -5,12 +5,12 @@ use core::fmt;
 use core::pin::Pin;
 use core::task::{Context, Poll, ready};
 
-use futures_core::{FusedFuture, FusedStream, Stream};
+use futures_core::FusedFuture;
 
-use crate::api::guard::{MutexGuard, OwnedMutexGuard};
-use crate::api::mutex::Mutex;
+use super::data::Mutex;
+use super::guard::{MutexGuard, OwnedMutexGuard};
 use crate::observe::Caller;
-use crate::raw::{self, Handle, Held, Kind};
+use crate::raw::{self, Attempt, Handle, Kind, Queue, RawGuard};
 
 impl<T: ?Sized> Mutex<T> {
     /// Makes a [`Seat`], which lets a retry loop keep its place in the queue between tries.
@@ -146,7 +146,7 @@ impl<'a, T: ?Sized> Seat<'a, T> {
     /// you stop polling, call [`abort`](Self::abort) or drop the seat.
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn poll_lock(&mut self, cx: &mut Context<'_>) -> Poll<MutexGuard<'a, T>> {
-        self.0.called_by(Caller::here()).poll(cx).map(MutexGuard)
+        self.0.called_by(Caller::here()).poll(cx).map(MutexGuard::new)
     }
 
     /// Ends an attempt that [`poll_lock`](Self::poll_lock) started, and keeps the place. If its
@@ -165,26 +165,6 @@ impl<'a, T: ?Sized> Seat<'a, T> {
 /// A [`Seat`] that owns an `Arc` of its mutex, for hand-written futures and services.
 ///
 /// Made by [`Mutex::seat_owned`] or [`Mutex::reserved_seat_owned`].
-///
-/// It is also an endless [`Stream`] of guards, polled as by [`poll_lock`](Self::poll_lock).
-/// Dropping the future of `StreamExt::next` does not abort the attempt.
-///
-/// # Examples
-///
-/// ```
-/// # use abortable_mutex::Mutex;
-/// # use std::sync::Arc;
-/// use futures::StreamExt;
-///
-/// # #[tokio::main] async fn main() {
-/// let mutex = Arc::new(Mutex::new(0));
-/// let mut guards = Arc::clone(&mutex).seat_owned().take(3);
-/// while let Some(mut guard) = guards.next().await {
-///     *guard += 1;
-/// }
-/// assert_eq!(*mutex.lock().await, 3);
-/// # }
-/// ```
 pub struct OwnedSeat<T: ?Sized>(raw::Seat<Arc<Mutex<T>>>);
 
 impl<T: ?Sized> OwnedSeat<T> {
@@ -221,7 +201,7 @@ impl<T: ?Sized> OwnedSeat<T> {
     /// ```
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn poll_lock(&mut self, cx: &mut Context<'_>) -> Poll<OwnedMutexGuard<T>> {
-        self.0.called_by(Caller::here()).poll(cx).map(OwnedMutexGuard)
+        self.0.called_by(Caller::here()).poll(cx).map(OwnedMutexGuard::new)
     }
 
     /// See [`Seat::abort`].
@@ -235,41 +215,27 @@ impl<T: ?Sized> OwnedSeat<T> {
     }
 }
 
-impl<T: ?Sized> Stream for OwnedSeat<T> {
-    type Item = OwnedMutexGuard<T>;
-
-    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
-        self.0.poll(cx).map(OwnedMutexGuard).map(Some)
-    }
-}
-
-impl<T: ?Sized> FusedStream for OwnedSeat<T> {
-    fn is_terminated(&self) -> bool {
-        false
-    }
-}
-
 /// A seat, lent to a future until that completes. Dropping it earlier aborts the attempt.
-pub(crate) struct Borrowed<'s, H: Handle>(Option<&'s mut raw::Seat<H>>);
+pub(crate) struct Borrowed<'s, H: Handle<Queue> + Clone>(Option<&'s mut raw::Seat<H>>);
 
-impl<H: Handle> Future for Borrowed<'_, H> {
-    type Output = Held<H>;
+impl<H: Handle<Queue> + Clone> Future for Borrowed<'_, H> {
+    type Output = RawGuard<H, Attempt>;
 
-    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Held<H>> {
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<RawGuard<H, Attempt>> {
         let Some(seat) = &mut self.0 else { raw::polled_after_completion() };
-        let held = ready!(raw::Seat::poll(seat, cx));
+        let guard = ready!(raw::Seat::poll(seat, cx));
         self.0 = None;
-        Poll::Ready(held)
+        Poll::Ready(guard)
     }
 }
 
-impl<H: Handle> FusedFuture for Borrowed<'_, H> {
+impl<H: Handle<Queue> + Clone> FusedFuture for Borrowed<'_, H> {
     fn is_terminated(&self) -> bool {
         self.0.is_none()
     }
 }
 
-impl<H: Handle> Drop for Borrowed<'_, H> {
+impl<H: Handle<Queue> + Clone> Drop for Borrowed<'_, H> {
     fn drop(&mut self) {
         if let Some(seat) = &mut self.0 {
             seat.abort();
@@ -279,13 +245,13 @@ impl<H: Handle> Drop for Borrowed<'_, H> {
 
 future! {
     /// The future of [`Seat::lock`]. It is `Unpin`, and panics if polled after it has completed.
-    SeatLock<'s, 'a>(Borrowed<'s, &'a Mutex<T>>) -> MutexGuard<'a, T> = MutexGuard
+    SeatLock<'s, 'a, T: ?Sized>(Borrowed<'s, &'a Mutex<T>>) -> MutexGuard<'a, T> = MutexGuard::new
 }
 
 future! {
     /// The future of [`OwnedSeat::lock`]. It is `Unpin`, and panics if polled after it has
     /// completed.
-    OwnedSeatLock<'s>(Borrowed<'s, Arc<Mutex<T>>>) -> OwnedMutexGuard<T> = OwnedMutexGuard
+    OwnedSeatLock<'s, T: ?Sized>(Borrowed<'s, Arc<Mutex<T>>>) -> OwnedMutexGuard<T> = OwnedMutexGuard::new
 }
 
 impl<T: ?Sized> fmt::Debug for Seat<'_, T> {

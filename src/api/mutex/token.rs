@@ -2,6 +2,7 @@
 
 use alloc::sync::Arc;
 use core::borrow::Borrow;
+use core::mem;
 use core::pin::Pin;
 use core::task::{Context, Poll, ready};
 
@@ -11,11 +12,10 @@ use tokio_util::sync::{
     CancellationToken, WaitForCancellationFuture, WaitForCancellationFutureOwned,
 };
 
-use super::bounded::Bounded;
-use crate::api::guard::{MutexGuard, OwnedMutexGuard};
-use crate::api::mutex::Mutex;
+use super::data::Mutex;
+use super::guard::{MutexGuard, OwnedMutexGuard};
 use crate::observe::Caller;
-use crate::raw::{Acquisition, Attempt, Handle, Held};
+use crate::raw::{Attempt, Handle, Queue, RawGuard, Wait};
 
 impl<T: ?Sized> Mutex<T> {
     /// Waits for the lock, or gives `None` once `token` is cancelled. Use it to stop waiting when a
@@ -79,61 +79,62 @@ impl Token<WaitForCancellationFutureOwned> for CancellationToken {
 }
 
 pin_project! {
-    /// A wait for any lock, and its token.
-    pub(crate) struct Cancellable<H: Handle<A::Raw>, A: Acquisition, K, F> {
-        bounded: Bounded<H, A>,
+    pub(crate) struct Cancellable<H: Handle<Queue>, K, F> {
+        wait: Wait<H, Attempt>,
         token: K,
+        has_been_polled: bool,
         // Made by the first poll that has to wait, since cloning a token takes its internal lock.
         #[pin]
         cancelled: Option<F>,
     }
 }
 
-impl<H: Handle<A::Raw>, A: Acquisition, K, F> Cancellable<H, A, K, F> {
+impl<H: Handle<Queue>, K, F> Cancellable<H, K, F> {
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn new(handle: H, token: K) -> Self {
-        Self { bounded: Bounded::new(handle, Caller::here()), token, cancelled: None }
+        let wait = Wait::new(handle, Caller::here());
+        Self { wait, token, has_been_polled: false, cancelled: None }
     }
 }
 
-impl<H: Handle<A::Raw>, A: Acquisition, K: Token<F>, F: Future> Future for Cancellable<H, A, K, F> {
-    type Output = Option<Held<H, A>>;
+impl<H: Handle<Queue>, K: Token<F>, F: Future> Future for Cancellable<H, K, F> {
+    type Output = Option<RawGuard<H, Attempt>>;
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let mut this = self.project();
-        if !(this.bounded.is_unpolled() && K::borrow(this.token).is_cancelled()) {
-            if let Some(held) = ready!(this.bounded.poll(cx)) {
-                return Poll::Ready(Some(held));
+        let is_first_poll = !mem::replace(this.has_been_polled, true);
+        if !(is_first_poll && K::borrow(this.token).is_cancelled()) {
+            let poll = this.wait.poll(cx);
+            if poll.is_ready() || !this.wait.is_blocked() {
+                return poll.map(Some);
             }
             if this.cancelled.is_none() {
                 this.cancelled.set(Some(this.token.watch()));
             }
             ready!(this.cancelled.as_pin_mut().expect("it has been made").poll(cx));
         }
-        this.bounded.cancel();
+        this.wait.cancel();
         Poll::Ready(None)
     }
 }
 
-impl<H: Handle<A::Raw>, A: Acquisition, K: Token<F>, F: Future> FusedFuture
-    for Cancellable<H, A, K, F>
-{
+impl<H: Handle<Queue>, K: Token<F>, F: Future> FusedFuture for Cancellable<H, K, F> {
     fn is_terminated(&self) -> bool {
-        self.bounded.wait.is_terminated()
+        self.wait.is_terminated()
     }
 }
 
 future! {
     /// The future of [`Mutex::lock_until_cancelled`]. It panics if polled after it has completed.
-    LockUntilCancelled<'a, 't>(
-        Cancellable<&'a Mutex<T>, Attempt, &'t CancellationToken, WaitForCancellationFuture<'t>>
-    ) -> Option<MutexGuard<'a, T>> = |held| held.map(MutexGuard)
+    LockUntilCancelled<'a, 't, T: ?Sized>(
+        Cancellable<&'a Mutex<T>, &'t CancellationToken, WaitForCancellationFuture<'t>>
+    ) -> Option<MutexGuard<'a, T>> = |raw| raw.map(MutexGuard::new)
 }
 
 future! {
     /// The future of [`Mutex::lock_until_cancelled_owned`]. It panics if polled after it has
     /// completed.
-    OwnedLockUntilCancelled<>(
-        Cancellable<Arc<Mutex<T>>, Attempt, CancellationToken, WaitForCancellationFutureOwned>
-    ) -> Option<OwnedMutexGuard<T>> = |held| held.map(OwnedMutexGuard)
+    OwnedLockUntilCancelled<T: ?Sized>(
+        Cancellable<Arc<Mutex<T>>, CancellationToken, WaitForCancellationFutureOwned>
+    ) -> Option<OwnedMutexGuard<T>> = |raw| raw.map(OwnedMutexGuard::new)
 }

@@ -2,32 +2,41 @@
 
 use alloc::sync::Arc;
 use core::marker::PhantomData;
+use core::ptr;
 
-use crate::api::mutex::Mutex;
-use crate::api::part::Part;
-use crate::raw::{Held, Observed};
+use super::data::Mutex;
+use crate::raw::{Attempt, Observed, Queue, RawGuard};
 
 /// Access to the data of a borrowed [`Mutex`]. Dropping it releases the lock.
 #[clippy::has_significant_drop]
 #[must_use = "the lock is released as soon as the guard is dropped"]
-pub struct MutexGuard<'a, T: ?Sized>(pub(crate) Held<&'a Mutex<T>>);
+pub struct MutexGuard<'a, T: ?Sized> {
+    raw: RawGuard<&'a Mutex<T>, Attempt>,
+}
 
 /// Access to the data of an `Arc<Mutex<T>>`. Dropping it releases the lock.
 #[clippy::has_significant_drop]
-pub struct OwnedMutexGuard<T: ?Sized>(pub(crate) Held<Arc<Mutex<T>>>);
+#[must_use = "the lock is released as soon as the guard is dropped"]
+pub struct OwnedMutexGuard<T: ?Sized> {
+    raw: RawGuard<Arc<Mutex<T>>, Attempt>,
+}
 
 /// A [`MutexGuard`] narrowed to a part of the data by [`MutexGuard::map`].
 #[clippy::has_significant_drop]
 #[must_use = "the lock is released as soon as the guard is dropped"]
-pub struct MappedMutexGuard<'a, T: ?Sized>(
-    Part<Held<&'a Observed>, *mut T>,
-    PhantomData<&'a mut T>,
-);
+pub struct MappedMutexGuard<'a, T: ?Sized> {
+    raw: RawGuard<&'a Observed<Queue>, Attempt>,
+    data: *mut T,
+    marker: PhantomData<&'a mut T>,
+}
 
 /// An [`OwnedMutexGuard`] narrowed to a part of the data by [`OwnedMutexGuard::map`].
 #[clippy::has_significant_drop]
 #[must_use = "the lock is released as soon as the guard is dropped"]
-pub struct OwnedMappedMutexGuard<T: ?Sized, U: ?Sized = T>(Part<Held<Arc<Mutex<T>>>, *mut U>);
+pub struct OwnedMappedMutexGuard<T: ?Sized, U: ?Sized = T> {
+    raw: RawGuard<Arc<Mutex<T>>, Attempt>,
+    data: *mut U,
+}
 
 // SAFETY: a shared guard gives `&T`, which needs `Sync`, and `&Mutex<T>`, which needs `Send`.
 unsafe impl<T: ?Sized + Send + Sync> Sync for MutexGuard<'_, T> {}
@@ -43,6 +52,10 @@ unsafe impl<T: ?Sized + Send, U: ?Sized + Send> Send for OwnedMappedMutexGuard<T
 unsafe impl<T: ?Sized + Send + Sync, U: ?Sized + Send + Sync> Sync for OwnedMappedMutexGuard<T, U> {}
 
 impl<'a, T: ?Sized> MutexGuard<'a, T> {
+    pub(crate) fn new(raw: RawGuard<&'a Mutex<T>, Attempt>) -> Self {
+        Self { raw }
+    }
+
     /// Narrows the guard to the part of the data that `f` picks. The lock stays held.
     ///
     /// ```
@@ -53,14 +66,13 @@ impl<'a, T: ?Sized> MutexGuard<'a, T> {
     /// drop(second);
     /// assert_eq!(mutex.into_inner(), (1, 3));
     /// ```
-    #[inline]
-    pub fn map<U, F>(this: Self, f: F) -> MappedMutexGuard<'a, U>
+    pub fn map<U, F>(mut this: Self, f: F) -> MappedMutexGuard<'a, U>
     where
         U: ?Sized,
         F: FnOnce(&mut T) -> &mut U,
     {
-        // SAFETY: Source.
-        unsafe { MappedMutexGuard(Part::of_mut(this, f).erase(), PhantomData) }
+        let data = ptr::from_mut(f(&mut this));
+        MappedMutexGuard { raw: Self::into_raw(this).erase(), data, marker: PhantomData }
     }
 
     /// Like [`map`](Self::map), for a part that may not be there.
@@ -68,14 +80,13 @@ impl<'a, T: ?Sized> MutexGuard<'a, T> {
     /// # Errors
     ///
     /// Gives the guard back if `f` returns `None`.
-    #[inline]
-    pub fn try_map<U, F>(this: Self, f: F) -> Result<MappedMutexGuard<'a, U>, Self>
+    pub fn try_map<U, F>(mut this: Self, f: F) -> Result<MappedMutexGuard<'a, U>, Self>
     where
         U: ?Sized,
         F: FnOnce(&mut T) -> Option<&mut U>,
     {
-        // SAFETY: Source.
-        unsafe { Part::try_of_mut(this, f).map(|part| MappedMutexGuard(part.erase(), PhantomData)) }
+        let Some(data) = f(&mut this).map(ptr::from_mut) else { return Err(this) };
+        Ok(MappedMutexGuard { raw: Self::into_raw(this).erase(), data, marker: PhantomData })
     }
 
     /// The mutex that this guard holds.
@@ -86,22 +97,24 @@ impl<'a, T: ?Sized> MutexGuard<'a, T> {
     /// let guard = mutex.try_lock().unwrap();
     /// assert!(std::ptr::eq(MutexGuard::mutex(&guard), &mutex));
     /// ```
-    #[inline]
     pub fn mutex(this: &Self) -> &'a Mutex<T> {
-        this.0.handle()
+        this.raw.handle()
     }
 }
 
 impl<T: ?Sized> OwnedMutexGuard<T> {
+    pub(crate) fn new(raw: RawGuard<Arc<Mutex<T>>, Attempt>) -> Self {
+        Self { raw }
+    }
+
     /// Narrows the guard to a part of the data, as [`MutexGuard::map`] does.
-    #[inline]
-    pub fn map<U, F>(this: Self, f: F) -> OwnedMappedMutexGuard<T, U>
+    pub fn map<U, F>(mut this: Self, f: F) -> OwnedMappedMutexGuard<T, U>
     where
         U: ?Sized,
         F: FnOnce(&mut T) -> &mut U,
     {
-        // SAFETY: Source.
-        unsafe { OwnedMappedMutexGuard(Part::of_mut(this, f)) }
+        let data = ptr::from_mut(f(&mut this));
+        OwnedMappedMutexGuard { raw: Self::into_raw(this), data }
     }
 
     /// Like [`map`](Self::map), for a part that may not be there.
@@ -109,32 +122,29 @@ impl<T: ?Sized> OwnedMutexGuard<T> {
     /// # Errors
     ///
     /// Gives the guard back if `f` returns `None`.
-    #[inline]
-    pub fn try_map<U, F>(this: Self, f: F) -> Result<OwnedMappedMutexGuard<T, U>, Self>
+    pub fn try_map<U, F>(mut this: Self, f: F) -> Result<OwnedMappedMutexGuard<T, U>, Self>
     where
         U: ?Sized,
         F: FnOnce(&mut T) -> Option<&mut U>,
     {
-        // SAFETY: Source.
-        unsafe { Part::try_of_mut(this, f).map(OwnedMappedMutexGuard) }
+        let Some(data) = f(&mut this).map(ptr::from_mut) else { return Err(this) };
+        Ok(OwnedMappedMutexGuard { raw: Self::into_raw(this), data })
     }
 
     /// The mutex that this guard holds, as with [`MutexGuard::mutex`].
-    #[inline]
     pub fn mutex(this: &Self) -> &Arc<Mutex<T>> {
-        this.0.handle()
+        this.raw.handle()
     }
 }
 
 impl<'a, T: ?Sized> MappedMutexGuard<'a, T> {
     /// Narrows the guard further, as [`MutexGuard::map`] does.
-    #[inline]
-    pub fn map<U, F>(this: Self, f: F) -> MappedMutexGuard<'a, U>
+    pub fn map<U, F>(mut this: Self, f: F) -> MappedMutexGuard<'a, U>
     where
         F: FnOnce(&mut T) -> &mut U,
     {
-        // SAFETY: Source.
-        unsafe { MappedMutexGuard(Part::of_mut(this, f), PhantomData) }
+        let data = ptr::from_mut(f(&mut this));
+        MappedMutexGuard { raw: Self::into_raw(this), data, marker: PhantomData }
     }
 
     /// Like [`map`](Self::map), for a part that may not be there.
@@ -142,89 +152,59 @@ impl<'a, T: ?Sized> MappedMutexGuard<'a, T> {
     /// # Errors
     ///
     /// Gives the guard back if `f` returns `None`.
-    #[inline]
-    pub fn try_map<U, F>(this: Self, f: F) -> Result<MappedMutexGuard<'a, U>, Self>
+    pub fn try_map<U, F>(mut this: Self, f: F) -> Result<MappedMutexGuard<'a, U>, Self>
     where
         F: FnOnce(&mut T) -> Option<&mut U>,
     {
-        // SAFETY: Source.
-        unsafe { Part::try_of_mut(this, f).map(|part| MappedMutexGuard(part, PhantomData)) }
+        let Some(data) = f(&mut this).map(ptr::from_mut) else { return Err(this) };
+        Ok(MappedMutexGuard { raw: Self::into_raw(this), data, marker: PhantomData })
     }
 }
 
 impl<T: ?Sized, U: ?Sized> OwnedMappedMutexGuard<T, U> {
     /// Narrows the guard further, as [`OwnedMutexGuard::map`] does.
     ///
-    /// The new guard's type no longer mentions `U`, so `U` must not borrow anything.
+    /// The new guard's type no longer mentions `U`, so `U` must not borrow anything. tokio's guard
+    /// lacks this bound.
     ///
     /// ```
     /// # use abortable_mutex::{Mutex, OwnedMappedMutexGuard, OwnedMutexGuard};
     /// # use std::sync::Arc;
     /// let guard = Arc::new(Mutex::new(("ada", [1, 2]))).try_lock_owned().unwrap();
     /// let scores = OwnedMutexGuard::map(guard, |player| &mut player.1);
-    /// assert_eq!(*OwnedMappedMutexGuard::remap(scores, |scores| &mut scores[1]), 2);
+    /// assert_eq!(*OwnedMappedMutexGuard::map(scores, |scores| &mut scores[1]), 2);
     /// ```
-    #[inline]
-    pub fn remap<S, F>(this: Self, f: F) -> OwnedMappedMutexGuard<T, S>
+    pub fn map<S, F>(mut this: Self, f: F) -> OwnedMappedMutexGuard<T, S>
     where
         U: 'static,
         S: ?Sized,
         F: FnOnce(&mut U) -> &mut S,
     {
-        // SAFETY: Source. `U` borrows nothing.
-        unsafe { OwnedMappedMutexGuard(Part::of_mut(this, f)) }
+        let data = ptr::from_mut(f(&mut this));
+        OwnedMappedMutexGuard { raw: Self::into_raw(this), data }
     }
 
-    /// Like [`remap`](Self::remap), for a part that may not be there.
+    /// Like [`map`](Self::map), for a part that may not be there.
     ///
     /// # Errors
     ///
     /// Gives the guard back if `f` returns `None`.
-    #[inline]
-    pub fn try_remap<S, F>(this: Self, f: F) -> Result<OwnedMappedMutexGuard<T, S>, Self>
+    pub fn try_map<S, F>(mut this: Self, f: F) -> Result<OwnedMappedMutexGuard<T, S>, Self>
     where
         U: 'static,
         S: ?Sized,
         F: FnOnce(&mut U) -> Option<&mut S>,
     {
-        // SAFETY: Source. `U` borrows nothing.
-        unsafe { Part::try_of_mut(this, f).map(OwnedMappedMutexGuard) }
-    }
-
-    /// [`remap`](Self::remap) without its bound, as tokio has it.
-    #[deprecated(
-        since = "0.1.3",
-        note = "if `U` holds a borrow, the new guard can outlive it and read freed memory; use `remap`"
-    )]
-    #[inline]
-    pub fn map<S, F>(this: Self, f: F) -> OwnedMappedMutexGuard<T, S>
-    where
-        F: FnOnce(&mut U) -> &mut S,
-    {
-        // SAFETY: Source holds only if `U` outlives the new guard. This is the one known hole.
-        unsafe { OwnedMappedMutexGuard(Part::of_mut(this, f)) }
-    }
-
-    /// [`try_remap`](Self::try_remap) without its bound, as tokio has it.
-    ///
-    /// # Errors
-    ///
-    /// Gives the guard back if `f` returns `None`.
-    #[deprecated(
-        since = "0.1.3",
-        note = "if `U` holds a borrow, the new guard can outlive it and read freed memory; use `try_remap`"
-    )]
-    #[inline]
-    pub fn try_map<S, F>(this: Self, f: F) -> Result<OwnedMappedMutexGuard<T, S>, Self>
-    where
-        F: FnOnce(&mut U) -> Option<&mut S>,
-    {
-        // SAFETY: as in `map`.
-        unsafe { Part::try_of_mut(this, f).map(OwnedMappedMutexGuard) }
+        let Some(data) = f(&mut this).map(ptr::from_mut) else { return Err(this) };
+        Ok(OwnedMappedMutexGuard { raw: Self::into_raw(this), data })
     }
 }
 
-guard!(['a, T: ?Sized] MutexGuard<'a, T>, Held<&'a Mutex<T>>, T, mut);
-guard!([T: ?Sized] OwnedMutexGuard<T>, Held<Arc<Mutex<T>>>, T, mut);
-guard!(['a, T: ?Sized] MappedMutexGuard<'a, T>, Held<&'a Observed>, T, mut);
-guard!([T: ?Sized, U: ?Sized] OwnedMappedMutexGuard<T, U>, Held<Arc<Mutex<T>>>, U, mut);
+guard!(impl['a, T: ?Sized] MutexGuard<'a, T> => mut T,
+    RawGuard<&'a Mutex<T>, Attempt>, |this| this.raw.handle().data.get());
+guard!(impl[T: ?Sized] OwnedMutexGuard<T> => mut T,
+    RawGuard<Arc<Mutex<T>>, Attempt>, |this| this.raw.handle().data.get());
+guard!(impl['a, T: ?Sized] MappedMutexGuard<'a, T> => mut T,
+    RawGuard<&'a Observed<Queue>, Attempt>, |this| this.data);
+guard!(impl[T: ?Sized, U: ?Sized] OwnedMappedMutexGuard<T, U> => mut U,
+    RawGuard<Arc<Mutex<T>>, Attempt>, |this| this.data);

@@ -1,21 +1,15 @@
-//! Waits that end at a deadline on tokio's clock.
+//! The mutex's waits that end at a deadline on tokio's clock.
 
 use alloc::sync::Arc;
-use core::pin::{Pin, pin};
-use core::task::{Context, Poll, ready};
 use core::time::Duration;
 
-use futures_core::FusedFuture;
-use pin_project_lite::pin_project;
-use tokio::task::coop::unconstrained;
-use tokio::time::{Instant, Sleep, sleep_until};
+use tokio::time::Instant;
 
-use super::bounded::Bounded;
-use crate::api::error::LockTimeoutError;
-use crate::api::guard::{MutexGuard, OwnedMutexGuard};
-use crate::api::mutex::Mutex;
-use crate::observe::Caller;
-use crate::raw::{Acquisition, Attempt, Handle, Held};
+use super::data::Mutex;
+use super::guard::{MutexGuard, OwnedMutexGuard};
+use crate::api::common::deadline::{Deadline, Timed};
+use crate::api::common::error::LockTimeoutError;
+use crate::raw::Attempt;
 
 impl<T: ?Sized> Mutex<T> {
     /// Waits for the lock, and gives up after `timeout`, counted from this call.
@@ -41,7 +35,7 @@ impl<T: ?Sized> Mutex<T> {
     ///
     /// # Panics
     ///
-    /// If it has to wait outside a tokio runtime with the timer enabled.
+    /// At its first poll, unless that is in a tokio runtime with the timer enabled.
     ///
     /// # Cancel safety
     ///
@@ -49,7 +43,7 @@ impl<T: ?Sized> Mutex<T> {
     /// keep the future.
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_timeout(&self, timeout: Duration) -> LockTimeout<'_, T> {
-        LockTimeout(Timed::new(self, deadline_after(timeout)))
+        LockTimeout(Timed::new(self, Deadline::after(timeout)))
     }
 
     /// Like [`lock_timeout`](Self::lock_timeout), but gives up at `deadline`. Use it when several
@@ -75,7 +69,7 @@ impl<T: ?Sized> Mutex<T> {
     /// If the deadline comes first.
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_timeout_at(&self, deadline: Instant) -> LockTimeout<'_, T> {
-        LockTimeout(Timed::new(self, reachable(deadline)))
+        LockTimeout(Timed::new(self, Deadline::at(deadline)))
     }
 
     /// Like [`lock_timeout`](Self::lock_timeout), but the future and the guard own an `Arc` and
@@ -105,7 +99,7 @@ impl<T: ?Sized> Mutex<T> {
     /// If the time runs out first.
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_timeout_owned(self: Arc<Self>, timeout: Duration) -> OwnedLockTimeout<T> {
-        OwnedLockTimeout(Timed::new(self, deadline_after(timeout)))
+        OwnedLockTimeout(Timed::new(self, Deadline::after(timeout)))
     }
 
     /// Like [`lock_timeout_owned`](Self::lock_timeout_owned), but gives up at `deadline`.
@@ -115,75 +109,20 @@ impl<T: ?Sized> Mutex<T> {
     /// If the deadline comes first.
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_timeout_at_owned(self: Arc<Self>, deadline: Instant) -> OwnedLockTimeout<T> {
-        OwnedLockTimeout(Timed::new(self, reachable(deadline)))
-    }
-}
-
-/// `None` if that is too far off for the clock.
-pub(super) fn deadline_after(timeout: Duration) -> Option<Instant> {
-    Instant::now().checked_add(timeout).and_then(reachable)
-}
-
-/// tokio's timer rounds a deadline up by a millisecond, and panics if that overflows.
-fn reachable(deadline: Instant) -> Option<Instant> {
-    deadline.checked_add(Duration::from_millis(1)).and(Some(deadline))
-}
-
-pin_project! {
-    /// A wait for any lock, and its timer.
-    pub(crate) struct Timed<H: Handle<A::Raw>, A: Acquisition> {
-        bounded: Bounded<H, A>,
-        deadline: Option<Instant>,
-        // Armed by the first poll that has to wait.
-        #[pin]
-        timer: Option<Sleep>,
-    }
-}
-
-impl<H: Handle<A::Raw>, A: Acquisition> Timed<H, A> {
-    #[cfg_attr(feature = "diagnostics", track_caller)]
-    pub(super) fn new(handle: H, deadline: Option<Instant>) -> Self {
-        Self { bounded: Bounded::new(handle, Caller::here()), deadline, timer: None }
-    }
-}
-
-impl<H: Handle<A::Raw>, A: Acquisition> Future for Timed<H, A> {
-    type Output = Result<Held<H, A>, LockTimeoutError>;
-
-    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        let mut this = self.project();
-        if let Some(held) = ready!(this.bounded.poll(cx)) {
-            this.timer.set(None);
-            return Poll::Ready(Ok(held));
-        }
-        if let (Some(deadline), None) = (*this.deadline, &*this.timer) {
-            this.timer.set(Some(sleep_until(deadline)));
-        }
-        let Some(timer) = this.timer.as_pin_mut() else { return Poll::Pending };
-        // The timer would not notice a deadline that has just passed until its next millisecond.
-        if Instant::now() < timer.deadline() {
-            ready!(pin!(unconstrained(timer)).poll(cx));
-        }
-        this.bounded.time_out(cx).map(Err)
-    }
-}
-
-impl<H: Handle<A::Raw>, A: Acquisition> FusedFuture for Timed<H, A> {
-    fn is_terminated(&self) -> bool {
-        self.bounded.wait.is_terminated()
+        OwnedLockTimeout(Timed::new(self, Deadline::at(deadline)))
     }
 }
 
 future! {
     /// The future of [`Mutex::lock_timeout`] and [`Mutex::lock_timeout_at`]. It panics if polled
     /// after it has completed.
-    LockTimeout<'a>(Timed<&'a Mutex<T>, Attempt>)
-        -> Result<MutexGuard<'a, T>, LockTimeoutError> = |held| held.map(MutexGuard)
+    LockTimeout<'a, T: ?Sized>(Timed<&'a Mutex<T>, Attempt>)
+        -> Result<MutexGuard<'a, T>, LockTimeoutError> = |raw| raw.map(MutexGuard::new)
 }
 
 future! {
     /// The future of [`Mutex::lock_timeout_owned`] and [`Mutex::lock_timeout_at_owned`]. It panics
     /// if polled after it has completed.
-    OwnedLockTimeout<>(Timed<Arc<Mutex<T>>, Attempt>)
-        -> Result<OwnedMutexGuard<T>, LockTimeoutError> = |held| held.map(OwnedMutexGuard)
+    OwnedLockTimeout<T: ?Sized>(Timed<Arc<Mutex<T>>, Attempt>)
+        -> Result<OwnedMutexGuard<T>, LockTimeoutError> = |raw| raw.map(OwnedMutexGuard::new)
 }

@@ -1,14 +1,9 @@
-//! The mutex: a queue and the data that it protects.
+//! The type, and what its owner can do without locking.
 
-use alloc::sync::Arc;
 use core::cell::UnsafeCell;
 use core::fmt;
 
-use crate::api::error::TryLockError;
-use crate::api::guard::{MutexGuard, OwnedMutexGuard};
-use crate::api::part::HasData;
-use crate::observe::Caller;
-use crate::raw::{HasLock, Held, Observed, Order, Wait};
+use crate::raw::{HasLock, Observed, Order, Queue};
 
 /// An async mutex, with the API of `tokio::sync::Mutex`.
 ///
@@ -42,25 +37,17 @@ use crate::raw::{HasLock, Held, Observed, Order, Wait};
 /// When a task panics or is cancelled while it holds the lock, the lock is released and nobody is
 /// told. If that could leave the data half changed, use a [`RobustMutex`](crate::RobustMutex).
 pub struct Mutex<T: ?Sized> {
-    pub(crate) lock: Observed,
-    data: UnsafeCell<T>,
+    pub(crate) lock: Observed<Queue>,
+    pub(super) data: UnsafeCell<T>,
 }
 
 // SAFETY: Token. The lock lends the data to one thread at a time, which is sending it.
 unsafe impl<T: ?Sized + Send> Sync for Mutex<T> {}
 
 // SAFETY: always the same field.
-unsafe impl<T: ?Sized> HasLock for Mutex<T> {
-    #[inline]
-    fn observed(&self) -> &Observed {
+unsafe impl<T: ?Sized> HasLock<Queue> for Mutex<T> {
+    fn observed(&self) -> &Observed<Queue> {
         &self.lock
-    }
-}
-
-impl<T: ?Sized> HasData<T> for Mutex<T> {
-    #[inline]
-    fn data(&self) -> *mut T {
-        self.data.get()
     }
 }
 
@@ -130,7 +117,6 @@ impl<T> Mutex<T> {
     /// let id = 7;
     /// let unsent = Mutex::new(Vec::<u8>::new()).named(format_args!("peer {id}"));
     /// ```
-    #[inline]
     #[must_use]
     pub fn named(mut self, name: impl fmt::Display) -> Self {
         self.lock.observer.set_name(name);
@@ -151,98 +137,6 @@ impl<T> Mutex<T> {
 }
 
 impl<T: ?Sized> Mutex<T> {
-    /// Waits for the lock, and returns a guard that releases it when dropped.
-    ///
-    /// The future takes its place in the queue when it is first polled.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// # use abortable_mutex::Mutex;
-    /// # #[tokio::main] async fn main() {
-    /// let mutex = Mutex::new(1);
-    /// *mutex.lock().await += 1;
-    /// assert_eq!(*mutex.lock().await, 2);
-    /// # }
-    /// ```
-    ///
-    /// # Cancel safety
-    ///
-    /// Dropping the future leaves the queue, and passes the lock on if it had just arrived. The
-    /// next call starts from the back, unless you use a [`reserved_seat`](Self::reserved_seat).
-    ///
-    /// Do not keep the future without polling it: when its turn comes, it
-    /// [blocks those behind it](crate::guides::cancellation#futurelock). It may also yield when the
-    /// lock is free, to let other tasks run, so use [`try_lock`](Self::try_lock) and not a single
-    /// poll to find out whether it is.
-    #[inline]
-    #[cfg_attr(feature = "diagnostics", track_caller)]
-    pub fn lock(&self) -> Lock<'_, T> {
-        Lock(Wait::new(self, Caller::here()))
-    }
-
-    /// Like [`lock`](Self::lock), but the future and the guard own an `Arc` and borrow nothing.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// # use abortable_mutex::Mutex;
-    /// # use std::sync::Arc;
-    /// # #[tokio::main] async fn main() {
-    /// let mutex = Arc::new(Mutex::new(1));
-    /// let mut guard = Arc::clone(&mutex).lock_owned().await;
-    /// tokio::spawn(async move { *guard += 1 });
-    /// assert_eq!(*mutex.lock().await, 2);
-    /// # }
-    /// ```
-    #[inline]
-    #[cfg_attr(feature = "diagnostics", track_caller)]
-    pub fn lock_owned(self: Arc<Self>) -> OwnedLock<T> {
-        OwnedLock(Wait::new(self, Caller::here()))
-    }
-
-    /// Takes the lock if it is free, without waiting.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// # use abortable_mutex::Mutex;
-    /// let mutex = Mutex::new(1);
-    /// let guard = mutex.try_lock().unwrap();
-    /// assert!(mutex.try_lock().is_err());
-    /// drop(guard);
-    /// assert!(mutex.try_lock().is_ok());
-    /// ```
-    ///
-    /// # Errors
-    ///
-    /// If somebody holds the lock or is waiting for it. On a [barging](Self::barging) mutex, a
-    /// waiter counts only once the lock has been saved for it.
-    /// An unlock or a cancel that another thread has not yet finished counts too.
-    ///
-    /// Cancelled waits do not count, and nor does a [`seat`](Self::seat) whose owner is away,
-    /// though this call may cost that seat its place.
-    #[inline]
-    #[cfg_attr(feature = "diagnostics", track_caller)]
-    pub fn try_lock(&self) -> Result<MutexGuard<'_, T>, TryLockError> {
-        Held::try_take(self, Caller::here()).map(MutexGuard).ok_or(TryLockError(()))
-    }
-
-    /// Like [`try_lock`](Self::try_lock), but the guard owns an `Arc` and borrows nothing.
-    ///
-    /// # Errors
-    ///
-    /// As for [`try_lock`](Self::try_lock).
-    #[inline]
-    #[cfg_attr(feature = "diagnostics", track_caller)]
-    pub fn try_lock_owned(self: Arc<Self>) -> Result<OwnedMutexGuard<T>, TryLockError> {
-        Held::try_take(self, Caller::here()).map(OwnedMutexGuard).ok_or(TryLockError(()))
-    }
-
-    pub(crate) fn try_lock_to_format(&self) -> Option<MutexGuard<'_, T>> {
-        Held::try_take(self, Caller::formatting()).map(MutexGuard)
-    }
-
     /// Returns the data without locking, since `&mut self` shows that nobody else has it.
     ///
     /// # Examples
@@ -269,25 +163,4 @@ impl<T: Default> Default for Mutex<T> {
     fn default() -> Self {
         Self::new(T::default())
     }
-}
-
-impl<T: ?Sized + fmt::Debug> fmt::Debug for Mutex<T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut out = f.debug_struct("Mutex");
-        match self.try_lock_to_format() {
-            Some(guard) => out.field("data", &guard).finish(),
-            None => out.field("data", &format_args!("<locked>")).finish(),
-        }
-    }
-}
-
-future! {
-    /// The future of [`Mutex::lock`]. It is `Unpin`, and panics if polled after it has completed.
-    Lock<'a>(Wait<&'a Mutex<T>>) -> MutexGuard<'a, T> = MutexGuard
-}
-
-future! {
-    /// The future of [`Mutex::lock_owned`]. It is `Unpin`, and panics if polled after it has
-    /// completed.
-    OwnedLock<>(Wait<Arc<Mutex<T>>>) -> OwnedMutexGuard<T> = OwnedMutexGuard
 }

@@ -2,9 +2,13 @@
 
 use core::time::Duration;
 
-use super::timeout::{Timed, deadline_after};
-use crate::api::error::LockTimeoutError;
-use crate::api::rwlock::{RwLock, RwLockReadGuard, RwLockWriteGuard};
+use futures_core::FusedFuture;
+
+use super::data::RwLock;
+use super::read::RwLockReadGuard;
+use super::write::RwLockWriteGuard;
+use crate::api::common::deadline::{Deadline, Timed};
+use crate::api::common::error::LockTimeoutError;
 use crate::raw::{Read, Write};
 
 impl<T: ?Sized> RwLock<T> {
@@ -26,17 +30,17 @@ impl<T: ?Sized> RwLock<T> {
     ///
     /// # Errors
     ///
-    /// If the time runs out first.
+    /// If the time runs out first, and [`try_read`](Self::try_read) would fail then too.
     ///
     /// # Panics
     ///
-    /// If it has to wait outside a tokio runtime with the timer enabled.
+    /// At its first poll, unless that is in a tokio runtime with the timer enabled.
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn read_timeout(
         &self,
         timeout: Duration,
-    ) -> impl Future<Output = Result<RwLockReadGuard<'_, T>, LockTimeoutError>> {
-        ReadTimeout(Timed::new(self, deadline_after(timeout)))
+    ) -> impl FusedFuture<Output = Result<RwLockReadGuard<'_, T>, LockTimeoutError>> {
+        ReadTimeout(Timed::new(self, Deadline::after(timeout)))
     }
 
     /// Like [`write`](Self::write), but gives up after `timeout`, counted from this call. The
@@ -67,17 +71,17 @@ impl<T: ?Sized> RwLock<T> {
     pub fn write_timeout(
         &self,
         timeout: Duration,
-    ) -> impl Future<Output = Result<RwLockWriteGuard<'_, T>, LockTimeoutError>> {
-        WriteTimeout(Timed::new(self, deadline_after(timeout)))
+    ) -> impl FusedFuture<Output = Result<RwLockWriteGuard<'_, T>, LockTimeoutError>> {
+        WriteTimeout(Timed::new(self, Deadline::after(timeout)))
     }
 }
 
 future! {
-    ReadTimeout<'a>(Timed<&'a RwLock<T>, Read>)
-        -> Result<RwLockReadGuard<'a, T>, LockTimeoutError> = |held| held.map(RwLockReadGuard::new)
+    ReadTimeout<'a, T: ?Sized>(Timed<&'a RwLock<T>, Read>)
+        -> Result<RwLockReadGuard<'a, T>, LockTimeoutError> = |raw| raw.map(RwLockReadGuard::new)
 }
 
 future! {
-    WriteTimeout<'a>(Timed<&'a RwLock<T>, Write>)
-        -> Result<RwLockWriteGuard<'a, T>, LockTimeoutError> = |held| held.map(RwLockWriteGuard)
+    WriteTimeout<'a, T: ?Sized>(Timed<&'a RwLock<T>, Write>)
+        -> Result<RwLockWriteGuard<'a, T>, LockTimeoutError> = |raw| raw.map(RwLockWriteGuard::new)
 }

@@ -14,11 +14,10 @@ use core::time::Duration;
 
 use tokio::sync::Notify;
 use tokio::task::coop::unconstrained;
-use tokio::time::{Instant, timeout_at};
+use tokio::time::timeout_at;
 
-use super::timeout::deadline_after;
-use crate::api::guard::{MutexGuard, OwnedMutexGuard};
-use crate::api::mutex::{Lock, OwnedLock};
+use super::common::deadline::Deadline;
+use super::mutex::{Lock, MutexGuard, OwnedLock, OwnedMutexGuard};
 use crate::observe::Caller;
 use crate::raw::Wait;
 
@@ -84,6 +83,12 @@ use crate::raw::Wait;
 ///
 /// Dropping a wait at any point leaves the mutex unlocked. If [`notify_one`](Self::notify_one) had
 /// chosen that wait, the notification is not lost, but passes to the next waiter.
+///
+/// Do not keep one wait across the turns of a `select!` loop whose other branch takes the same
+/// lock. Once notified, the wait queues for the lock, and then
+/// [blocks that branch](crate::guides::cancellation#futurelock). Make a new wait in each turn, as
+/// in `async { changed.wait_while(mutex.lock().await, is_empty).await }`, which checks the data
+/// first and so misses nothing.
 ///
 /// The waiters are kept in a `tokio::sync::Notify`, which has an internal lock. Only the waits with
 /// a timeout need a tokio runtime.
@@ -170,7 +175,7 @@ impl Condvar {
     ///
     /// # Panics
     ///
-    /// If it has to wait outside a tokio runtime with the timer enabled.
+    /// At its first poll, unless that is in a tokio runtime with the timer enabled.
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn wait_timeout<'a, T: ?Sized>(
         &self,
@@ -178,7 +183,7 @@ impl Condvar {
         timeout: Duration,
     ) -> impl Future<Output = (MutexGuard<'a, T>, WaitTimeoutResult)> {
         let lock = relock(&guard, Caller::here())();
-        self.once(guard, lock, deadline_after(timeout))
+        self.once(guard, lock, Some(Deadline::after(timeout)))
     }
 
     /// Like [`wait_while`](Self::wait_while), but for at most `timeout` from this call. It has
@@ -195,7 +200,7 @@ impl Condvar {
         condition: F,
     ) -> impl Future<Output = (MutexGuard<'a, T>, WaitTimeoutResult)> {
         let relock = relock(&guard, Caller::here());
-        self.repeat(guard, relock, deadline_after(timeout), condition)
+        self.repeat(guard, relock, Some(Deadline::after(timeout)), condition)
     }
 
     /// [`wait`](Self::wait), for an owned guard.
@@ -227,7 +232,7 @@ impl Condvar {
         timeout: Duration,
     ) -> impl Future<Output = (OwnedMutexGuard<T>, WaitTimeoutResult)> {
         let lock = relock_owned(&guard, Caller::here())();
-        self.once(guard, lock, deadline_after(timeout))
+        self.once(guard, lock, Some(Deadline::after(timeout)))
     }
 
     /// [`wait_timeout_while`](Self::wait_timeout_while), for an owned guard.
@@ -239,31 +244,37 @@ impl Condvar {
         condition: F,
     ) -> impl Future<Output = (OwnedMutexGuard<T>, WaitTimeoutResult)> {
         let relock = relock_owned(&guard, Caller::here());
-        self.repeat(guard, relock, deadline_after(timeout), condition)
+        self.repeat(guard, relock, Some(Deadline::after(timeout)), condition)
     }
 
     async fn once<G>(
         &self,
         guard: G,
         lock: impl Future<Output = G>,
-        deadline: Option<Instant>,
+        deadline: Option<Deadline>,
     ) -> (G, WaitTimeoutResult) {
+        require_timer(deadline);
         let notification = self.unlock_until_notified(guard, deadline).await;
         let guard = lock.await;
-        (guard, WaitTimeoutResult(notification.map(Notification::use_up).is_none()))
+        let has_timed_out = notification.is_none();
+        if let Some(notification) = notification {
+            notification.use_up();
+        }
+        (guard, WaitTimeoutResult(has_timed_out))
     }
 
     async fn repeat<T: ?Sized, G: DerefMut<Target = T>, L: Future<Output = G>>(
         &self,
         mut guard: G,
         relock: impl Fn() -> L,
-        deadline: Option<Instant>,
+        deadline: Option<Deadline>,
         mut condition: impl FnMut(&mut T) -> bool,
     ) -> (G, WaitTimeoutResult) {
+        require_timer(deadline);
         let mut notification: Option<Notification<'_>> = None;
         loop {
             let goes_on = condition(&mut guard);
-            if goes_on && deadline.is_some_and(|deadline| deadline <= Instant::now()) {
+            if goes_on && deadline.is_some_and(Deadline::has_passed) {
                 return (guard, WaitTimeoutResult(true));
             }
             if let Some(notification) = notification {
@@ -281,7 +292,7 @@ impl Condvar {
     async fn unlock_until_notified(
         &self,
         guard: impl Sized,
-        deadline: Option<Instant>,
+        deadline: Option<Deadline>,
     ) -> Option<Notification<'_>> {
         let mut notified = pin!(self.waiters.notified());
         // `Notify` keeps one notification that found no waiter. This throws it away.
@@ -294,11 +305,17 @@ impl Condvar {
         drop(guard);
         // The relock spends the budget, and a timer that did so too might never end.
         match deadline {
-            Some(deadline) => unconstrained(timeout_at(deadline, notified)).await.ok()?,
-            None => notified.await,
+            Some(Deadline::At(at)) => unconstrained(timeout_at(at, notified)).await.ok()?,
+            Some(Deadline::TooFar) | None => notified.await,
         }
         let was_for_one = self.broadcasts.load(Relaxed) == broadcasts;
         Some(Notification { pass_to: was_for_one.then_some(self) })
+    }
+}
+
+fn require_timer(deadline: Option<Deadline>) {
+    if let Some(deadline) = deadline {
+        drop(deadline.timer());
     }
 }
 
