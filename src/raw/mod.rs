@@ -71,11 +71,13 @@ mod handle;
 // The reader-writer lock, which the mutex knows nothing of.
 mod rw;
 
+#[cfg(feature = "std")]
+pub(crate) use handle::Acquisition;
 pub(crate) use handle::Attempt;
 #[cfg(feature = "tokio")]
 pub(crate) use handle::yields_at_deadline;
 pub(crate) use handle::{
-    Acquisition, Handle, HasLock, Kind, Observed, RawGuard, Seat, Wait, polled_after_completion,
+    Handle, HasLock, Kind, Observed, RawGuard, Seat, Wait, polled_after_completion,
 };
 pub(crate) use queue::Queue;
 pub(crate) use rw::{MAX_READERS, RawRwLock, Read, Write};

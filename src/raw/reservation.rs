@@ -14,7 +14,7 @@ use core::ptr::{self, NonNull};
 use core::sync::atomic::Ordering::{AcqRel, Release};
 
 use super::policy::{self, Wakes, barging};
-use super::queue::{Place, Process, Queue};
+use super::queue::{Listener, Place, Process, Queue};
 use super::word::{Flag, Go, Standing, Value, Word};
 use crate::sys::{Arc, AtomicUsize, Plain};
 
@@ -100,7 +100,7 @@ pub(crate) unsafe fn signal<'q>(
         if let Some(wakes) = wait(this, &mut me, has_run, signals) {
             return (wakes, true);
         }
-        let (wakes, _) = policy::abort(me, false);
+        let (wakes, _) = policy::abort(me, &Listener::DEAF, false);
         *process = None;
         (Wakes { ahead: wakes.ahead.and_then(|flag| unless_own(this, flag)), ..wakes }, false)
     });

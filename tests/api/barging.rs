@@ -65,6 +65,62 @@ fn a_starving_head_that_leaves_opens_the_lock() {
     }
 }
 
+/// Has a waiter lose a race and then leave, in the way with that `number`. `behind` is called once
+/// it has queued.
+fn leave_a_turn<'a, R>(
+    mutex: &'a Mutex<()>,
+    number: usize,
+    behind: impl FnOnce() -> R,
+) -> (MutexGuard<'a, ()>, R) {
+    let (guard, task) = (mutex.try_lock().unwrap(), Task::new());
+    let mut seat = SEATS[number % 2](mutex);
+    let mut head = task.queue(if number < 2 { seat.lock().boxed() } else { mutex.lock().boxed() });
+    let behind = behind();
+    drop(guard);
+    let guard = mutex.try_lock().unwrap();
+    // The last way is to be woken, and to leave without a poll.
+    assert!(number == 3 || task.poll(&mut head).is_pending());
+    drop(head);
+    drop(seat);
+    (guard, behind)
+}
+
+#[test]
+fn an_earned_turn_passes_to_the_waiter_behind_once_that_has_run() {
+    for (way, is_polled) in pairs(0..4, [true, false]) {
+        let (mutex, task) = (Mutex::barging(()), Task::new());
+        let (guard, mut heir) = leave_a_turn(&mutex, way, || task.queue(mutex.lock()));
+        assert!(task.take_wake());
+        assert!(!is_polled || task.poll(&mut heir).is_pending());
+        drop(guard);
+        assert_eq!(mutex.try_lock().is_err(), is_polled, "way {way}");
+        drop(task.finish(heir));
+        assert!(mutex.try_lock().is_ok());
+    }
+}
+
+#[test]
+fn with_nobody_behind_the_turn_waits_for_the_next_to_queue_and_run() {
+    for ((way, is_polled), kind) in pairs(pairs(0..4, [true, false]), [0, 1, 2]) {
+        let (mutex, task) = (Mutex::barging(()), Task::new());
+        drop(leave_a_turn(&mutex, way, || ()));
+        (0..3).for_each(|_| drop(mutex.try_lock().unwrap()));
+        let (guard, mut seat) = (mutex.try_lock().unwrap(), SEATS[kind % 2](&mutex));
+        let mut heir =
+            task.queue(if kind < 2 { seat.lock().boxed() } else { mutex.lock().boxed() });
+        assert!(task.take_wake());
+        assert!(!is_polled || task.poll(&mut heir).is_pending());
+        drop(guard);
+        assert_eq!(mutex.try_lock().is_err(), is_polled, "way {way}, kind {kind}");
+        drop(task.finish(heir));
+        if is_polled {
+            let (_guard, _next) = (mutex.try_lock().unwrap(), task.take_wake());
+            let _patient = task.queue(mutex.lock());
+            assert!(!task.take_wake(), "the turn is used up");
+        }
+    }
+}
+
 #[test]
 fn a_seat_keeps_its_place_and_its_lost_race() {
     for polled in [true, false] {

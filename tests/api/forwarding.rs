@@ -39,7 +39,7 @@ fn cancel_scattered(mutex: &Mutex<()>) {
 
 #[test]
 fn a_seat_regains_its_place_with_no_wake_however_often_or_far_its_successors_slot_has_moved() {
-    for (new, (ahead, returns)) in pairs(CONSTRUCTORS, [(0, many(1_000)), (9, 0)]) {
+    for (new, (ahead, returns)) in pairs(CONSTRUCTORS, [(0, many(1_000)), (8, 0)]) {
         let (mutex, [a, b]) = (new(()), tasks());
         let (guard, mut seat) = (mutex.try_lock().unwrap(), mutex.seat());
         let ahead: Vec<_> = (0..ahead).map(|_| a.queue(mutex.lock())).collect();
@@ -59,11 +59,11 @@ fn a_seat_regains_its_place_with_no_wake_however_often_or_far_its_successors_slo
 }
 
 #[test]
-fn a_waiter_that_slept_through_ten_cancels_wakes_nobody_with_its_own() {
+fn a_waiter_that_slept_through_nine_cancels_wakes_nobody_with_its_own() {
     for new in CONSTRUCTORS {
         let (mutex, task) = (new(()), Task::new());
         let guard = mutex.try_lock().unwrap();
-        let ahead = [(); 10].map(|()| task.queue(mutex.lock()));
+        let ahead = [(); 9].map(|()| task.queue(mutex.lock()));
         let (sleeper, behind) = (task.queue(mutex.lock()), task.queue(mutex.lock()));
         ahead.into_iter().rev().for_each(drop);
         drop(sleeper);
@@ -77,7 +77,7 @@ fn a_waiter_that_slept_through_ten_cancels_wakes_nobody_with_its_own() {
 #[test]
 fn a_waker_that_panics_as_it_is_dropped_costs_the_waiter_behind_nothing() {
     // With enough cancels between them, the last waiter's slot is raised and not forwarded.
-    for between in [0, 10] {
+    for between in [0, 9] {
         let (mutex, other, last) = (Mutex::new(()), Task::new(), Task::new());
         let panics = hooked_waker(|event| assert!(event != Event::Drop));
         let (guard, mut first) = (mutex.try_lock().unwrap(), mutex.lock());

@@ -59,6 +59,8 @@ struct BargingList {
     /// Whether the first in the queue has been woken since its last poll.
     woken: bool,
     starving: bool,
+    /// Whether a first waiter has left its turn to the next.
+    owed: bool,
 }
 
 impl BargingList {
@@ -69,16 +71,26 @@ impl BargingList {
         match call {
             Call::Drop => {
                 self.holder.take_if(|holder| *holder == caller);
+                let has_lost = self.starving || self.woken && self.holder.is_some();
                 self.leave(caller);
+                if is_head {
+                    self.owed |= has_lost;
+                    self.woken = self.owed && !self.queue.is_empty();
+                }
             }
             _ if self.holder == Some(caller) => {}
             _ if may_take => {
                 self.holder = Some(caller);
+                self.owed &= !is_head;
                 self.leave(caller);
             }
             Call::TryLock => {}
             _ if is_head => self.starving |= std::mem::take(&mut self.woken),
-            _ => self.queue.extend((!self.queue.contains(&caller)).then_some(caller)),
+            _ if self.queue.contains(&caller) => {}
+            _ => {
+                self.woken |= self.owed && self.queue.is_empty();
+                self.queue.push_back(caller);
+            }
         }
         self.woken |= self.holder.is_none() && !self.queue.is_empty();
         self.holder == Some(caller)

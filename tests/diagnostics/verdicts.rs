@@ -199,7 +199,7 @@ mod tasks {
         assert_blames(&the_stall(), Verdict::Deadlock, &[held, waits]);
         assert_eq!(the_stall().holders()[0].task(), None);
         drop((wait, guard));
-        other.await.unwrap();
+        drop(other.await.unwrap());
     }
 
     #[tokio::test(start_paused = true)]

@@ -5,7 +5,7 @@ use abortable_mutex::Mutex;
 use crate::task::Task;
 
 /// How many dead nodes a cancel clears away ahead of it.
-const CLEARED: usize = 12;
+const CLEARED: usize = 11;
 
 /// Leaves the lock free, but behind `count` aborted nodes that nobody has spliced.
 pub fn leave_cancelled_waits<T>(mutex: &Mutex<T>, count: usize) {

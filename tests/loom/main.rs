@@ -16,6 +16,9 @@
 extern crate alloc;
 extern crate models as _;
 
+#[allow(dead_code)]
+#[path = "../../src/sys/access.rs"]
+mod access;
 #[allow(dead_code, unused_imports)]
 #[path = "../../src/raw/mod.rs"]
 mod raw;
@@ -28,7 +31,8 @@ pub(crate) mod executor;
 mod loads;
 mod map;
 mod objects;
-#[path = "../common/observe.rs"]
+#[allow(dead_code, unused_imports)]
+#[path = "../../src/observe/mod.rs"]
 mod observe;
 mod probes;
 mod race;
@@ -144,6 +148,20 @@ fn each_role_against_one_who_gives_way() {
     }
 }
 
+/// The heir of a turn claims it, or passes it on again, while the lock changes hands.
+#[test]
+fn each_role_with_a_turn_owed() {
+    for role in Role::ACTIVE {
+        explore(Owed, Unlocks, &[role], Some(3));
+        explore(Owed, Unlocks, &[role, Waits], Some(3));
+        explore(Owed, Unlocks, &[role, TryLocks], Some(1));
+        for other in [LocksAndPollsAgain, LocksAndAborts, ReservedLocks, TryLocks] {
+            explore(Owed, Holds, &[role, other], Some(3));
+            explore(Owed, HasUnlocked, &[role, other], Some(3));
+        }
+    }
+}
+
 /// The gate opens, is taken again or is saved for the head, between a newcomer's looks.
 #[test]
 fn each_role_against_one_who_spins() {
@@ -222,7 +240,7 @@ fn each_role_behind_a_forwarded_slot() {
 /// The slot has no hop left, or the splices before a forwarding run out.
 #[test]
 fn a_long_run_of_aborted_nodes() {
-    for length in [9, 10, 11] {
+    for length in [8, 9, 10] {
         for last in [Aborts, PollsAgain] {
             let roles = [&[Aborts], &vec![HasAborted; length][..], &[last, Waits]].concat();
             explore(Fifo, Holds, &roles, Some(2));
@@ -235,7 +253,7 @@ fn a_long_run_of_aborted_nodes() {
 /// aborted nodes use up its slot's hops, so that it has been woken and has nothing out.
 #[test]
 fn a_seat_comes_and_goes_during_its_splice() {
-    let roles = [&[SeatReentersAndAborts], &[HasAborted; 10][..], &[PollsAgain]].concat();
+    let roles = [&[SeatReentersAndAborts], &[HasAborted; 9][..], &[PollsAgain]].concat();
     explore(Fifo, Holds, &roles, Some(2));
 }
 

@@ -18,6 +18,8 @@ pub enum Lock {
     Barging,
     /// Barging, and the first waiter has lost a race.
     Starving,
+    /// Barging, and an earlier waiter has left its turn to the first of these.
+    Owed,
     /// Barging, and overtaken so often that a newcomer gives way.
     Overtaken,
 }
@@ -109,6 +111,13 @@ impl Scene {
         if head != Head::UnlocksNode {
             drop(holder);
             holder = RawGuard::<_>::try_take(shared.clone(), Caller).expect("a free lock");
+        }
+
+        if lock == Lock::Owed {
+            let mut loser = Wait::<H>::new(shared.clone(), Caller);
+            assert!(loser.poll(cx).is_pending());
+            drop(holder);
+            holder = RawGuard::<_>::try_take(shared.clone(), Caller).expect("an open gate");
         }
 
         let queue = |(&role, place)| Actor::queue(role, place, shared.clone());

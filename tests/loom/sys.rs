@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering;
 pub(crate) use loom::sync::Arc;
 use loom::sync::atomic::AtomicU64;
 
+pub(crate) use crate::access::{Access, LockKind};
 pub(crate) use crate::executor;
 use crate::loads::Loads;
 use crate::objects::{Object, Shadow, is_racing};

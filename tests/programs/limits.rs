@@ -84,16 +84,16 @@ fn a_notified_waiter_has_no_claim_on_the_data() {
 }
 
 #[test]
-fn cancelling_a_waiter_that_eleven_cancels_have_woken_wakes_its_successor() {
-    for (kind, dead) in KINDS.into_iter().flat_map(|kind| [(kind, 10), (kind, 11)]) {
+fn cancelling_a_waiter_that_ten_cancels_have_woken_wakes_its_successor() {
+    for (kind, dead) in KINDS.into_iter().flat_map(|kind| [(kind, 9), (kind, 10)]) {
         let (mutex, [others, middle, last]) = (kind.mutex(()), [(); 3].map(|()| Task::new()));
         let guard = mutex.try_lock().unwrap();
         let ahead: Vec<_> = (0..dead).map(|_| others.queue(mutex.lock())).collect();
         let (waiter, successor) = (middle.queue(mutex.lock()), last.queue(mutex.lock()));
         ahead.into_iter().rev().for_each(drop);
-        assert_eq!([middle.take_wake(), last.take_wake()], [dead == 11, false]);
+        assert_eq!([middle.take_wake(), last.take_wake()], [dead == 10, false]);
         drop(waiter);
-        assert_eq!(last.take_wake(), dead == 11);
+        assert_eq!(last.take_wake(), dead == 10);
         drop(guard);
         drop(last.finish(successor));
     }

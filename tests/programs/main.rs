@@ -6,6 +6,7 @@
 // Too long for Miri: it spends whole budgets for each way to wait.
 #[cfg(all(feature = "tokio", not(miri)))]
 mod budget;
+mod deadlines;
 #[cfg(all(feature = "tokio", not(miri)))]
 mod deferred_wakes;
 mod fan_out;

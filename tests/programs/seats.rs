@@ -178,11 +178,11 @@ fn an_ordinary_seat_that_woke_the_waiter_behind_it_goes_to_the_back() {
     let (mutex, owner, other) = (Mutex::barging(()), Task::new(), Task::new());
     let (guard, mut seat) = (mutex.try_lock().unwrap(), mutex.seat());
     let attempt = owner.queue(seat.lock());
-    let between = [(); 10].map(|()| owner.queue(mutex.lock()));
+    let between = [(); 9].map(|()| owner.queue(mutex.lock()));
     let behind = other.queue(mutex.lock());
     between.into_iter().rev().for_each(drop);
     drop(attempt);
-    assert!(other.take_wake(), "this is the eleventh cancel to pass it");
+    assert!(other.take_wake(), "this is the tenth cancel to pass it");
 
     let (attempt, behind) = (owner.queue(seat.lock()), other.queue(behind));
     drop(guard);

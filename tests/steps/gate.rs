@@ -2,9 +2,10 @@
 
 use crate::ghost::{Actor, Ghost, Line};
 use crate::packing::Value::{self, *};
-use crate::packing::{SENTINEL, is_starving};
+use crate::packing::{SENTINEL, is_owed, is_starving};
 use crate::raw::Order;
-use crate::sys::{Access, Step};
+use crate::sys::{Operation, Step};
+use crate::tally::note;
 
 /// How many races the head may lose before the lock is saved for it.
 const LOST_RACES: usize = 1;
@@ -40,10 +41,11 @@ impl Ghost {
 
     /// `None` for a step that the gate takes as any node would.
     pub fn step_on_gate(&mut self, actor: Actor, step: Step) -> Option<&'static str> {
+        self.check_turn(actor, step);
         let gate = self.gate.as_mut()?;
         let (old, new) = (Value::unpack(step.old), Value::unpack(step.new));
         match (old, new) {
-            _ if old == new && step.access != Access::Swap => Some("no news"),
+            _ if old == new && step.access != Operation::Swap => Some("no news"),
             (Open | Token, Flag { id, .. }) => {
                 assert!(gate.holder.replace(actor.id).is_none() && is_starving(step.new), "Token");
                 let head = self.process(actor, 0);
@@ -69,8 +71,32 @@ impl Ghost {
         }
     }
 
-    fn take_gate(&mut self, actor: Actor, access: Access, old: Value) -> &'static str {
-        if access == Access::Swap {
+    /// A turn that a head has earned stays in the gate until some head has the lock.
+    fn check_turn(&self, actor: Actor, step: Step) {
+        let Some(gate) = &self.gate else { return };
+        let (old, new) = (Value::unpack(step.old), Value::unpack(step.new));
+        if !is_starving(step.old) && !is_owed(step.old) {
+            return;
+        }
+        match (is_starving(step.old), is_starving(step.new), is_owed(step.new)) {
+            (true, _, true) => note("turn passed on"),
+            (false, true, _) => note("turn inherited"),
+            (false, _, true) if old == Open && new == Nil => note("turn kept by a barger"),
+            (_, false, false) if new != Token => {
+                let head = self.queue.first();
+                let head_wins = old == Open && head.is_some_and(|head| head.owner == actor.id);
+                // An unlock does not retry if the head writes to the gate just before it.
+                let is_unlock = gate.holder == Some(actor.id);
+                // A seat keeps the turn for its next attempt.
+                let is_seat = actor.has_seat || head.is_some_and(|head| head.reserved);
+                assert!(head_wins || is_unlock || is_seat, "an earned turn was lost");
+            }
+            _ => {}
+        }
+    }
+
+    fn take_gate(&mut self, actor: Actor, access: Operation, old: Value) -> &'static str {
+        if access == Operation::Swap {
             self.process(actor, 0).line = Line::Aborting;
             return "line 9 takes the gate";
         }
@@ -84,18 +110,18 @@ impl Ghost {
     fn release_gate(
         &mut self,
         actor: Actor,
-        access: Access,
+        access: Operation,
         old: Value,
         new: Value,
     ) -> &'static str {
         self.take_out(actor, old);
         match (old, new) {
             (_, Token) => "gate saved",
-            (Nil, _) if access == Access::Store => {
+            (Nil, _) if access == Operation::Store => {
                 self.process(actor, 0).line = Line::Aborting;
                 "gate opened by the head"
             }
-            (Flag { id, .. }, _) if access == Access::Swap => {
+            (Flag { id, .. }, _) if access == Operation::Swap => {
                 // A slot that has moved may be older than its waiter's attempt.
                 let woken = self.makers[&id];
                 let head = self.queue.iter().find(|process| process.line == Line::Waiting);

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use crate::gate::Gate;
 use crate::packing::Value::{self, *};
 use crate::packing::{BARGING, FREE, SENTINEL};
-use crate::sys::{Access, AtomicPtr, Purpose, Step};
+use crate::sys::{AtomicPtr, Operation, Purpose, Step};
 use crate::tally::note;
 
 /// Where a queued process is in the paper's text.
@@ -55,6 +55,7 @@ pub enum Call {
 #[derive(Clone, Copy, Default)]
 pub struct Actor {
     pub id: usize,
+    pub has_seat: bool,
     pub reserved: bool,
     pub call: Call,
 }
@@ -160,7 +161,7 @@ impl Ghost {
         if new == old {
             return "no news";
         }
-        if access == Access::Replace && old != FREE {
+        if access == Operation::Replace && old != FREE {
             let (line, kind) = match new {
                 FREE => (Line::Holding, "fast exit"),
                 _ => (Line::Aborting, "unlink"),
@@ -189,7 +190,7 @@ impl Ghost {
 
     fn step_on_node(&mut self, actor: Actor, node: usize, step: Step) -> &'static str {
         let (access, old, new) = (step.access, Value::unpack(step.old), Value::unpack(step.new));
-        if access == Access::Store {
+        if access == Operation::Store {
             assert_eq!((node, new), (SENTINEL, Nil));
             if !std::mem::take(&mut self.resetting) {
                 self.process(actor, 0);
@@ -206,7 +207,7 @@ impl Ghost {
         let acts = |index: usize| {
             self.queue.get(index).is_some_and(|it| it.reserved || it.owner == actor.id)
         };
-        if node == SENTINEL && actor.call == Call::TryLock && access == Access::Load {
+        if node == SENTINEL && actor.call == Call::TryLock && access == Operation::Load {
             // From outside the queue, which is safe for this node alone.
             if !acts(successor) || self.queue[successor].line != Line::Aborting {
                 return "no news";
@@ -214,16 +215,16 @@ impl Ghost {
         }
         assert!(owner.is_some() || self.first == Some(node), "I5: a node that is not queued");
         let by_owner = match (access, old, new) {
-            (Access::Load, Token | Gone(_), _) => false,
-            (Access::Load | Access::Replace, ..) if old == new => {
+            (Operation::Load, Token | Gone(_), _) => false,
+            (Operation::Load | Operation::Replace, ..) if old == new => {
                 assert!(owner.is_some_and(acts) || acts(successor), "I2, I3: another's word");
                 return "no news";
             }
-            (Access::Swap, Kept(_), Nil) => {
+            (Operation::Swap, Kept(_), Nil) => {
                 matches!(actor.call, Call::Poll | Call::Retire)
                     && owner.is_some_and(|i| self.queue[i].owner == actor.id)
             }
-            (Access::Swap, _, Nil) | (_, Kept(_), Nil) | (.., Flag { hops: 0, .. }) => false,
+            (Operation::Swap, _, Nil) | (_, Kept(_), Nil) | (.., Flag { hops: 0, .. }) => false,
             (.., Flag { id, .. }) => {
                 self.queue.get(successor).is_none_or(|next| next.line != Line::Forwarding(id))
             }
@@ -272,12 +273,12 @@ impl Ghost {
         &mut self,
         actor: Actor,
         at: usize,
-        access: Access,
+        access: Operation,
         old: Value,
         new: Value,
     ) -> &'static str {
         let process = self.process(actor, at);
-        let withdraws = access == Access::Swap;
+        let withdraws = access == Operation::Swap;
         match (process.line, new) {
             (Line::Forwarding(slot), Flag { id, .. }) if id == slot => {
                 process.line = Line::Aborting;

@@ -8,6 +8,9 @@ extern crate alloc;
 // Reuses the stacks of the coroutines.
 extern crate models as _;
 
+#[allow(dead_code)]
+#[path = "../../src/sys/access.rs"]
+mod access;
 #[allow(dead_code, unused_imports)]
 #[path = "../../src/raw/mod.rs"]
 mod raw;
@@ -18,7 +21,8 @@ pub(crate) mod executor;
 mod gate;
 mod ghost;
 mod invariant;
-#[path = "../common/observe.rs"]
+#[allow(dead_code, unused_imports)]
+#[path = "../../src/observe/mod.rs"]
 mod observe;
 mod packing;
 mod rw;

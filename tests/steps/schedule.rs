@@ -12,10 +12,10 @@ use crate::counted::{abort_bound, retire_bound, unlock_bound};
 use crate::executor::{BUDGET, Budget, has_budget};
 use crate::ghost::{Actor, Call, Ghost};
 use crate::observe::Caller;
-use crate::packing::OPEN;
+use crate::packing::overtakes;
 use crate::raw::{Kind, Observed, Order, RawGuard, Seat, Wait};
 use crate::spin::SPINS;
-use crate::sys::{Access, OBSERVER, Observer, Step, counts};
+use crate::sys::{OBSERVER, Observer, Operation, Step, counts};
 use crate::tally::note;
 use crate::tasks::{Tasks, each_seed, pause};
 
@@ -48,7 +48,7 @@ impl Observer for World {
     }
 
     fn after(&self, step: Step) {
-        if (step.access, step.old) == (Access::Load, OPEN + OVERTAKES) {
+        if (step.access, overtakes(step.old)) == (Operation::Load, Some(OVERTAKES)) {
             self.me().met_limit.set(true);
         }
         self.ghost.borrow_mut().step(self.me().actor.get(), step);
@@ -171,7 +171,8 @@ fn run(mut random: Rng, order: Order, choices: &[Option<Kind>]) {
     let kinds: Vec<_> =
         (0..tasks.count()).map(|_| choices[random.usize(..choices.len())]).collect();
     let state = |(id, kind): (usize, &Option<Kind>)| {
-        let actor = Actor { id, reserved: matches!(kind, Some(Kind::Reserved)), call: Call::Leave };
+        let reserved = matches!(kind, Some(Kind::Reserved));
+        let actor = Actor { id, has_seat: kind.is_some(), reserved, call: Call::Leave };
         State { actor: Cell::new(actor), ..State::default() }
     };
     let actors: Vec<State> = kinds.iter().enumerate().map(state).collect();
@@ -243,6 +244,9 @@ const BARGING_STEPS: &[&str] = &[
     "gate opened by the head",
     "gate offered",
     "gate saved",
+    "turn passed on",
+    "turn kept by a barger",
+    "turn inherited",
     "gate taken by a starving head's flag",
 ];
 

@@ -6,6 +6,7 @@ use std::sync::atomic::{self, Ordering};
 
 pub(crate) use std::sync::Arc;
 
+pub(crate) use crate::access::{Access, LockKind};
 pub(crate) use crate::executor;
 use crate::packing::{BARGING, FREE};
 pub(crate) use crate::spin::{Spin, spin};
@@ -21,7 +22,7 @@ pub struct Counts {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Access {
+pub enum Operation {
     Load,
     Store,
     Swap,
@@ -32,7 +33,7 @@ pub enum Access {
 /// A finished operation on a word. One that wrote nothing has `new == old`.
 #[derive(Clone, Copy, Debug)]
 pub struct Step {
-    pub access: Access,
+    pub access: Operation,
     pub word: *const AtomicPtr<()>,
     pub old: usize,
     pub new: usize,
@@ -82,10 +83,10 @@ fn observe(call: impl FnOnce(&dyn Observer)) {
     }
 }
 
-fn begin(access: Access) {
+fn begin(access: Operation) {
     observe(|observer| observer.before());
     count(|counts| match access {
-        Access::Load => counts.loads += 1,
+        Operation::Load => counts.loads += 1,
         _ => counts.writes += 1,
     });
 }
@@ -122,7 +123,7 @@ impl AtomicPtr<()> {
         self.atomic.load(Ordering::Relaxed).addr()
     }
 
-    fn step<R>(&self, access: Access, operation: impl FnOnce() -> R) -> R {
+    fn step<R>(&self, access: Operation, operation: impl FnOnce() -> R) -> R {
         begin(access);
         let old = self.peek();
         let result = operation();
@@ -135,15 +136,15 @@ impl AtomicPtr<()> {
     }
 
     pub(crate) fn load(&self, order: Ordering) -> *mut () {
-        self.step(Access::Load, || self.atomic.load(order))
+        self.step(Operation::Load, || self.atomic.load(order))
     }
 
     pub(crate) fn store(&self, new: *mut (), order: Ordering) {
-        self.step(Access::Store, || self.atomic.store(new, order));
+        self.step(Operation::Store, || self.atomic.store(new, order));
     }
 
     pub(crate) fn swap(&self, new: *mut (), order: Ordering) -> *mut () {
-        self.step(Access::Swap, || self.atomic.swap(new, order))
+        self.step(Operation::Swap, || self.atomic.swap(new, order))
     }
 
     pub(crate) fn compare_exchange(
@@ -153,7 +154,7 @@ impl AtomicPtr<()> {
         success: Ordering,
         failure: Ordering,
     ) -> Result<*mut (), *mut ()> {
-        self.step(Access::Replace, || self.atomic.compare_exchange(old, new, success, failure))
+        self.step(Operation::Replace, || self.atomic.compare_exchange(old, new, success, failure))
     }
 }
 
@@ -191,12 +192,12 @@ impl AtomicUsize {
     }
 
     pub(crate) fn fetch_add(&self, amount: usize, order: Ordering) -> usize {
-        begin(Access::Swap);
+        begin(Operation::Swap);
         self.0.fetch_add(amount, order)
     }
 
     pub(crate) fn fetch_and(&self, mask: usize, order: Ordering) -> usize {
-        begin(Access::Swap);
+        begin(Operation::Swap);
         self.0.fetch_and(mask, order)
     }
 }
@@ -213,7 +214,7 @@ impl AtomicU32 {
         self.0.load(Ordering::Relaxed)
     }
 
-    fn step<R>(&self, access: Access, operation: impl FnOnce() -> R) -> R {
+    fn step<R>(&self, access: Operation, operation: impl FnOnce() -> R) -> R {
         begin(access);
         let (old, result, new) = (self.peek(), operation(), self.peek());
         let change = new.wrapping_sub(old);
@@ -225,15 +226,15 @@ impl AtomicU32 {
     }
 
     pub(crate) fn load(&self, order: Ordering) -> u32 {
-        self.step(Access::Load, || self.0.load(order))
+        self.step(Operation::Load, || self.0.load(order))
     }
 
     pub(crate) fn store(&self, new: u32, order: Ordering) {
-        self.step(Access::Store, || self.0.store(new, order));
+        self.step(Operation::Store, || self.0.store(new, order));
     }
 
     pub(crate) fn fetch_add(&self, amount: u32, order: Ordering) -> u32 {
-        self.step(Access::Swap, || self.0.fetch_add(amount, order))
+        self.step(Operation::Swap, || self.0.fetch_add(amount, order))
     }
 
     pub(crate) fn fetch_sub(&self, amount: u32, order: Ordering) -> u32 {
@@ -247,7 +248,7 @@ impl AtomicU32 {
         success: Ordering,
         failure: Ordering,
     ) -> Result<u32, u32> {
-        self.step(Access::Replace, || self.0.compare_exchange(old, new, success, failure))
+        self.step(Operation::Replace, || self.0.compare_exchange(old, new, success, failure))
     }
 }
 
@@ -286,5 +287,5 @@ impl<T> Plain<T> {
 
 /// A wake is the paper's write to a go flag, so it counts as one.
 pub fn wake_step() {
-    begin(Access::Store);
+    begin(Operation::Store);
 }

@@ -12,7 +12,7 @@ use crate::observe::{Access, Joiner};
 use crate::raw::policy::{self, Stopped, barging};
 use crate::raw::queue::Queue;
 use crate::raw::raise::unlock;
-use crate::raw::word::{Node, Order, Value};
+use crate::raw::word::{Node, Order, Standing, Value};
 
 /// One pass through the paper's Try section.
 ///
@@ -174,11 +174,16 @@ impl Attempt {
                     None => policy::take(process, yielded.limit()),
                 };
                 match taken {
-                    Ok(holder) if holder.is_sentinel() => {
+                    Ok(holder) if holder.is_barger() => {
                         mem::replace(self, Self::Holding(holder)).cancel(queue);
                         return Poll::Ready(holder);
                     }
                     Ok(holder) => return Poll::Ready(holder),
+                    // It claims the turn at its next poll, which shows that it is still polled.
+                    Err(Stopped::Behind(Value::OWED)) if !me.listener.has_listened() => {
+                        me.recall(Standing::Starving);
+                        cx.waker().wake_by_ref();
+                    }
                     Err(Stopped::Behind(seen)) => match me.sleep(queue, seen, cx.waker()) {
                         Sleep::Missed => continue,
                         _ => return Poll::Pending, // Line 4.

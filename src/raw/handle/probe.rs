@@ -5,7 +5,7 @@ use core::ops::ControlFlow::{self, Break, Continue};
 use core::sync::atomic::Ordering::{Acquire, Release};
 
 use crate::raw::policy::{self, ROUNDS_PER_POLL, Wakes, fifo};
-use crate::raw::queue::{Ahead, Process, Queue};
+use crate::raw::queue::{Ahead, Listener, Process, Queue};
 use crate::raw::word::{Flag, Node, Order, Value};
 
 /// Whether anyone waits in a barging queue, which may hold nothing but aborted nodes.
@@ -15,7 +15,7 @@ pub(super) fn has_waiter(queue: &Queue) -> bool {
     let mut me = unsafe { queue.process(&mut place) };
     me.look(ROUNDS_PER_POLL);
     let is_behind_a_waiter = !me.place.is_head();
-    policy::abort(me, false).0.raise();
+    policy::abort(me, &Listener::DEAF, false).0.raise();
     is_behind_a_waiter
 }
 
@@ -53,7 +53,7 @@ fn stay(mut me: Process<'_, '_>, raise: impl Fn(Wakes<'_>)) -> ControlFlow<Optio
         }
         let ahead;
         (me, ahead) = loop {
-            match me.withdraw() {
+            match me.withdraw(Value::NIL) {
                 Ahead::Live(still, flag) => break (still, flag),
                 Ahead::Aborted(still) => me = still,
                 Ahead::Lock(_) => return Break(Some(mynode)),
@@ -78,6 +78,6 @@ fn stay(mut me: Process<'_, '_>, raise: impl Fn(Wakes<'_>)) -> ControlFlow<Optio
     // There is a flag to deal with. That runs foreign code, so the probe leaves first. By Forward,
     // nobody waits on a slot ahead of us.
     let _dropped_last = stale.map(Flag::into_waker);
-    raise(policy::abort(me, false).0);
+    raise(policy::abort(me, &Listener::DEAF, false).0);
     Continue(())
 }

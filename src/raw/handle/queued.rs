@@ -32,6 +32,11 @@ impl Queued {
         Ok(Self { place: by.join(|| queue.join(order))?, listener: Listener::DEAF })
     }
 
+    /// Whether a seat that is away had earned the next turn.
+    pub(super) fn has_turn(&self) -> bool {
+        self.place.is_head() && self.listener.has_listened()
+    }
+
     /// Has a seat with no slot out, if it is starving, insist once it listens as the head.
     pub(super) fn recall(&mut self, standing: Standing) {
         if standing == Standing::Starving {
@@ -57,7 +62,8 @@ impl Queued {
             }
             None => {
                 // An unlock came between the look and the write, which is news as a wake is.
-                if me.place.is_head() && !self.listener.has_listened() {
+                if me.place.is_head() && !self.listener.has_listened() && !barging::owes_turn(queue)
+                {
                     self.listener = Listener::resting(Standing::Starving);
                 }
                 Sleep::Missed
@@ -77,7 +83,8 @@ impl Queued {
         keep: bool,
     ) -> (Option<Waker>, Wakes<'q>, Left) {
         // SAFETY: the caller's promise.
-        let (mut wakes, left) = policy::abort(unsafe { queue.process(&mut self.place) }, keep);
+        let (mut wakes, left) =
+            policy::abort(unsafe { queue.process(&mut self.place) }, &self.listener, keep);
         let own = wakes.ahead.take_if(|flag| self.listener.made(flag.value()));
         if keep {
             // A seat that comes back still has its news, and with that any race that it has lost.

@@ -11,7 +11,7 @@ use super::held::RawGuard;
 use super::lock::{Acquisition, Handle, HasLock, Observed};
 use super::queued::{Queued, Sleep};
 use crate::observe::{Caller, Waiter};
-use crate::raw::policy::Left;
+use crate::raw::policy::{Left, barging};
 use crate::raw::queue::Queue;
 use crate::raw::word::{Node, Order, Standing};
 
@@ -104,7 +104,7 @@ impl<H: Handle + Clone> Seat<H> {
         loop {
             match &mut self.stay {
                 &mut Stay::Away(mut me, left) => {
-                    if me.place.is_head() && me.listener.has_listened() {
+                    if me.has_turn() {
                         self.standing = Standing::Starving;
                     }
                     me.recall(self.standing);
@@ -117,6 +117,13 @@ impl<H: Handle + Clone> Seat<H> {
                 {
                     self.regained = false;
                     let (arrived, yielded) = (ready!(arrive(queue, yielded, cx)), *yielded);
+                    let is_patient = self.standing == Standing::Patient;
+                    if arrived == Err(Order::Barging) && is_patient && barging::owes_turn(queue) {
+                        // Like any heir it has to be polled again, and its runner cannot see that.
+                        self.standing = Standing::Starving;
+                        cx.waker().wake_by_ref();
+                        return Poll::Pending;
+                    }
                     let attempt = self.stay.set(Attempt::new(Yielded::No));
                     let join = |order| Queued::join(queue, order, self.waiter.joiner(observer));
                     match arrived.map_or_else(join, Err) {
@@ -216,8 +223,11 @@ impl Stay {
             match mem::replace(self, Self::Attempt(next)) {
                 Self::Attempt(mut attempt) => attempt.cancel(queue),
                 Self::Booked(booking) => booking.leave(queue),
-                Self::Away(me, _) if !queue.is_last(me.place) => queue.retire(me.place),
-                // No successor may ever come to free the node, so the seat returns to unlink it.
+                Self::Away(me, _) if !queue.is_last(me.place) && !me.has_turn() => {
+                    queue.retire(me.place)
+                }
+                // No successor may ever come to free the node, so the seat returns to unlink it. It
+                // also returns to pass its turn on.
                 Self::Away(me, _) if queue.reenter(me.place) => {
                     Attempt::Queued(Yielded::No, me).cancel(queue)
                 }

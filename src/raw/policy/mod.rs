@@ -7,7 +7,7 @@ pub(crate) mod fifo;
 
 use core::sync::atomic::Ordering::Relaxed;
 
-use super::queue::{Ahead, Process, Queue};
+use super::queue::{Ahead, Listener, Process, Queue};
 use super::word::{Flag, Node, Order, Tail, Value, Word};
 
 /// How many aborted nodes one poll splices before it lets other tasks run.
@@ -79,7 +79,7 @@ pub(crate) fn take_if_free(
     }
 }
 
-/// Try, as far as it goes without listening: returns the new holder. If that is a sentinel, the
+/// Try, as far as it goes without listening: returns the new holder. If that is a barger, the
 /// process has jumped to an open gate, and has yet to abort.
 pub(crate) fn take(mut me: Process<'_, '_>, limit: usize) -> Result<Node, Stopped> {
     match me.look(ROUNDS_PER_POLL).ok_or(Stopped::OutOfRounds)? {
@@ -121,23 +121,40 @@ pub(crate) unsafe fn exit(queue: &Queue, holder: Node, right: Value) -> Option<F
 /// Abort: leaves the queue. With `keep`, the node stays its owner's, unless the lock had reached
 /// it.
 #[inline(always)]
-pub(crate) fn abort<'q>(mut me: Process<'q, '_>, keep: bool) -> (Wakes<'q>, Left) {
+pub(crate) fn abort<'q>(
+    mut me: Process<'q, '_>,
+    listener: &Listener,
+    keep: bool,
+) -> (Wakes<'q>, Left) {
     let (queue, mynode) = (me.queue, me.place.mynode);
-    let in_hand = match me.forward() {
+    let seen = me.look_for_slot();
+    // The heir has to run, so its slot is raised and not forwarded.
+    let passes_turn =
+        me.place.is_head() && seen.is_some_and(|gate| barging::passes_turn(gate, listener, keep));
+    let forwarded = match seen {
+        Some(seen) if !passes_turn => me.forward(seen),
+        _ => Err(None),
+    };
+    let in_hand = match forwarded {
         Ok(ahead) => {
             let wakes = Wakes { queue, ahead, in_hand: None, successor: me.bury(keep) };
             return (wakes, Left::AwaitedNode);
         }
         Err(in_hand) => in_hand,
     };
-    let (ahead, successor, left) = match me.withdraw() {
-        // SAFETY: line 9 has emptied the node ahead.
-        Ahead::Live(me, ahead) if !keep => (ahead, unsafe { me.unlink_or_bury() }, Left::Node),
-        Ahead::Live(me, ahead) => (ahead, me.bury(keep), Left::Node),
-        Ahead::Aborted(me) => (None, me.bury(keep), Left::Node),
-        // SAFETY: Token. Line 9 made us the holder.
-        Ahead::Lock(right) => (None, unsafe { exit(queue, mynode, right) }, Left::Nothing),
-    };
+    let (ahead, successor, left) =
+        match me.withdraw(if passes_turn { Value::OWED } else { Value::NIL }) {
+            // SAFETY: line 9 has emptied the node ahead.
+            Ahead::Live(me, ahead) if !keep => (ahead, unsafe { me.unlink_or_bury() }, Left::Node),
+            Ahead::Live(me, ahead) => (ahead, me.bury(keep), Left::Node),
+            Ahead::Aborted(me) => (None, me.bury(keep), Left::Node),
+            Ahead::Lock(right) => {
+                let overtakes = if right.is_open() { right.overtakes() } else { 0 };
+                let right = if passes_turn { Value::open(overtakes, true) } else { right };
+                // SAFETY: Token. Line 9 made us the holder.
+                (None, unsafe { exit(queue, mynode, right) }, Left::Nothing)
+            }
+        };
     let is_awaited = left == Left::Node && (in_hand.is_some() || successor.is_some());
     (Wakes { queue, ahead, in_hand, successor }, if is_awaited { Left::AwaitedNode } else { left })
 }

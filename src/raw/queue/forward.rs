@@ -20,14 +20,13 @@ impl Process<'_, '_> {
         self.look(MAX_HOPS + 1)
     }
 
-    /// Stands in for line 9, and returns the flag that came out of the predecessor's node. It has
+    /// Stands in for line 9 where the node `ahead` has just been read, and returns the flag that came out of the predecessor's node. It has
     /// to precede line 10, after which the successor may free both nodes.
     ///
     /// An error means that line 9 is still to do. It has the successor's slot, if that came out and
     /// could not go in.
     #[inline(always)]
-    pub(crate) fn forward(&mut self) -> Result<Option<Flag>, Option<Flag>> {
-        let ahead = self.look_for_slot().ok_or(None)?;
+    pub(crate) fn forward(&self, ahead: Value) -> Result<Option<Flag>, Option<Flag>> {
         let behind = self.mynode().load(Relaxed);
         if !behind.can_move() || ahead.is_free() {
             return Err(None);

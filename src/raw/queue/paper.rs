@@ -114,11 +114,11 @@ pub(crate) enum Ahead<'q, 'p> {
 }
 
 impl<'q, 'p> Process<'q, 'p> {
-    /// Line 9.
+    /// Line 9, which leaves `nil` ahead: nil itself, or at a gate perhaps "owed".
     #[inline(always)]
-    pub(crate) fn withdraw(self) -> Ahead<'q, 'p> {
+    pub(crate) fn withdraw(self, nil: Value) -> Ahead<'q, 'p> {
         // Acquire: as in line 6. Release: our use of a kept node, to line 1, which frees it.
-        let v = self.pred().swap(Value::NIL, AcqRel);
+        let v = self.pred().swap(nil, AcqRel);
         if v.is_live() {
             return Ahead::Live(self, v.into_flag());
         }

@@ -11,7 +11,7 @@ use core::sync::atomic::Ordering::AcqRel;
 use super::request::{Job, Request};
 use super::state::{Claim, RawRwLock};
 use crate::raw::policy::{self, ROUNDS_PER_POLL};
-use crate::raw::queue::Place;
+use crate::raw::queue::{Listener, Place};
 use crate::raw::word::{Flag, Go, Node, Value};
 
 /// How many owners are woken together.
@@ -183,7 +183,8 @@ impl<'l> Row<'l> {
                     lock.stop_waiting();
                 }
                 // Kind: no flag here moves, so the one ahead can only be ours.
-                let (wakes, _) = policy::abort(lock.queue.process(&mut place), false);
+                let (wakes, _) =
+                    policy::abort(lock.queue.process(&mut place), &Listener::DEAF, false);
                 (wakes.ahead, wakes.successor)
             };
             debug_assert!(own.as_ref().is_none_or(|flag| request.made(flag)));

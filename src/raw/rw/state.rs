@@ -90,7 +90,9 @@ impl RawRwLock {
     /// rest take it, and so count as overtakes. Taking it for each would have a task give way after
     /// ten reads, and spend most of its time on switching.
     pub(super) fn may_pass_gate(&self) -> bool {
-        self.queue.sentinel.load(Relaxed).overtakes() < MAX_OVERTAKES
+        let gate = self.queue.sentinel.load(Relaxed);
+        gate.is_open()
+            && gate.overtakes() < MAX_OVERTAKES
             && self.tally.fetch_add(1, Relaxed) % READS_PER_OVERTAKE < READS_PER_OVERTAKE - 1
     }
 

@@ -8,10 +8,10 @@ use crate::raw::memory::{free_cell, new_cell};
 use crate::sys::Plain;
 
 /// How often a slot may be forwarded. Each hop leaves one dead node ahead of its waiter.
-pub(crate) const MAX_HOPS: usize = 10;
-const STARVING: usize = 11;
-const RESERVED: usize = 12;
-const RESERVED_STARVING: usize = 13;
+pub(crate) const MAX_HOPS: usize = 9;
+const STARVING: usize = 10;
+const RESERVED: usize = 11;
+const RESERVED_STARVING: usize = 12;
 
 /// A flag that is in no word. Having one is the Flag invariant: it owns its slot, one count of
 /// its reservation, or its request's one raise.

@@ -2,12 +2,15 @@
 //!
 //! A cell is aligned to 16 bytes, so the four lowest bits of its address are free for a *tag*.
 //!
-//! | Tag     | With an address                    | Without one                       |
-//! |---------|------------------------------------|-----------------------------------|
-//! | 0 to 10 | a slot that has made so many hops  | 0 nil, 1 trying, 2 token, ...     |
-//! | 11      | a starving head's slot             | ... and from 3 to 13 an open gate |
-//! | 12, 13  | a reservation, patient or starving |                                   |
-//! | 14, 15  | a tombstone, gone or kept          | the same, naming the sentinel     |
+//! | Tag     | With an address                    | Without one                      |
+//! |---------|------------------------------------|----------------------------------|
+//! | 0 to 9  | a slot that has made so many hops  | 0 nil, 1 owed, 2 token, 3 trying |
+//! | 10      | a starving head's slot             |                                  |
+//! | 11, 12  | a reservation, patient or starving |                                  |
+//! | 14, 15  | a tombstone, gone or kept          | the same, naming the sentinel    |
+//!
+//! Tag 13 is an open gate. In the place of an address it has one bit that says whether a turn is
+//! owed, and above that its count of overtakes.
 
 mod flag;
 mod node;
@@ -24,13 +27,15 @@ pub(crate) use tail::Tail;
 use crate::sys::AtomicPtr;
 
 const TAG_BITS: usize = 0b1111;
-const TOKEN: usize = 2;
-const OPEN: usize = 3;
+const OPEN: usize = 13;
 const GONE: usize = 14;
 const KEPT: usize = 15;
+/// Where an open gate keeps its two fields.
+const OWED_SHIFT: u32 = 4;
+const OVERTAKES_SHIFT: u32 = 5;
 
-/// The most overtakes that an open gate can count.
-pub(crate) const MAX_OVERTAKES: usize = GONE - 1 - OPEN;
+/// The most overtakes that an open gate counts.
+pub(crate) const MAX_OVERTAKES: usize = 10;
 
 fn tag(packed: *mut ()) -> usize {
     packed.addr() & TAG_BITS
@@ -47,10 +52,17 @@ pub(crate) struct Value(*mut ());
 
 impl Value {
     pub(crate) const NIL: Self = Self(ptr::null_mut());
-    pub(crate) const TRYING: Self = Self(ptr::without_provenance_mut(1));
-    pub(crate) const TOKEN: Self = Self(ptr::without_provenance_mut(TOKEN));
-    /// An open gate that has counted no overtake.
-    pub(crate) const OPEN: Self = Self(ptr::without_provenance_mut(OPEN));
+    /// A gate that is held, and whose next head inherits a turn.
+    pub(crate) const OWED: Self = Self(ptr::without_provenance_mut(1));
+    pub(crate) const TOKEN: Self = Self(ptr::without_provenance_mut(2));
+    pub(crate) const TRYING: Self = Self(ptr::without_provenance_mut(3));
+    /// An open gate that has counted no overtake, and owes no turn.
+    pub(crate) const OPEN: Self = Self::open(0, false);
+
+    pub(crate) const fn open(overtakes: usize, is_owed: bool) -> Self {
+        let fields = (overtakes << OVERTAKES_SHIFT) + ((is_owed as usize) << OWED_SHIFT);
+        Self(ptr::without_provenance_mut(fields + OPEN))
+    }
 
     /// A number, for a word that no queue uses.
     pub(crate) const fn of_number(number: u32) -> Self {
@@ -75,27 +87,37 @@ impl Value {
         tag(self.0) == KEPT
     }
 
-    /// The count in an open gate. Any other value gives more than [`MAX_OVERTAKES`].
-    pub(crate) fn overtakes(self) -> usize {
-        self.0.addr().wrapping_sub(OPEN)
+    pub(crate) fn is_open(self) -> bool {
+        tag(self.0) == OPEN
     }
 
-    pub(crate) fn is_open(self) -> bool {
-        self.overtakes() <= MAX_OVERTAKES
+    /// For an open gate.
+    pub(crate) fn overtakes(self) -> usize {
+        self.0.addr() >> OVERTAKES_SHIFT
+    }
+
+    /// What an open gate holds once a barger has taken it: nil, or "owed" if it owed a turn.
+    pub(crate) fn closed(self) -> Self {
+        Self(ptr::without_provenance_mut((self.0.addr() >> OWED_SHIFT) & 1))
+    }
+
+    /// Whether this is a gate, held or open, whose next head inherits a turn.
+    pub(crate) fn is_owed(self) -> bool {
+        self == Self::OWED || (self.is_open() && self.closed() == Self::OWED)
     }
 
     /// Whether this is the right to the lock.
     pub(crate) fn is_free(self) -> bool {
-        self.0.addr().wrapping_sub(TOKEN) < GONE - TOKEN
+        self == Self::TOKEN || self.is_open()
     }
 
     /// Whether the node's owner still holds or awaits the lock. The gate's owner is the holder.
     pub(crate) fn is_live(self) -> bool {
-        if self.has_address() { self.onward().is_none() } else { self.0.addr() < TOKEN }
+        tag(self.0) < OPEN && self != Self::TOKEN
     }
 
     pub(crate) fn is_flag(self) -> bool {
-        self.has_address() && self.onward().is_none()
+        self.has_address() && tag(self.0) < OPEN
     }
 
     /// In a live node, this is the same as [`is_flag`](Self::is_flag).
@@ -108,10 +130,9 @@ impl Value {
 pub(crate) struct Old(Value);
 
 impl Old {
-    /// For a value that is not a tombstone. Only its owner buries a node, and nobody buries the
-    /// gate.
+    /// For a live value.
     pub(crate) fn into_flag(self) -> Option<Flag> {
-        debug_assert!(self.onward().is_none());
+        debug_assert!(tag(self.0.0) < OPEN);
         if self.has_address() { NonNull::new(self.0.0).map(Flag) } else { None }
     }
 }

@@ -2,7 +2,7 @@
 
 use core::ptr::{self, NonNull};
 
-use super::{OPEN, Old, TAG_BITS, Value, Word, tag, with_tag};
+use super::{Old, TAG_BITS, Value, Word, tag, with_tag};
 use crate::raw::memory::{free_cell, new_cell};
 
 /// Who gets a lock that is released. It never changes.
@@ -18,8 +18,8 @@ pub(crate) enum Order {
 /// nobody borrows may move. Copying a name copies no ownership.
 ///
 /// In `TAIL`, and in its owner's hands, a name is tagged with the queue's [`Order`]. So a holder
-/// needs only its node's name to unlock. One that barged has no node: it keeps the sentinel's name,
-/// tagged with the value that it is to leave in the gate.
+/// needs only its node's name to unlock. One that barged has no node: in the place of a name it keeps
+/// the value that it is to leave in the gate.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Node(pub(super) *mut ());
 
@@ -41,15 +41,19 @@ impl Node {
         Self(cell.as_ptr().map_addr(|addr| addr + order as usize))
     }
 
-    /// What a barger keeps, to leave this count in the gate.
-    pub(crate) fn barger(overtakes: usize) -> Self {
-        Self(ptr::without_provenance_mut(OPEN + overtakes))
+    /// What a barger keeps, to leave `open` in the gate.
+    pub(crate) fn barger(open: Value) -> Self {
+        Self(open.0)
+    }
+
+    pub(crate) fn is_barger(self) -> bool {
+        Value(self.0).is_open()
     }
 
     /// The open gate that a [`barger`](Self::barger) is to leave.
     #[inline]
     pub(crate) fn open_gate(self) -> Option<Value> {
-        Some(Value(self.0)).filter(|value| value.is_open())
+        self.is_barger().then_some(Value(self.0))
     }
 
     pub(crate) fn order(self) -> Order {

@@ -57,7 +57,10 @@ impl Shared {
             Lock::Barging | Lock::Gated => RawRwLock::barging(),
         };
         Arc::new(Self {
-            observed: Observed { raw, observer: Observer::new(LockKind::RwLock) },
+            observed: Observed {
+                raw,
+                observer: Observer::new(LockKind::RwLock { max_readers: 0 }),
+            },
             lock,
             data: Plain::new(()),
             readers: Cell::new(0),

@@ -7,7 +7,7 @@ use crate::ghost::{Actor, Line};
 use crate::packing::Value::{self, *};
 use crate::packing::{FREE, SENTINEL, is_request};
 use crate::raw::{MAX_READERS, Order};
-use crate::sys::{Access, AtomicPtr, AtomicU32, Purpose, Step, Touch};
+use crate::sys::{AtomicPtr, AtomicU32, Operation, Purpose, Step, Touch};
 use crate::tally::note;
 use crate::tasks::MAX_TASKS;
 
@@ -99,7 +99,7 @@ impl Ghost {
         let is_fifo = self.kind.order == Order::Fifo;
         if purpose == Purpose::Sentinel {
             if is_fifo && step.old == self.idle() as usize {
-                return assert_eq!(step.access, Access::Load, "Kind: the sentinel is written");
+                return assert_eq!(step.access, Operation::Load, "Kind: the sentinel is written");
             }
             // The gate is open at the first look, and the door is empty.
             if step.old == 0 && Some(step.word) != self.queue.sentinel {
@@ -134,7 +134,7 @@ impl Ghost {
 
     fn step_on_tail(&mut self, task: usize, step: Step) {
         assert_ne!(step.new, SENTINEL, "Kind: the sentinel is in the queue");
-        if step.access == Access::Swap {
+        if step.access == Operation::Swap {
             // A probe that has run others' requests may join again.
             self.begin_call(task);
         }

@@ -31,7 +31,7 @@ impl Kind {
             Order::Fifo => RawRwLock::fifo(self.max_readers),
             Order::Barging => RawRwLock::barging(),
         };
-        Observed { raw, observer: Observer::new(LockKind::RwLock) }
+        Observed { raw, observer: Observer::new(LockKind::RwLock { max_readers: 0 }) }
     }
 }
 

@@ -49,7 +49,9 @@ impl Observer for World {
         let call = self.me().call.get().expect("a step is part of a call");
         // Others take a request's steps, as they do a reserved seat's.
         let reserved = self.kind.order == Order::Fifo && call != Call::TryLock;
-        self.ghost.borrow_mut().step(Actor { id: self.tasks.current(), reserved, call }, step);
+        self.ghost
+            .borrow_mut()
+            .step(Actor { id: self.tasks.current(), has_seat: false, reserved, call }, step);
     }
 
     fn node(&self, made: bool) {
