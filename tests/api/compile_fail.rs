@@ -1,5 +1,5 @@
 //! Checks why the compiler refuses a program, which stable rustdoc does not. The programs are the
-//! twins in `tests/compile_fail.md`, and the docs' blocks that are marked `compile_fail,reason`.
+//! twins in `tests/api/compile_fail.md`, and the docs' blocks that are marked `compile_fail,reason`.
 
 use std::path::Path;
 use std::{fs, process::Command};
@@ -50,7 +50,7 @@ fn objections<'a>(programs: impl Iterator<Item = &'a str>) -> Vec<Vec<String>> {
 
 #[test]
 fn each_program_is_refused_for_its_reason_and_its_twin_compiles() {
-    let cases = read(&Path::new(ROOT).join("tests/compile_fail.md"));
+    let cases = read(&Path::new(ROOT).join("tests/api/compile_fail.md"));
     let blocks: Vec<_> = cases.split("```").filter_map(|it| it.strip_prefix("rust")).collect();
     assert_eq!(objections(blocks.iter().copied()).concat(), [""; 0]);
 

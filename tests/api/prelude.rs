@@ -13,10 +13,12 @@ use proptest::test_runner::{Config, RngSeed};
 pub use tokio::task::{JoinSet, yield_now};
 pub use tokio::time::{Instant, advance, sleep, timeout};
 
-#[cfg(feature = "tokio")]
-pub use crate::budget::{paused_runtime, spend_the_budget, starved_of_budget};
 pub use crate::hook::{Event, hooked_waker};
-pub use crate::{CONSTRUCTORS, OVER_BUDGET, many, ms, panic_of, task::Task, types::finishes_once};
+#[cfg(feature = "tokio")]
+pub use crate::mutex::budget::{paused_runtime, spend_the_budget, starved_of_budget};
+pub use crate::{
+    CONSTRUCTORS, OVER_BUDGET, many, ms, mutex::types::finishes_once, panic_of, task::Task,
+};
 
 /// A mutex of each kind.
 pub fn mutexes() -> [Arc<Mutex<()>>; 2] {

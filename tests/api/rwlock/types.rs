@@ -1,4 +1,4 @@
-//! Auto traits. What must not compile is in `tests/compile_fail.md`.
+//! Auto traits. What must not compile is in `tests/api/compile_fail.md`.
 
 use std::any::type_name;
 use std::cell::Cell;
@@ -10,8 +10,8 @@ use abortable_mutex as ours;
 use tokio::sync as tokios;
 
 use super::{FREE, Lock, locks, room};
+use crate::mutex::types::{Otherwise, Probe, SyncOnly, auto_traits};
 use crate::task::Task;
-use crate::types::{Otherwise, Probe, SyncOnly, auto_traits};
 
 fn result_of<A, T>(_: impl FnOnce(A) -> T) -> Probe<T> {
     Probe(PhantomData)

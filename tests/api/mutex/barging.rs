@@ -1,7 +1,7 @@
 //! `Mutex::barging`.
 
+use crate::mutex::seats::{KINDS as SEATS, with_each_seat};
 use crate::prelude::*;
-use crate::seats::{KINDS as SEATS, with_each_seat};
 
 #[test]
 fn it_is_const_and_the_same_type_and_a_robust_mutex_barges_too() {

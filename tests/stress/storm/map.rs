@@ -63,7 +63,7 @@ impl World<Keyed> {
         match random.u8(..5) {
             0 | 1 => Guards::one(map.lock(self.subject.key(random)).await),
             2 | 3 => Guards::Shared(map.lock_shared(self.subject.key(random)).await),
-            _ => Guards::Sole(map.lock_all(self.subject.keys(random)).await),
+            _ => Guards::Sole(map.lock_all(self.subject.keys(random)).await.into_iter().collect()),
         }
     }
 

@@ -1,4 +1,4 @@
-//! Auto traits and sizes. What must not compile is in `tests/compile_fail.md`.
+//! Auto traits and sizes. What must not compile is in `tests/api/compile_fail.md`.
 
 use std::cell::Cell;
 use std::marker::{PhantomData, PhantomPinned};

@@ -87,7 +87,7 @@ fn it_runs_on_another_executor_and_on_plain_threads() {
     }
 }
 
-/// `tests/compile_fail.md` has the programs that these two refuse.
+/// `tests/api/compile_fail.md` has the programs that these two refuse.
 #[test]
 fn a_second_map_narrows_an_owned_guard_and_keeps_the_lock() {
     let mutex = Arc::new(Mutex::new((0, vec![1, 2, 3])));

@@ -1,12 +1,12 @@
 //! The `bank` example, on both kinds of mutex, and a second server that borrows its client.
 
-#[path = "../examples/bank/bank.rs"]
+#[path = "../../examples/bank/bank.rs"]
 mod bank;
-#[path = "../examples/bank/clients.rs"]
+#[path = "../../examples/bank/clients.rs"]
 mod clients;
-#[path = "../examples/bank/server.rs"]
+#[path = "../../examples/bank/server.rs"]
 mod server;
-#[path = "../examples/bank/store.rs"]
+#[path = "../../examples/bank/store.rs"]
 mod store;
 mod tower;
 

@@ -1,7 +1,7 @@
 //! Programs that are compiled against this crate and against tokio, and give the same results.
 //!
 //! The differences that remain are in `docs/migrating.md`, and shown here and in
-//! `tests/compile_fail.md`.
+//! `tests/api/compile_fail.md`.
 
 macro_rules! drop_in {
     ($name:ident, $($path:ident)::+) => {

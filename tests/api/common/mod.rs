@@ -1,0 +1,7 @@
+//! The rules that all the locks share.
+
+#[cfg(feature = "tokio")]
+mod deadlines;
+#[cfg(feature = "tracing")]
+mod subscriber;
+mod wakers;

@@ -1,0 +1,19 @@
+//! The mutex, and its seats.
+
+mod barging;
+#[cfg(feature = "std")]
+mod blocking;
+#[cfg(feature = "tokio")]
+pub mod budget;
+#[cfg(feature = "tokio")]
+mod completion;
+mod forwarding;
+mod futurelock;
+mod parity;
+mod queueing;
+mod reference;
+mod seats;
+#[cfg(feature = "tokio-util")]
+mod token;
+mod try_lock;
+pub mod types;
