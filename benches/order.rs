@@ -2,17 +2,17 @@
 //!
 //! `cargo bench --features diagnostics --bench order`
 //!
-//! The environment variable is read once, so a second process measures that way of recording.
+//! The environment variable is read once, so each round with it has a process of its own.
 
 use std::collections::HashMap;
 use std::env;
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use abortable_mutex::diagnostics::lock_order;
+use abortable_mutex::diagnostics::{LockOrder, lock_order};
 use abortable_mutex::{LockMap, Mutex};
 use futures::executor::block_on;
 use helpers::heap;
@@ -21,6 +21,7 @@ use helpers::heap;
 static ALLOCATOR: heap::Counting = heap::Counting;
 
 const VARIABLE: &str = "ABORTABLE_MUTEX_LOCK_ORDER";
+const ONE_ROUND: &str = "--one-round";
 const ROUNDS: usize = 3;
 
 /// Takes locks, and returns those that are to be dropped afterwards.
@@ -109,10 +110,16 @@ fn random_pairs(count: usize, is_sorted: bool) -> Locks {
     locks
 }
 
-/// The time to do the work, ask any handle for its inversions and drop the locks, and the bytes in
-/// use before that drop.
-fn measure(work: Work, count: usize, has_handle: bool) -> (Duration, isize) {
-    let order = has_handle.then(lock_order);
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Cost {
+    /// To do the work, ask any handle for its inversions, and drop the locks.
+    time: Duration,
+    /// In use before that drop.
+    bytes: isize,
+}
+
+fn measure(row: usize, count: usize, order: Option<LockOrder>) -> Cost {
+    let (_, work) = WORKS[row];
     let mut locks = Locks::new();
     let start = Instant::now();
     let bytes = heap::growth(|| locks = work(count));
@@ -120,18 +127,27 @@ fn measure(work: Work, count: usize, has_handle: bool) -> (Duration, isize) {
         drop(order.inversions());
     }
     drop(locks);
-    (start.elapsed(), bytes)
+    Cost { time: start.elapsed(), bytes }
 }
 
-fn print_table(title: &str, has_handle: bool, filter: &str) {
+fn measure_with_variable(row: usize, count: usize) -> Cost {
+    let mut command = Command::new(env::current_exe().expect("this program's path"));
+    command.args([ONE_ROUND, &row.to_string(), &count.to_string()]).env(VARIABLE, "print");
+    let output = command.output().expect("a second process");
+    let text = String::from_utf8_lossy(&output.stdout);
+    let (nanos, bytes) = text.trim().split_once(' ').expect("two numbers");
+    Cost { time: Duration::from_nanos(nanos.parse().unwrap()), bytes: bytes.parse().unwrap() }
+}
+
+fn print_table(title: &str, filter: &str, measure: fn(usize, usize) -> Cost) {
     println!("\n| {title} | 10,000 | 100,000 | bytes a lock at 10,000 | at 100,000 |");
     println!("|---|---|---|---|---|");
-    for (name, work) in WORKS.into_iter().filter(|(name, _)| name.contains(filter)) {
+    for (row, (name, _)) in WORKS.iter().enumerate().filter(|(_, (it, _))| it.contains(filter)) {
         let [(few_time, few_bytes), (many_time, many_bytes)] = [10_000, 100_000].map(|count| {
-            let mut rounds = [(); ROUNDS].map(|()| measure(work, count, has_handle));
+            let mut rounds = [(); ROUNDS].map(|()| measure(row, count));
             rounds.sort();
-            let (time, bytes) = rounds[ROUNDS / 2];
-            (time, bytes / count as isize)
+            let median = &rounds[ROUNDS / 2];
+            (median.time, median.bytes / count as isize)
         });
         println!("| {name} | {few_time:.1?} | {many_time:.1?} | {few_bytes} | {many_bytes} |");
     }
@@ -161,16 +177,16 @@ fn print_bystander() {
 
 /// An argument picks the rows whose names contain it.
 fn main() {
-    let filter = env::args().skip(1).find(|it| !it.starts_with('-')).unwrap_or_default();
-    if env::var_os(VARIABLE).is_some() {
-        return print_table("With the variable", false, &filter);
+    let args: Vec<String> = env::args().skip(1).filter(|it| it != "--bench").collect();
+    if args.first().is_some_and(|it| it == ONE_ROUND) {
+        let cost = measure(args[1].parse().unwrap(), args[2].parse().unwrap(), None);
+        return println!("{} {}", cost.time.as_nanos(), cost.bytes);
     }
-    print_table("Not recording", false, &filter);
-    print_table("With a handle", true, &filter);
-    let mut again = Command::new(env::current_exe().expect("this program's path"));
-    let status = again.arg(&filter).env(VARIABLE, "print").stderr(Stdio::null()).status();
-    assert!(status.expect("a second process").success());
-    if "a search".contains(&filter) {
+    let filter = args.first().map_or("", String::as_str);
+    print_table("Not recording", filter, |row, count| measure(row, count, None));
+    print_table("With a handle", filter, |row, count| measure(row, count, Some(lock_order())));
+    print_table("With the variable", filter, measure_with_variable);
+    if "a search".contains(filter) {
         print_bystander();
     }
 }

@@ -11,6 +11,7 @@ mod setup;
 
 use std::sync::Arc;
 
+/// Sends one packet round.
 #[tokio::main]
 pub async fn main() {
     let network = Arc::new(setup::connect().await);

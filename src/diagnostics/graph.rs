@@ -42,21 +42,22 @@ impl<L> Graph<L> {
         self.0[vertex].iter().map(|&(to, _)| to)
     }
 
-    /// Visits each largest set of vertices that can all reach one another, after every set that it
-    /// leads to. This is the path-based search for strongly connected components.
-    pub(super) fn for_each_component(&self, mut visit: impl FnMut(&[Vertex])) {
+    /// Calls `found` with each largest set of vertices that can all reach one another, after every
+    /// set that it leads to. This is the path-based search for strongly connected components.
+    pub(super) fn for_each_component(&self, mut found: impl FnMut(&[Vertex])) {
         #[derive(Clone, Copy)]
         enum Progress {
             Unseen,
             /// At this index of `open`.
             Open(usize),
-            Visited,
+            Done,
         }
 
         let mut progress = vec![Progress::Unseen; self.len()];
-        // The vertices that are seen and not yet visited, and the indices where a component may
+        // The vertices that are seen and not yet done, and the indices where a component may
         // start.
-        let (mut open, mut starts) = (Vec::<Vertex>::new(), Vec::<usize>::new());
+        let mut open: Vec<Vertex> = Vec::new();
+        let mut starts: Vec<usize> = Vec::new();
         // The path of the search: each vertex's index in `open`, and its edges that are left.
         let mut path = Vec::new();
         for root in 0..self.len() {
@@ -74,14 +75,15 @@ impl<L> Graph<L> {
                             starts.pop();
                         }
                     }
-                    Some((_, Progress::Visited)) => {}
+                    Some((_, Progress::Done)) => {}
                     None => {
                         let finished = path.pop().map(|(index, _)| index);
                         if let Some(start) = finished.filter(|index| starts.last() == Some(index)) {
                             starts.pop();
-                            visit(&open[start..]);
-                            open.drain(start..)
-                                .for_each(|vertex| progress[vertex] = Progress::Visited);
+                            found(&open[start..]);
+                            for vertex in open.drain(start..) {
+                                progress[vertex] = Progress::Done;
+                            }
                         }
                     }
                 }
@@ -102,7 +104,8 @@ impl<L> Graph<L> {
     ) -> Vec<(Vertex, &L)> {
         let mut came_from = HashMap::<Vertex, (Vertex, &L)>::new();
         let mut frontier = VecDeque::from([start]);
-        while let Some(from) = frontier.pop_front().filter(|_| !came_from.contains_key(&end)) {
+        while !came_from.contains_key(&end) {
+            let Some(from) = frontier.pop_front() else { return Vec::new() };
             for (to, label) in self.edges(from) {
                 if within.contains(to) && !skips(from, *to) {
                     came_from.entry(*to).or_insert_with(|| {
@@ -112,10 +115,15 @@ impl<L> Graph<L> {
                 }
             }
         }
-        let (mut path, mut at) = (Vec::new(), end);
-        while let Some(&step) = came_from.get(&at).filter(|_| path.is_empty() || at != start) {
-            path.push(step);
-            at = step.0;
+        let mut path = Vec::new();
+        let mut at = end;
+        loop {
+            let (from, label) = came_from[&at];
+            path.push((from, label));
+            if from == start {
+                break;
+            }
+            at = from;
         }
         path.reverse();
         path

@@ -1,8 +1,7 @@
 //! The report on cycles in the order of locks.
 
 use alloc::collections::{BTreeMap, BTreeSet};
-use alloc::format;
-use alloc::string::{String, ToString};
+use alloc::string::ToString;
 use alloc::vec::Vec;
 use core::fmt::{self, Formatter};
 use std::backtrace::{Backtrace, BacktraceStatus};
@@ -80,15 +79,6 @@ impl Inversion {
         }
         groups
     }
-
-    /// The lines that hold, as the environment variable takes them.
-    fn lines_to_ignore(&self) -> String {
-        let held = self.edges.iter().map(Edge::held_at);
-        let lines: BTreeSet<(&str, u32)> = held.map(|at| (at.file(), at.line())).collect();
-        let lines: Vec<String> =
-            lines.iter().map(|(file, line)| format!("{file}:{line}")).collect();
-        lines.join(",")
-    }
 }
 
 impl fmt::Display for Inversion {
@@ -112,15 +102,14 @@ impl fmt::Display for Inversion {
         } else {
             writeln!(f, "  help: take the locks in one fixed order.")?;
         }
+        // Set-up code runs first, and to name every line would invite ignoring a real cycle too.
+        let Some(first) = self.edges.iter().min_by_key(|edge| edge.id) else { return Ok(()) };
         writeln!(
             f,
-            "        A step is harmless if it runs only during set-up, or if its two calls"
+            "        A step is harmless if it runs only in set-up, or in two branches of a `join!`."
         )?;
-        writeln!(
-            f,
-            "        are in different branches of a `join!`. Ignore those steps alone, from:"
-        )?;
-        write!(f, "        {IGNORE}={}", self.lines_to_ignore())
+        writeln!(f, "        If that is true of the step that ran first, ignore its line:")?;
+        write!(f, "        {IGNORE}={}:{}", first.held_at().file(), first.held_at().line())
     }
 }
 

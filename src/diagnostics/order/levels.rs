@@ -15,17 +15,26 @@ use super::edge::Edge;
 use super::ids::{EdgeId, LockId};
 use super::nestings::{Nestings, Node};
 
-/// Mends the levels for an edge that has just been confirmed. If it closes any cycle, this returns
-/// some edges that include all such cycles, and otherwise none.
-pub(super) fn insert(nestings: &mut Nestings, edge: &Edge) -> Vec<Edge> {
+/// What is known of an edge that closes a cycle.
+pub(super) struct Closed {
+    /// Some edges, among which are all the cycles through it.
+    pub(super) edges: Vec<Edge>,
+    /// How long it took to find them.
+    pub(super) steps: usize,
+}
+
+/// Mends the levels for an edge that has just been confirmed. Returns `None` if it closes no cycle.
+pub(super) fn insert(nestings: &mut Nestings, edge: &Edge) -> Option<Closed> {
     let high = nestings.nodes[&edge.held.id].level;
     let low = nestings.nodes[&edge.asked.id].level;
     if high < low {
-        return Vec::new();
+        return None;
     }
     let mut onward = Walk::new(nestings, edge.asked.id, Direction::Onward, low..=high);
     let mut back = Walk::new(nestings, edge.held.id, Direction::Back, low..=high);
+    let mut steps = 0;
     let finished = loop {
+        steps += 1;
         if !onward.step() {
             break onward;
         }
@@ -41,11 +50,11 @@ pub(super) fn insert(nestings: &mut Nestings, edge: &Edge) -> Vec<Edge> {
         Direction::Back if is_cycle => low,
         Direction::Back => low - 1,
     };
-    let edges = if is_cycle { edges.into_iter().cloned().collect() } else { Vec::new() };
+    let closed = is_cycle.then(|| Closed { edges: edges.into_iter().cloned().collect(), steps });
     for lock in locks {
         nestings.nodes.entry(lock).and_modify(|node| node.level = level);
     }
-    edges
+    closed
 }
 
 #[derive(Clone, Copy)]

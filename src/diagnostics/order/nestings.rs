@@ -42,8 +42,6 @@ pub(super) struct Node {
     pub(super) back: BTreeSet<EdgeId>,
     /// See `levels`.
     pub(super) level: i64,
-    /// Whether the reporter has found it on a cycle.
-    pub(super) is_reported: bool,
 }
 
 pub(super) struct Nesting {
@@ -216,7 +214,6 @@ impl Nestings {
             onward: BTreeSet::new(),
             back: BTreeSet::new(),
             level: 0,
-            is_reported: false,
         })
     }
 

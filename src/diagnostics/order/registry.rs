@@ -9,7 +9,7 @@ use core::sync::atomic::AtomicBool;
 use core::sync::atomic::Ordering::Relaxed;
 use core::time::Duration;
 use std::io::{self, Write};
-use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
+use std::sync::{LazyLock, Mutex, MutexGuard};
 use std::{process, thread};
 
 use super::ids::CallId;
@@ -17,6 +17,7 @@ use super::recorder::Recorder;
 use super::reporter::Reporter;
 use super::search;
 use super::settings::{Ignored, Mode};
+use crate::diagnostics::sync;
 
 /// The status that ThreadSanitizer exits with too.
 const EXIT_STATUS: i32 = 66;
@@ -118,7 +119,7 @@ pub(super) fn record(mut event: impl FnMut(&mut Recorder)) {
     for recorder in registry.recorders.values_mut() {
         event(recorder);
         if let Some(reporter) = &mut recorder.reporter {
-            reports.append(&mut reporter.unwritten);
+            reports = reporter.take_reports();
         }
     }
     if reports.is_empty() {
@@ -142,10 +143,9 @@ fn watch_for_deadlocks() {
         let start = CallId::next();
         thread::sleep(DEADLOCK_AFTER);
         let waits = with(RecorderId::Environment, |recorder| recorder.waiting_edges(start));
-        for edge in search::cycles(&waits).concat() {
-            // The other recorders have no edge with this id.
-            record(|recorder| recorder.confirm(edge.id));
-        }
+        let deadlocked = search::cycles(&waits).concat();
+        // The other recorders have no edges with these ids.
+        record(|recorder| deadlocked.iter().for_each(|edge| recorder.confirm(edge.id)));
     }
 }
 
@@ -155,5 +155,5 @@ fn write_to_stderr(text: impl Display) {
 }
 
 fn registry() -> MutexGuard<'static, Registry> {
-    REGISTRY.lock().unwrap_or_else(PoisonError::into_inner)
+    sync::lock(&REGISTRY)
 }

@@ -1,42 +1,55 @@
 //! Finds each inversion as its last edge is confirmed, for the environment variable.
 
-use alloc::collections::BTreeSet;
+use alloc::collections::{BTreeMap, BTreeSet};
 use alloc::vec::Vec;
+use core::mem;
 
 use super::edge::Edge;
+use super::ids::EdgeId;
 use super::inversion::Inversion;
 use super::nestings::Nestings;
 use super::{levels, search};
+
+/// A search that takes more steps than this is too slow to repeat for a known inversion.
+const MAX_STEPS: usize = 1_000;
 
 #[derive(Default)]
 pub(super) struct Reporter {
     /// The pairs of lines that have been in a report, by their numbers.
     reported_lines: BTreeSet<usize>,
-    /// These are written once the registry has been unlocked.
-    pub(super) unwritten: Vec<Inversion>,
+    /// Those of them that are no longer recorded.
+    muted_lines: BTreeSet<usize>,
+    /// The edges of the cycles that have been found, and are not yet in a report.
+    new_edges: BTreeMap<EdgeId, Edge>,
 }
 
 impl Reporter {
-    /// Makes a report if `edge` puts a pair of lines on a cycle for the first time.
+    /// Notes the cycles if `edge` puts a pair of lines on a cycle for the first time.
     pub(super) fn confirmed(&mut self, nestings: &mut Nestings, edge: &Edge) {
-        // Each request may repeat a known inversion with a new lock, and would pay for a search.
-        let is_at_reported_lock =
-            nestings.nodes[&edge.held.id].is_reported || nestings.nodes[&edge.asked.id].is_reported;
-        if is_at_reported_lock && self.has_reported(edge) {
+        if self.muted_lines.contains(&edge.origin.number) {
             nestings.remove(edge.id);
             return;
         }
-        let nearby = levels::insert(nestings, edge);
-        for group in search::inversions(&nearby) {
-            for edge in &group {
-                nestings.nodes.entry(edge.held.id).and_modify(|node| node.is_reported = true);
-            }
-            let new_cycles = search::shortest_cycles(&group, |edge| !self.has_reported(edge));
-            if !new_cycles.is_empty() {
-                self.reported_lines.extend(new_cycles.iter().map(|edge| edge.origin.number));
-                self.unwritten.push(Inversion::new(new_cycles));
+        let Some(closed) = levels::insert(nestings, edge) else { return };
+        // Each request may repeat a known inversion with other locks, among ever more edges.
+        if closed.steps > MAX_STEPS && self.has_reported(edge) {
+            self.muted_lines.insert(edge.origin.number);
+        }
+        for group in search::inversions(&closed.edges) {
+            for edge in search::shortest_cycles(&group, |edge| !self.has_reported(edge)) {
+                self.reported_lines.insert(edge.origin.number);
+                self.new_edges.insert(edge.id, edge.clone());
             }
         }
+    }
+
+    /// The reports since the last call. One guard may close several cycles that share locks.
+    pub(super) fn take_reports(&mut self) -> Vec<Inversion> {
+        if self.new_edges.is_empty() {
+            return Vec::new();
+        }
+        let edges = mem::take(&mut self.new_edges);
+        search::cycles(edges.values()).into_iter().map(Inversion::new).collect()
     }
 
     fn has_reported(&self, edge: &Edge) -> bool {

@@ -73,6 +73,15 @@ mod programs {
             }
         }
 
+        fn two_cycles_at_once() {
+            let [a, b, c] = named(["a", "b", "c"]);
+            nest(&b, &a);
+            nest(&c, &a);
+            let _a = a.blocking_lock();
+            drop(b.blocking_lock());
+            drop(c.blocking_lock());
+        }
+
         fn set_up_and_serve() {
             options::set_up_and_serve(&named(["a", "b", "c"]));
         }
@@ -95,6 +104,20 @@ mod programs {
             assert!(long < 12 * short, "{short} and {long} bytes");
             let [few, many] = [10, 3_000].map(growth::cost_of_a_key_between_hubs);
             assert!(many < 2 * few, "{few} and {many} bytes");
+        }
+
+        fn transfers_in_any_order() {
+            let (locks, mut random) = (mutexes(3_000), fastrand::Rng::with_seed(1));
+            let transfers = 3 * locks.len();
+            let bytes = heap::allocated(|| {
+                for _ in 0..transfers {
+                    let from = random.usize(..locks.len());
+                    let to = (from + random.usize(1..locks.len())) % locks.len();
+                    nest(&locks[from], &locks[to]);
+                }
+            });
+            // A search of all the edges for each transfer would take far more.
+            assert!(bytes < 10_000 * transfers, "{bytes} bytes");
         }
 
         fn random_steps() {
@@ -232,11 +255,22 @@ fn a_line_is_ignored_whether_it_holds_or_asks() {
 }
 
 #[test]
-fn the_lines_that_end_a_report_silence_it() {
-    let stderr = run("set_up_and_serve", &[(MODE, "exit")]).stderr;
-    let (_, list) = stderr.rsplit_once(&format!("{IGNORE}=")).unwrap();
-    let outcome = run("set_up_and_serve", &[(MODE, "exit"), (IGNORE, list)]);
+fn ignoring_the_line_that_ends_each_report_leads_past_the_set_up_to_the_bug() {
+    let mut list = String::new();
+    for line in SET_UP {
+        let stderr = run("set_up_and_serve", &[(MODE, "exit"), (IGNORE, &list)]).stderr;
+        let (_, entry) = stderr.trim_end().rsplit_once(&format!("{IGNORE}=")).unwrap();
+        assert!(entry.ends_with(&format!("options.rs:{line}")), "{stderr}");
+        list = format!("{list},{entry}");
+    }
+    let outcome = run("set_up_and_serve", &[(MODE, "exit"), (IGNORE, &list)]);
     assert_eq!(outcome.reports(), [["a", "b", "c"]]);
+}
+
+#[test]
+fn the_cycles_that_one_guard_closes_make_one_report() {
+    let outcome = run("two_cycles_at_once", &[(MODE, "print")]);
+    assert_eq!(outcome.reports(), [["a", "a", "b", "c"]], "{outcome:?}");
 }
 
 #[test]
@@ -277,6 +311,8 @@ fn a_backtrace_shows_who_called_a_helper() {
 fn checking_each_edge_as_it_comes_takes_linear_work() {
     let outcome = run("linear_work", &[(MODE, "exit")]);
     assert_eq!(outcome.status, 0, "{outcome:?}");
+    let outcome = run("transfers_in_any_order", &[(MODE, "print")]);
+    assert_eq!((outcome.status, outcome.reports().len()), (0, 1), "{outcome:?}");
 }
 
 #[test]

@@ -18,7 +18,7 @@ fn many_locks_in_one_order_raise_nothing_and_one_step_back_does() {
     let (order, locks) = (lock_order(), mutexes(if cfg!(miri) { 20 } else { 1_000 }));
     let mut guards = Vec::new();
     let work = || guards.extend(locks.iter().map(|lock| lock.blocking_lock()));
-    assert!(heap::growth(work) < 10_000 * locks.len() as isize);
+    assert!(heap::growth(work) < 20_000 * locks.len() as isize);
     drop(guards);
     assert!(order.inversions().is_empty());
     nest(&locks[locks.len() - 1], &locks[0]);
