@@ -8,7 +8,7 @@ use core::{fmt, mem};
 
 use super::label::Identity;
 use super::meter::{CongestionWatch, Figures};
-use super::record::CONTENDED;
+use super::record::for_each_meter;
 use super::watcher::{Watch, period_for};
 
 /// How many of the lines that held the lock the text lists.
@@ -67,13 +67,7 @@ struct Running(Arc<CongestionWatch>);
 impl Drop for Running {
     fn drop(&mut self) {
         self.0.stop();
-        CONTENDED.for_each(|record| {
-            record.update(|record| {
-                if let Some(contention) = record.contention_mut() {
-                    contention.meter.end_streak_of(&self.0);
-                }
-            });
-        });
+        for_each_meter(|meter| meter.end_streak_of(&self.0));
     }
 }
 

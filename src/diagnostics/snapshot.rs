@@ -3,7 +3,6 @@
 use alloc::collections::BTreeMap;
 use alloc::format;
 use alloc::string::{String, ToString};
-use alloc::sync::Arc;
 use alloc::vec::Vec;
 use core::cmp::Reverse;
 use core::fmt;
@@ -75,7 +74,7 @@ pub struct LockSnapshot {
 
 impl LockSnapshot {
     /// `None` if the lock is not in use.
-    fn read(record: &Arc<Record>, now: Stamp) -> Option<Self> {
+    fn read(record: &Record, now: Stamp) -> Option<Self> {
         let holding = |holder: &Holder| Call::new(&holder.call, now, Activity::Holding);
         let mut holders: Vec<Call> = record.holders().iter().map(holding).collect();
         holders.sort_by_key(|holder| Reverse(holder.age));

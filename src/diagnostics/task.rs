@@ -23,6 +23,7 @@ impl Task {
     ///
     /// In a runtime but not in a task, a future is most likely `block_on`'s, which has its thread
     /// to itself. Anywhere else, an unknown executor may run many on this thread.
+    #[inline]
     pub(crate) fn waiting(blocks: bool) -> Option<Self> {
         match executor::task_id() {
             Some(id) => Some(Self::Tokio(id)),

@@ -21,6 +21,8 @@ impl LockKind {
 /// What a call asks of its lock.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
+// A copy of a record with a lone byte in it stalls the processor.
+#[repr(u32)]
 pub enum Access {
     /// To hold a mutex.
     Lock,

@@ -9,10 +9,11 @@ use crate::{at, lines, the_stall, turn};
 #[test]
 fn each_call_is_known_by_its_own_line() {
     let (_turn, map, task) = (turn(), LockMap::new(), Task::new());
-    let holders: [&dyn Fn() -> (Vec<_>, u32); 5] = [
+    let holders: [&dyn Fn() -> (Vec<_>, u32); 6] = [
         &|| at!(vec![task.finish(map.lock(1))]),
         &|| at!(vec![task.finish(map.lock_shared(1))]),
         &|| at!(Vec::from_iter(task.finish(map.lock_all([1, 0])))),
+        &|| at!(vec![map.blocking_lock(1)]),
         &|| at!(vec![map.try_lock(1).unwrap()]),
         &|| at!(vec![map.try_lock_shared(1).unwrap()]),
     ];
@@ -27,6 +28,19 @@ fn each_call_is_known_by_its_own_line() {
         let accesses: Vec<_> = stall.waiters().iter().map(Call::access).collect();
         assert_eq!(accesses, [Access::Write, Access::Read, Access::Write]);
     }
+}
+
+#[cfg(feature = "tokio")]
+#[tokio::test]
+async fn so_is_each_timed_wait() {
+    let (_turn, map, task, long) = (turn(), LockMap::new(), Task::new(), crate::ms(100_000));
+    let guard = map.try_lock(1);
+    let (wait, sole) = at!(task.queue(Box::pin(map.lock_timeout(1, long))));
+    let (_wait, shared) = at!(task.queue(Box::pin(map.lock_shared_timeout(1, long))));
+    assert_eq!(lines(the_stall().waiters()), [sole, shared]);
+    drop(guard);
+    let _guard = wait.await;
+    assert_eq!(lines(the_stall().holders()), [sole]);
 }
 
 #[test]

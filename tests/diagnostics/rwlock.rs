@@ -142,6 +142,50 @@ fn a_full_lock_blames_its_readers_unless_it_keeps_moving() {
 }
 
 #[test]
+fn the_blocking_calls_that_own_the_lock_record_their_lines() {
+    let _turn = turn();
+    for lock in RWLOCKS.map(|new| std::sync::Arc::new(new(()))) {
+        let (reader, reads) = at!(lock.clone().blocking_read_owned());
+        let writer = Task::new().queue(lock.write());
+        assert_blames(&the_stall(), Verdict::SlowHolder, &[reads]);
+        drop((writer, reader));
+        let (_writer, writes) = at!(lock.clone().blocking_write_owned());
+        let _reader = Task::new().queue(lock.read());
+        assert_blames(&the_stall(), Verdict::SlowHolder, &[writes]);
+    }
+}
+
+#[test]
+fn readers_that_flow_past_an_unpolled_one_are_progress() {
+    let _turn = turn();
+    let (lock, task) = (RwLock::new(()), Task::new());
+    let guard = lock.try_write();
+    let (_unpolled, made) = at!(task.queue(lock.read()));
+    drop(guard);
+    sleep(ms(50));
+    assert_blames(&stalls(ms(50))[0], Verdict::Futurelock, &[made]);
+    let elapsed = stopwatch();
+    drop(lock.try_read().unwrap());
+    assert!(stalls(ms(50)).is_empty() || elapsed() >= ms(50));
+}
+
+#[test]
+fn a_futurelock_is_as_old_as_the_last_readers_leaving_though_nobody_looked_then() {
+    let _turn = turn();
+    for lock in RWLOCKS.map(|new| new(())) {
+        let reader = lock.try_read();
+        let (_writer, made) = at!(Task::new().queue(lock.write()));
+        sleep(ms(30));
+        let elapsed = stopwatch();
+        drop(reader);
+        sleep(ms(30));
+        let stall = the_stall();
+        assert_blames(&stall, Verdict::Futurelock, &[made]);
+        assert!((ms(30)..=elapsed()).contains(&stall.age()), "{stall}");
+    }
+}
+
+#[test]
 fn a_downgraded_guard_is_a_reader_from_the_line_that_wrote() {
     let _turn = turn();
     for lock in RWLOCKS.map(|new| new(())) {
@@ -399,6 +443,38 @@ mod tasks {
         let _guard = reader.await;
         assert_eq!(lines(the_stall().holders()), [made]);
         assert_ne!(the_stall().verdict(), Verdict::Futurelock);
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_timed_read_that_gets_in_at_its_deadline_is_no_longer_a_waiter() {
+        let _turn = turn();
+        let (lock, task) = (RwLock::barging(()), Task::new());
+        let guard = lock.try_write();
+        let (_unpolled, first) = at!(task.queue(lock.read()));
+        let (wait, timed) = at!(task.queue(Box::pin(lock.read_timeout(ms(5)))));
+        drop(guard);
+        let _guard = wait.await.unwrap();
+        let snapshot = abortable_mutex::diagnostics::snapshot();
+        let [lock] = snapshot.locks() else { panic!("{snapshot}") };
+        assert_eq!((lines(lock.holders()), lines(lock.waiters())), (vec![timed], vec![first]));
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_reader_that_keeps_retrying_is_in_no_deadlock_once_there_is_room_for_it() {
+        let _turn = turn();
+        let (lock, task) = (RwLock::new(()), Task::new());
+        let _first = lock.read().await;
+        // On another thread, so that the writer is not this task.
+        let queue = || task.queue(lock.write());
+        let writer = std::thread::scope(|scope| scope.spawn(queue).join().unwrap());
+        drop(task.queue(lock.read()));
+        std::thread::sleep(ms(60));
+        let elapsed = stopwatch();
+        drop(task.queue(lock.read()));
+        let is_deadlock = || stalls(ms(40)).iter().any(|it| it.verdict() == Verdict::Deadlock);
+        assert!(is_deadlock() || elapsed() >= ms(40));
+        drop(writer);
+        assert!(!is_deadlock());
     }
 
     #[tokio::test(start_paused = true)]

@@ -57,7 +57,7 @@ pub fn a_warm_wait_allocates_nothing(new: New) {
     let count = allocations(|| (0..many(1_000)).for_each(|_| round()));
     let cells = if cfg!(feature = "std") { 0 } else { 4 * many(1_000) };
     // Diagnostics make room for the waiters each time that there is a first one.
-    let records = if cfg!(feature = "diagnostics") { 3 * many(1_000) } else { 0 };
+    let records = if cfg!(feature = "diagnostics") { 4 * many(1_000) } else { 0 };
     assert_eq!(count, cells + records);
 }
 
@@ -67,8 +67,8 @@ pub fn a_burst_allocates_once_for_each_44_to_58_cells(new: New) {
     let (mutex, task) = (new(()), Task::new());
     let (_guard, mut waiters) = (mutex.try_lock().unwrap(), Vec::with_capacity(WAITERS));
     let count = allocations(|| waiters.resize_with(WAITERS, || task.queue(mutex.lock())));
-    // Diagnostics keep the waiters in a tree, with about six to a node.
-    let record = if cfg!(feature = "diagnostics") { WAITERS / 5 } else { 0 };
+    // Diagnostics take a page for each 32 waiters, and an index of those.
+    let record = if cfg!(feature = "diagnostics") { WAITERS / 25 } else { 0 };
     // The cache may have held two chunks.
     assert!((2 * WAITERS / 58 - 3..2 * WAITERS / 44 + 20 + record).contains(&count), "{count}");
 }

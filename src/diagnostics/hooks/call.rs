@@ -41,7 +41,7 @@ impl Caller {
 // which stalls the processor.
 #[repr(C)]
 pub(crate) struct TrackedCall {
-    pub(super) location: Source,
+    location: Source,
     access: Access,
     /// It parks its thread.
     blocks: bool,
@@ -56,7 +56,6 @@ pub(crate) struct TrackedCall {
 
 /// What the record has of a call.
 #[derive(Clone, Copy, PartialEq)]
-#[repr(u32)]
 pub(super) enum Status {
     Unlisted,
     /// A waiter, since the poll that is still running.
@@ -111,12 +110,13 @@ impl TrackedCall {
         }
     }
 
+    #[inline]
     pub(super) fn waiting_task(&self) -> Option<Task> {
         Task::waiting(self.blocks)
     }
 
     /// Enters the call at the end of the queue.
-    #[inline]
+    #[inline(always)]
     pub(super) fn join(&mut self, record: &mut Locked<'_>, task: Option<Task>) {
         let ticket = Ticket::queued(record.next_number());
         let contention = record.contend();
@@ -129,13 +129,13 @@ impl TrackedCall {
     /// Enters a poll that has left the call pending. `is_next` says that only the holders are in
     /// its way, wherever it had queued.
     pub(super) fn stay(&mut self, record: &mut Locked<'_>, task: Option<Task>, is_next: bool) {
-        let ahead = Ticket::ahead(record.next_number());
         if self.status == Status::Unlisted && self.access == Access::Read && !is_next {
-            record.add_unpolled_reader(ahead, self.site(), task);
-            self.ticket = Some(ahead);
+            self.ticket = Some(Ticket::ahead(record.add_unpolled_reader(self.site(), task)));
             self.status = Status::YieldingReader;
             return;
         }
+        record.catch_up();
+        let ahead = Ticket::ahead(record.next_number());
         let contention = record.contend();
         let call = CallRecord { site: self.site(), task, since: contention.changed_at };
         // A call with no ticket came by the fast path.
@@ -158,16 +158,17 @@ impl TrackedCall {
     }
 
     /// Takes the call out of the record, and says whether a poll had left it waiting.
-    #[inline]
+    #[inline(always)]
     pub(super) fn end(&mut self, record: &mut Locked<'_>, outcome: Outcome) -> bool {
         let status = mem::replace(&mut self.status, Status::Unlisted);
         let Some(ticket) = self.ticket else { return false };
         if status == Status::YieldingReader {
             record.remove_extra_reader(ticket.number());
-        } else if let Some(waiter) = record.remove_waiter(ticket, outcome) {
-            if meter::is_on() && status != Status::Yielding {
-                record.measure_wait(&waiter.call, status == Status::Waiting, outcome);
-            }
+            return false;
+        }
+        let waiter = record.remove_waiter(ticket, outcome);
+        if let Some(waiter) = waiter.filter(|_| meter::is_on() && status != Status::Yielding) {
+            record.measure_wait(&waiter.call, status == Status::Waiting, outcome);
         }
         status == Status::Waiting
     }

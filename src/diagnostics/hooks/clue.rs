@@ -19,7 +19,7 @@ enum Whereabouts {
 
 impl Clue {
     pub(super) fn new(label: Label, record: &Locked<'_>) -> Self {
-        let other_readers = match record.occupancy(record.now()) {
+        let other_readers = match record.occupancy() {
             Occupancy::Readers { count, .. } => count - 1,
             _ => 0,
         };

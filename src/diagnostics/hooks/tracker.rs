@@ -149,7 +149,7 @@ impl Tracker {
     #[inline]
     pub(crate) fn acquired(&self, call: &mut TrackedCall) {
         if call.status == Status::Unlisted {
-            self.record().add_sole(call.location, Task::holding());
+            self.record().add_sole(call.site(), Task::holding());
         } else {
             self.record_served(call);
         }
@@ -159,12 +159,12 @@ impl Tracker {
     #[inline]
     pub(crate) fn acquired_shared(&self, call: &mut TrackedCall, read: &mut TrackedRead) {
         let key = if call.status == Status::Unlisted {
-            self.record().add_reader(call.location, Task::holding())
+            self.record().add_reader(call.site(), Task::holding())
         } else {
             self.record_served(call)
         };
         read.0 = Some(key);
-        self.tell_order(call, Holder::Reader(key.number()));
+        self.tell_order(call, Holder::Reader(key.number().get()));
     }
 
     /// Moves a call from the waiters to the holders, in one change.
@@ -187,20 +187,20 @@ impl Tracker {
     #[inline]
     pub(crate) fn release(&self, guard: usize) {
         self.order.released(Holder::Sole, guard);
-        self.record().remove_holder(HolderKey::SOLE);
+        self.record().remove_holder(HolderKey::SOLE, false);
     }
 
     #[inline]
     pub(crate) fn release_shared(&self, read: &TrackedRead, guard: usize) {
         if let Some(key) = read.0 {
-            self.order.released(Holder::Reader(key.number()), guard);
-            self.record().remove_holder(key);
+            self.order.released(Holder::Reader(key.number().get()), guard);
+            self.record().remove_holder(key, true);
         }
     }
 
     pub(crate) fn downgrade(&self, read: &mut TrackedRead) {
         self.record().downgrade(Task::holding());
         read.0 = Some(HolderKey::SOLE);
-        self.order.downgraded(HolderKey::SOLE.number());
+        self.order.downgraded(HolderKey::SOLE.number().get());
     }
 }

@@ -5,8 +5,8 @@ mod report;
 use std::sync::{Mutex, MutexGuard};
 
 pub use self::report::{ProfileLine, ProfileReport};
-use super::meter::{Recording, recordings, set_profiling};
-use super::record::CONTENDED;
+use super::meter::{Meter, Recording, recordings, set_profiling};
+use super::record::for_each_meter;
 use super::sync::lock;
 
 /// Starts to record how long each line of your code waits for a lock, and which lines it waits for.
@@ -44,20 +44,9 @@ pub fn profile() -> Profile {
     *last_id += 1;
     set_profiling(true);
     // What has happened so far belongs only to the profiles that were running already.
-    settle();
+    for_each_meter(Meter::flush);
     recordings().push(Recording::start(*last_id));
     Profile { id: *last_id }
-}
-
-/// Brings the running profiles up to this moment.
-fn settle() {
-    CONTENDED.for_each(|record| {
-        record.update(|record| {
-            if let Some(contention) = record.contention_mut() {
-                contention.meter.flush();
-            }
-        });
-    });
 }
 
 /// Taken to start or stop a profile, before any other lock. It holds the last id given.
@@ -80,7 +69,7 @@ impl Profile {
     /// A wait is counted once it ends. The waiting that a holder causes is counted up to this
     /// moment, so a guard that is still held shows too.
     pub fn report(&self) -> ProfileReport {
-        settle();
+        for_each_meter(Meter::flush);
         let recordings = recordings();
         let own = recordings.iter().filter(|recording| recording.id == self.id);
         ProfileReport::new(own.flat_map(Recording::lines))
@@ -96,7 +85,7 @@ impl Drop for Profile {
         if recordings.is_empty() {
             drop(recordings);
             set_profiling(false);
-            settle();
+            for_each_meter(Meter::flush);
         }
     }
 }

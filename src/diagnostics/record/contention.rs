@@ -6,9 +6,11 @@ use core::num::NonZeroU64;
 use super::call::{CallRecord, Waiter};
 use super::give_ups::{GiveUps, Retries};
 use super::readers::LineCounts;
+use super::slots::Demand;
 use super::waiters::{Ticket, Waiters};
 use crate::diagnostics::clock::Stamp;
 use crate::diagnostics::meter::Meter;
+use crate::sys::LockKind;
 
 /// How the lock is held, in just enough detail to tell when it changes hands.
 #[derive(Clone, Copy, PartialEq)]
@@ -34,14 +36,14 @@ pub(crate) struct Period {
     pub(crate) give_ups: GiveUps,
 }
 
-/// The lock has had room for the head, which has not been polled since. On a barging lock, this
-/// can outlast many guards.
-pub(crate) struct Offer {
-    pub(crate) to: Ticket,
-    pub(crate) period: Period,
-    /// When a waiter from further back last got past. Nobody wakes such a waiter, so it has sat
-    /// there until something else did, such as its own deadline.
-    pub(crate) overtaken_at: Option<Stamp>,
+impl Period {
+    fn restart(&mut self, id: PeriodId, since: Stamp) {
+        self.id = id;
+        self.since = since;
+        if self.give_ups.total > 0 {
+            self.give_ups = GiveUps::default();
+        }
+    }
 }
 
 /// Each change happens at the time `changed_at`, which the record has just set.
@@ -51,7 +53,14 @@ pub(crate) struct Contention {
     pub(crate) waiters: Waiters,
     /// Since the contention began, or the lock last changed hands.
     pub(crate) still: Period,
-    pub(crate) offer: Option<Offer>,
+    /// The waiter that has an *offer*: the lock has had room for it as the head, and it has not been
+    /// polled since. On a barging lock, that can outlast many guards.
+    pub(crate) offered_to: Option<Ticket>,
+    /// Since the latest offer was made.
+    pub(crate) offer: Period,
+    /// When a waiter from further back last got past that offer. Nobody wakes such a waiter, so it
+    /// has sat there until something else did, such as its own deadline.
+    pub(crate) overtaken_at: Option<Stamp>,
     /// Of the waits that `still` counts.
     pub(crate) retries: Retries,
     pub(crate) meter: Meter,
@@ -65,7 +74,7 @@ pub(crate) struct Contention {
 impl Contention {
     pub(super) fn new(
         number: NonZeroU64,
-        max_readers: usize,
+        kind: LockKind,
         occupancy: Occupancy,
         now: Stamp,
     ) -> Self {
@@ -75,11 +84,16 @@ impl Contention {
             occupancy,
             waiters: Waiters::default(),
             still: Period { id, since: now, give_ups: GiveUps::default() },
-            offer: None,
+            offered_to: None,
+            offer: Period { id, since: now, give_ups: GiveUps::default() },
+            overtaken_at: None,
             retries: Retries::default(),
             meter: Meter::default(),
             holder_lines: LineCounts::default(),
-            max_readers,
+            max_readers: match kind {
+                LockKind::Mutex => 0,
+                LockKind::RwLock { max_readers } => max_readers as usize,
+            },
         }
     }
 
@@ -97,14 +111,18 @@ impl Contention {
 
     /// Whether that period has not ended yet.
     pub(crate) fn is_in(&self, period: PeriodId) -> bool {
-        self.still.id == period || self.offer.as_ref().is_some_and(|it| it.period.id == period)
+        self.still.id == period || self.offered_to.is_some() && self.offer.id == period
     }
 
-    /// Whether there is no waiter, and no guard that one has given up on or waited long for.
-    pub(super) fn is_over(&self) -> bool {
-        self.waiters.all().is_empty()
-            && self.still.give_ups.total == 0
-            && !(self.is_held() && self.meter.has_streak())
+    /// There is none without a waiter, or a guard that one has given up on or waited long for.
+    pub(super) fn demand(&self) -> Demand {
+        if self.still.give_ups.total > 0 {
+            Demand::GiveUps
+        } else if self.waiters.len() > 0 || self.is_held() && self.meter.has_streak() {
+            Demand::Waiters
+        } else {
+            Demand::None
+        }
     }
 
     /// How many more readers could hold the lock, or else how many more others.
@@ -120,7 +138,7 @@ impl Contention {
     /// The head, if no holder is in its way.
     pub(crate) fn whose_turn(&self) -> Option<Ticket> {
         let (ticket, head) = self.waiters.head()?;
-        (self.room(head.call.site.reads()) > 0).then_some(ticket)
+        (self.room(head.call.site.reads()) > 0).then_some(*ticket)
     }
 
     /// How many waiters have somebody in their way. The others need only be polled.
@@ -130,58 +148,59 @@ impl Contention {
             Some(false) => self.room(false),
             None => 0,
         };
-        self.waiters.all().len() - admitted
+        self.waiters.len() - admitted
     }
 }
 
 // Holders
 
 impl Contention {
-    /// Takes in how the lock is held now. A reader that leaves is no progress while another has
-    /// been there all along.
-    pub(super) fn set_occupancy(&mut self, occupancy: Occupancy) {
+    /// Takes in how the lock is held now, and when a holder last came or went. A reader that leaves
+    /// is no progress while another has been there all along.
+    #[inline(always)]
+    pub(super) fn set_occupancy(&mut self, occupancy: Occupancy, changed_at: Stamp) {
+        let has_changed = occupancy != self.occupancy;
         let has_moved = match (self.occupancy, occupancy) {
-            (before, after) if before == after => return,
+            (Occupancy::Free, Occupancy::Free) => changed_at > self.still.since,
             (Occupancy::Readers { .. }, Occupancy::Readers { oldest, .. }) => {
                 oldest > self.still.since
             }
-            _ => true,
+            _ => has_changed,
         };
-        self.occupancy = occupancy;
-        if has_moved {
-            self.moved();
+        if !has_changed && !has_moved {
+            return;
         }
-        self.offer_if_due();
+        self.occupancy = occupancy;
+        self.changed_at = self.changed_at.max(changed_at);
+        if has_moved {
+            self.moved(changed_at.max(self.still.since));
+        }
+        self.offer_if_due(changed_at);
     }
 
     /// A reader that joins others is progress, unless a writer wants the lock.
     pub(super) fn reader_came(&mut self, has_waited: bool) {
         let passes_a_writer = !has_waited && self.head().is_some_and(|head| !head.site.reads());
         if !self.still.give_ups.has_writer && !passes_a_writer {
-            self.moved();
+            self.moved(self.changed_at);
         }
-        if !has_waited && self.waiters.all().is_empty() {
+        if !has_waited && self.waiters.len() == 0 {
             self.meter.end_streaks();
         }
     }
 
-    fn moved(&mut self) {
-        self.still.id.moves += 1;
-        self.still.since = self.changed_at;
+    fn moved(&mut self, at: Stamp) {
         if self.still.give_ups.total > 0 {
-            self.still.give_ups = GiveUps::default();
             self.retries = Retries::default();
         }
+        self.still.restart(PeriodId { moves: self.still.id.moves + 1, ..self.still.id }, at);
     }
 
-    fn offer_if_due(&mut self) {
-        if self.offer.is_some() {
-            return;
-        }
-        if let Some(to) = self.whose_turn() {
-            let (id, since) = (self.still.id, self.changed_at);
-            let period = Period { id, since, give_ups: GiveUps::default() };
-            self.offer = Some(Offer { to, period, overtaken_at: None });
+    fn offer_if_due(&mut self, at: Stamp) {
+        if self.offered_to.is_none() && !self.has_sole_holder() {
+            self.offered_to = self.whose_turn();
+            self.offer.restart(self.still.id, at);
+            self.overtaken_at = None;
         }
     }
 }
@@ -189,21 +208,23 @@ impl Contention {
 // Waiters
 
 impl Contention {
+    #[inline(always)]
     pub(crate) fn add_waiter(&mut self, ticket: Ticket, call: CallRecord) {
         let first_try = match call.task {
             Some(task) if self.still.give_ups.total > 0 => {
-                self.retries.resume(task, self.waiters.all().len() + 1)
+                self.retries.resume(task, self.waiters.len() + 1)
             }
             _ => None,
         };
         self.insert(ticket, Waiter { call, first_try });
     }
 
+    #[inline(always)]
     fn insert(&mut self, ticket: Ticket, waiter: Waiter) {
         // If the lock has not changed hands since the offer, then this waiter was on its way, and
         // it was never the turn of the one behind.
-        if self.offer.as_ref().is_some_and(|it| ticket < it.to && it.period.id == self.still.id) {
-            self.offer = None;
+        if self.offer.id == self.still.id {
+            self.offered_to.take_if(|offered_to| ticket < *offered_to);
         }
         self.waiters.insert(ticket, waiter);
     }
@@ -223,41 +244,40 @@ impl Contention {
         }
     }
 
-    /// Ends the offer, if it was made to this ticket.
-    fn answer(&mut self, ticket: Ticket) {
-        if self.offer.as_ref().is_some_and(|offer| offer.to == ticket) {
-            self.offer = None;
-        }
+    /// Ends the offer if it was made to this ticket. Returns the one ahead that has it, if any.
+    fn answer(&mut self, ticket: Ticket) -> Option<Ticket> {
+        self.offered_to.take_if(|offered_to| *offered_to == ticket);
+        self.offered_to.filter(|&offered_to| offered_to < ticket)
     }
 
+    #[inline(always)]
     pub(super) fn remove_served(&mut self, ticket: Ticket) -> Option<Waiter> {
-        self.answer(ticket);
         let waiter = self.waiters.remove(ticket)?;
-        if let Some(offer) = self.offer.as_mut().filter(|offer| offer.to < ticket) {
+        if let Some(passed) = self.answer(ticket) {
             // Readers that are admitted together take the lock in any order.
-            let is_reader = |waiter: &Waiter| waiter.call.site.reads();
-            if !(is_reader(&waiter) && self.waiters.all().get(&offer.to).is_some_and(is_reader)) {
-                offer.overtaken_at = Some(self.changed_at);
+            let passed_reads = self.waiters.get_mut(passed).is_some_and(|it| it.call.site.reads());
+            if !(passed_reads && waiter.call.site.reads()) {
+                self.overtaken_at = Some(self.changed_at);
             }
         }
         Some(waiter)
     }
 
+    #[inline(always)]
     pub(super) fn remove_given_up(&mut self, ticket: Ticket) -> Option<Waiter> {
-        let was_blocked = self.whose_turn() != Some(ticket);
-        self.answer(ticket);
+        let (was_blocked, now) = (self.whose_turn() != Some(ticket), self.changed_at);
         let waiter = self.waiters.remove(ticket)?;
+        if self.answer(ticket).is_some() {
+            self.offer.give_ups.count(&waiter.call, now);
+        }
         if was_blocked {
-            self.still.give_ups.count(&waiter.call, self.changed_at);
+            self.still.give_ups.count(&waiter.call, now);
             self.retries.gave_up(&waiter);
-            if let Some(offer) = self.offer.as_mut().filter(|offer| offer.to < ticket) {
-                offer.period.give_ups.count(&waiter.call, self.changed_at);
-            }
         } else if !self.is_held() {
             // It was this waiter's turn, and now it is the next one's.
-            self.moved();
+            self.moved(now);
         }
-        self.offer_if_due();
+        self.offer_if_due(now);
         Some(waiter)
     }
 }

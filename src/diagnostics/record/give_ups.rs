@@ -24,6 +24,7 @@ pub(crate) struct GiveUps {
 }
 
 impl GiveUps {
+    #[inline(always)]
     pub(super) fn count(&mut self, wait: &CallRecord, now: Stamp) {
         self.total += 1;
         self.latest = Some((*wait, now));
@@ -63,6 +64,7 @@ impl Retries {
         self.earlier.iter().chain(&self.latest)
     }
 
+    #[inline(always)]
     pub(super) fn gave_up(&mut self, waiter: &Waiter) {
         if waiter.call.task.is_none() {
             return;

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 
 use crossbeam_utils::CachePadded;
 
-use crate::diagnostics::sync::{for_each_entry, lock};
+use crate::diagnostics::sync::{lock, read_in_batches};
 
 const SHARDS: usize = 32;
 
@@ -41,7 +41,7 @@ impl<T: Clone> Registry<T> {
     /// Visits a copy of each value, with no mutex held.
     pub(crate) fn for_each(&self, mut visit: impl FnMut(T)) {
         for shard in &self.0 {
-            for_each_entry(shard, |map| Some(map), |_, value| visit(value));
+            read_in_batches(shard, |map| Some(map), |it, batch| batch.push(it.clone()), &mut visit);
         }
     }
 }

@@ -18,6 +18,7 @@ use crossbeam_utils::atomic::AtomicCell;
 use super::call::{CallRecord, HoldId, Holder};
 use crate::diagnostics::clock::Stamp;
 use crate::diagnostics::label::{FORMATTING, Site, Source};
+use crate::diagnostics::meter;
 use crate::diagnostics::task::Task;
 use crate::sys::executor::TaskId;
 use crate::sys::{Access, AtomicLocation};
@@ -32,7 +33,7 @@ const READER: usize = 2;
 const SOLE: usize = 3;
 
 /// The index of the slot that every lock has.
-pub(crate) const FIRST: usize = 0;
+pub(super) const FIRST: usize = 0;
 /// How many more slots a lock gets when two readers first hold it together.
 const MORE: usize = 16;
 pub(super) const SLOTS: usize = 1 + MORE;
@@ -110,16 +111,41 @@ impl Slot {
     }
 
     /// When the reader with this version was first seen, which is `now` if it never was.
-    fn first_seen(&self, version: usize, now: Stamp) -> Stamp {
+    fn first_seen(&self, version: usize, now: impl Fn() -> Stamp) -> Stamp {
         if self.seen_version.load(Relaxed) != version {
             self.seen_version.store(version, Relaxed);
-            self.seen_at.store(now);
+            self.seen_at.store(now());
         }
         self.seen_at.load()
     }
 }
 
-pub(crate) struct Slots {
+/// Whether anybody wants the lock, and so what a holder has to do besides changing its slot.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Demand {
+    /// Nothing.
+    None,
+    /// A holder takes the record's mutex, unless its change is [`Urgency::Later`].
+    Waiters,
+    /// Every holder takes the mutex, so that the last to leave frees what is remembered.
+    GiveUps,
+}
+
+/// When the contention has to hear of a holder that comes or goes.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Urgency {
+    Now,
+    /// When somebody next reads the slots, so it is enough to note the time. That is so for
+    /// readers, who would otherwise spend their time waiting for each other, and for the unlock of
+    /// a mutex. A writer's unlock could be hidden by readers before anyone saw the lock free.
+    Later,
+}
+
+pub(super) struct Slots {
+    /// It changes only under the record's mutex.
+    demand: AtomicCell<Demand>,
+    /// While there is demand, when that began or a holder last came or went.
+    changed_at: AtomicCell<Stamp>,
     /// What the sole holder has asked for.
     sole_access: Access,
     first: Slot,
@@ -130,7 +156,55 @@ pub(crate) struct Slots {
 
 impl Slots {
     pub(super) fn new(sole_access: Access) -> Self {
-        Self { sole_access, first: Slot::new(), more: OnceLock::new() }
+        let (demand, changed_at) = (AtomicCell::new(Demand::None), AtomicCell::default());
+        Self { demand, changed_at, sole_access, first: Slot::new(), more: OnceLock::new() }
+    }
+
+    /// Says whether a holder may change its slot without the record's mutex.
+    #[inline]
+    pub(super) fn skips_mutex(&self, urgency: Urgency) -> bool {
+        self.demand() == Demand::None || self.try_noting_the_time(urgency)
+    }
+
+    fn try_noting_the_time(&self, urgency: Urgency) -> bool {
+        let is_enough = self.can_put_off(urgency);
+        if is_enough {
+            self.set_changed_at(Stamp::recent());
+        }
+        is_enough
+    }
+
+    #[inline]
+    pub(super) fn can_put_off(&self, urgency: Urgency) -> bool {
+        urgency == Urgency::Later && self.demand() == Demand::Waiters && !meter::is_on()
+    }
+
+    #[inline]
+    pub(super) fn urgency_of_release(&self, reads: bool) -> Urgency {
+        if reads || self.sole_access == Access::Lock { Urgency::Later } else { Urgency::Now }
+    }
+
+    #[inline]
+    pub(super) fn demand(&self) -> Demand {
+        self.demand.load()
+    }
+
+    pub(super) fn changed_at(&self) -> Stamp {
+        self.changed_at.load()
+    }
+
+    // Every holder reads these two, so a store that changed nothing would slow the other threads.
+
+    pub(super) fn set_demand(&self, demand: Demand) {
+        if self.demand() != demand {
+            self.demand.store(demand);
+        }
+    }
+
+    pub(super) fn set_changed_at(&self, now: Stamp) {
+        if self.changed_at() < now {
+            self.changed_at.store(now);
+        }
     }
 
     #[inline]
@@ -141,15 +215,15 @@ impl Slots {
         }
     }
 
-    #[inline]
-    pub(crate) fn add_sole(&self, location: Source, task: Task, now: Stamp) {
+    #[inline(always)]
+    pub(super) fn add_sole(&self, location: Source, task: Task, now: Stamp) {
         self.first.acquired_at.store(now);
         self.first.fill_in(location, task, SOLE);
     }
 
     /// Returns the index of the reader's slot, or `None` if all are taken.
     #[inline]
-    pub(crate) fn add_reader(&self, location: Source, task: Task) -> Option<usize> {
+    pub(super) fn add_reader(&self, location: Source, task: Task) -> Option<usize> {
         if self.more.get().is_none() && self.first.claim() {
             self.first.fill_in(location, task, READER);
             return Some(FIRST);
@@ -162,13 +236,13 @@ impl Slots {
     }
 
     /// The writer goes on as a reader in the same slot. No other reader can be in yet.
-    pub(crate) fn downgrade(&self, task: Task) {
+    pub(super) fn downgrade(&self, task: Task) {
         self.first.free();
         self.first.fill_in(self.first.location.load(), task, READER);
     }
 
     #[inline]
-    pub(crate) fn remove(&self, index: usize) {
+    pub(super) fn remove(&self, index: usize) {
         if let Some(slot) = self.slot(index) {
             slot.free();
         }
@@ -178,17 +252,21 @@ impl Slots {
 // For whoever has the record's mutex. A reader that nobody has seen before is timed from `now`.
 
 impl Slots {
+    pub(super) fn len(&self) -> usize {
+        if self.more.get().is_some() { SLOTS } else { 1 }
+    }
+
     /// The version of the sole holder, if there is one.
     pub(super) fn sole_version(&self) -> Option<usize> {
         Some(self.first.version()).filter(|version| version & STATE == SOLE)
     }
 
     /// Visits the time at which each reader was first seen.
-    pub(super) fn for_each_reader(&self, now: Stamp, mut visit: impl FnMut(Stamp)) {
+    pub(super) fn for_each_reader(&self, now: impl Fn() -> Stamp, mut visit: impl FnMut(Stamp)) {
         let mut check = |slot: &Slot| {
             let version = slot.version();
             if version & STATE == READER {
-                visit(slot.first_seen(version, now));
+                visit(slot.first_seen(version, &now));
             }
         };
         check(&self.first);
@@ -198,7 +276,7 @@ impl Slots {
     }
 
     /// `None` if the slot is free, or if its hold ends while this reads it.
-    pub(super) fn holder(&self, index: usize, now: Stamp) -> Option<Holder> {
+    pub(super) fn holder(&self, index: usize, now: impl Fn() -> Stamp) -> Option<Holder> {
         let slot = self.slot(index)?;
         let version = slot.version();
         let (access, since) = match version & STATE {

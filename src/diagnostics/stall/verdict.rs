@@ -2,13 +2,12 @@
 
 use alloc::sync::Arc;
 use alloc::vec::Vec;
-use core::ops::Bound::{Excluded, Unbounded};
 use core::time::Duration;
 
 use super::report::{Blamed, Stall, Verdict};
 use crate::diagnostics::call::{Activity, Call};
 use crate::diagnostics::clock::Stamp;
-use crate::diagnostics::record::{CallRecord, Contention, Holder, Offer, Period, Record};
+use crate::diagnostics::record::{CallRecord, Contention, Holder, Period, Record, Ticket};
 
 /// The terms of one look at the locks.
 pub(super) struct Look {
@@ -61,11 +60,11 @@ impl Look {
         if let Some(asked_for) = still.filter(|_| lock.is_held()) {
             return Some(Evidence { period: &lock.still, asked_for, unpolled: None });
         }
-        if let Some(offer) = &lock.offer {
-            if let Some(behind) = self.asked_behind(offer, lock).filter(is_enough) {
-                let unpolled = Some(&lock.waiters.all().get(&offer.to)?.call);
+        if let Some(ticket) = lock.offered_to {
+            if let Some(behind) = self.asked_behind(ticket, lock).filter(is_enough) {
+                let unpolled = Some(&lock.waiters.from(ticket).next()?.1.call);
                 let asked_for = behind.max(still.unwrap_or_default());
-                return Some(Evidence { period: &offer.period, asked_for, unpolled });
+                return Some(Evidence { period: &lock.offer, asked_for, unpolled });
             }
         }
         Some(Evidence { period: &lock.still, asked_for: still?, unpolled: Some(lock.head()?) })
@@ -83,12 +82,12 @@ impl Look {
     }
 
     /// For how long an unanswered offer has been in the way of other waiters, if it still is.
-    fn asked_behind(&self, offer: &Offer, lock: &Contention) -> Option<Duration> {
-        let since = offer.period.since;
-        let next = lock.waiters.all().range((Excluded(offer.to), Unbounded)).next();
+    fn asked_behind(&self, offered_to: Ticket, lock: &Contention) -> Option<Duration> {
+        let since = lock.offer.since;
+        let next = lock.waiters.from(offered_to).nth(1);
         let queued = next.map(|(_, waiter)| waiter.call.since.max(since).age(self.now));
-        let overtaken = offer.overtaken_at.and_then(|at| self.span(since, at));
-        queued.max(overtaken).max(self.until_the_last_give_up(&offer.period))
+        let overtaken = lock.overtaken_at.and_then(|at| self.span(since, at));
+        queued.max(overtaken).max(self.until_the_last_give_up(&lock.offer))
     }
 
     fn until_the_last_give_up(&self, period: &Period) -> Option<Duration> {
@@ -133,11 +132,11 @@ impl Look {
         let lock = locked.contention()?;
         let Evidence { period, asked_for, unpolled } = self.evidence(lock)?;
         // A futurelock is the same one for as long as the same offer stands.
-        let standing = lock.offer.as_ref().filter(|_| unpolled.is_some());
+        let is_offer = unpolled.is_some() && lock.offered_to.is_some();
         let unpolled = unpolled.map(|call| self.waiting(call));
         let stall = Stall {
             lock: locked.identity(),
-            period: standing.map_or(period.id, |offer| offer.period.id),
+            period: if is_offer { lock.offer.id } else { period.id },
             age: period.since.age(self.now),
             asked_for,
             verdict: if unpolled.is_some() { Verdict::Futurelock } else { Verdict::SlowHolder },
