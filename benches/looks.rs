@@ -1,12 +1,13 @@
 //! What looking costs as the trouble grows: the time and memory of one call of
-//! `diagnostics::stalls`, what a watcher does to a service, and what the books do to seats.
+//! `diagnostics::stalls` or `diagnostics::snapshot`, what a watcher does to a service, and what the
+//! records cost in memory and do to seats.
 //!
 //! `cargo bench --features diagnostics --bench looks`
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use abortable_mutex::diagnostics::{stalls, watch};
+use abortable_mutex::diagnostics::{snapshot, stalls, watch};
 use abortable_mutex::{Mutex, RwLock};
 use futures::future::join_all;
 use helpers::heap;
@@ -52,13 +53,65 @@ fn print_row(name: &str, count: usize, stuck: usize) {
     let kept = heap::growth(|| found = stalls(Duration::ZERO));
     assert_eq!(found.len(), stuck);
     let lines: usize = found.iter().map(|stall| stall.to_string().lines().count()).sum();
+    let time = median_time(|| drop(stalls(Duration::ZERO)));
+    println!("| {name} | {count} | {time:.2?} | {} kB | {lines} |", kept / 1000);
+}
+
+fn median_time(work: impl Fn()) -> Duration {
     let mut times = [(); ROUNDS].map(|()| {
         let start = Instant::now();
-        drop(stalls(Duration::ZERO));
+        work();
         start.elapsed()
     });
     times.sort();
-    println!("| {name} | {count} | {:.2?} | {} kB | {lines} |", times[ROUNDS / 2], kept / 1000);
+    times[ROUNDS / 2]
+}
+
+/// The longest that a wait on any of these takes, from the lock's first use to its drop. They are
+/// enough to share each of the registry's internal locks with any other lock.
+fn longest_call_on_new_locks(task: &Task) -> Duration {
+    let time = |_| {
+        let (start, other) = (Instant::now(), Mutex::new(()));
+        drop((other.try_lock(), task.queue(other.lock())));
+        drop(other);
+        start.elapsed()
+    };
+    (0..128).map(time).max().unwrap_or_default()
+}
+
+/// Takes snapshots of `locks` mutexes, of which `held` are held, the first with so many `waiters`.
+fn print_snapshots(locks: usize, held: usize, waiters: usize) {
+    let (mutexes, task) = ((0..locks).map(|_| Mutex::new(())).collect::<Vec<_>>(), Task::new());
+    mutexes.iter().for_each(|mutex| drop(mutex.try_lock()));
+    let _guards: Vec<_> = mutexes[..held].iter().map(Mutex::try_lock).collect();
+    let _waits: Vec<_> = (0..waiters).map(|_| task.queue(mutexes[0].lock())).collect();
+    let (time, longest) = std::thread::scope(|scope| {
+        let (looker, mut longest) =
+            (scope.spawn(|| median_time(|| drop(snapshot()))), Duration::ZERO);
+        while !looker.is_finished() {
+            longest = longest.max(longest_call_on_new_locks(&task));
+        }
+        (looker.join().expect("no panic"), longest)
+    });
+    println!("| {locks} | {held} | {waiters} | {time:.2?} | {longest:.2?} |");
+}
+
+fn print_memory() {
+    const COUNT: isize = 10_000;
+    let (locks, task) = ((0..COUNT).map(|_| RwLock::new(())).collect::<Vec<_>>(), Task::new());
+    let each = |work: &dyn Fn(&RwLock<()>)| heap::growth(|| locks.iter().for_each(work)) / COUNT;
+    let mutex = Mutex::new(());
+    println!("| a mutex | {} |", size_of_val(&mutex));
+    println!("| its future | {} |", size_of_val(&mutex.lock()));
+    println!("| a read guard | {} |", size_of::<abortable_mutex::RwLockReadGuard<'_, ()>>());
+    println!("| heap, from a lock's first use | {} |", each(&|lock| drop(lock.try_write())));
+    let two_readers = each(&|lock| drop((lock.try_read(), lock.try_read())));
+    println!("| more, once two have read together | {two_readers} |");
+    let wait = |lock: &RwLock<()>| std::mem::forget((lock.try_write(), task.queue(lock.write())));
+    println!("| more, while one waits, with its cells | {} |", each(&wait));
+    let _guard = mutex.try_lock();
+    let queue = || (0..COUNT).for_each(|_| std::mem::forget(task.queue(mutex.lock())));
+    println!("| each of many waiters, with its cells | {} |", heap::growth(queue) / COUNT);
 }
 
 /// The time for `count` reserved seats that have all stepped away to come back in shuffled order.
@@ -81,17 +134,11 @@ fn print_watched(locks: usize, waiters: usize) {
     let _guards: Vec<_> = mutexes.iter().map(Mutex::try_lock).collect();
     let _waits: Vec<_> =
         (0..locks * waiters).map(|at| task.queue(mutexes[at % locks].lock())).collect();
-    // Enough to share each of the books' internal locks with a stuck one.
-    let others = [(); 128].map(Mutex::new);
     let (send, reports) = std::sync::mpsc::channel();
     let _watch = watch(Duration::from_millis(100), move |_| _ = send.send(()));
     let (mut longest, mut reported) = (Duration::ZERO, 0);
     while reported < locks {
-        for other in &others {
-            let start = Instant::now();
-            drop((other.try_lock(), task.queue(other.lock())));
-            longest = longest.max(start.elapsed());
-        }
+        longest = longest.max(longest_call_on_new_locks(&task));
         reported += reports.try_iter().count();
     }
     let rest = Duration::from_secs(4);
@@ -133,6 +180,16 @@ fn main() {
     println!("|---|---|---|---|");
     print_watched(1, 1_000_000);
     print_watched(100_000, 1);
+
+    println!("\n| Snapshot: locks | held | waiters | median time | longest other call |");
+    println!("|---|---|---|---|---|");
+    print_snapshots(10_000, 10_000, 0);
+    print_snapshots(100_000, 100_000, 0);
+    print_snapshots(100_000, 1, 0);
+    print_snapshots(1, 1, 1_000_000);
+
+    println!("\n| Memory | bytes |\n|---|---|");
+    print_memory();
 
     println!("\n| Reserved seats that come back shuffled | time |\n|---|---|");
     for count in [100_000, 400_000] {

@@ -1,17 +1,20 @@
-//! Serves a contention profile in Prometheus' text format, on loopback.
+//! Serves the locks' metrics to Prometheus at `/metrics`, and a table of who holds what at
+//! `/locks`, on loopback.
 //!
 //! `cargo run --example prometheus --features diagnostics`
 //!
-//! It puts a cache under load, scrapes itself once, and prints the result beside the profile's own
+//! It puts a cache under load, fetches both pages once, and prints them beside the profile's own
 //! table. A real service would keep the server running.
 
-use std::sync::Arc;
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 use std::{fmt, io};
 
-use abortable_mutex::Mutex;
-use abortable_mutex::diagnostics::{self, Profile, ProfileLine};
-use axum::http::header::CONTENT_TYPE;
+use abortable_mutex::diagnostics::{self, Call, LockSnapshot, Profile, ProfileLine};
+use abortable_mutex::{LockMap, Mutex};
+use axum::http::header::{CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
 use axum::{Router, routing::get};
 use prometheus_client::collector::Collector;
 use prometheus_client::encoding::{DescriptorEncoder, EncodeMetric, text};
@@ -42,7 +45,15 @@ const GAUGES: [Metric; 3] = [
     ("mutex_longest_wait_seconds", "Its longest wait.", |it| it.longest_wait().as_secs_f64()),
 ];
 
-/// Takes a snapshot for each scrape.
+/// A gauge's name, its help, and the calls of one lock that it counts.
+type Count = (&'static str, &'static str, fn(&LockSnapshot) -> &[Call]);
+
+const COUNTS: [Count; 2] = [
+    ("mutex_holders", "Calls that hold the lock now.", LockSnapshot::holders),
+    ("mutex_waiters", "Calls that wait for the lock now.", LockSnapshot::waiters),
+];
+
+/// Asks the profile for a report at each scrape.
 #[derive(Debug)]
 struct Contention(Arc<Profile>);
 
@@ -54,8 +65,7 @@ impl Collector for Contention {
         for ((name, help, value), kind) in counters.into_iter().chain(gauges) {
             let mut family = encoder.encode_descriptor(name, help, None, kind)?;
             for line in report.lines() {
-                // A backslash, as in a Windows path, would start an escape in a label.
-                let labels = [("line", line.location().to_string().replace('\\', "/"))];
+                let labels = [("line", line.location().to_string())];
                 let sample = family.encode_family(&labels)?;
                 match kind {
                     MetricType::Counter => ConstCounter::new(value(line)).encode(sample)?,
@@ -67,19 +77,48 @@ impl Collector for Contention {
     }
 }
 
-fn metrics(profile: Arc<Profile>) -> Router {
+/// Takes a snapshot at each scrape.
+#[derive(Debug)]
+struct LocksInUse;
+
+impl Collector for LocksInUse {
+    fn encode(&self, mut encoder: DescriptorEncoder<'_>) -> fmt::Result {
+        let snapshot = diagnostics::snapshot();
+        for (metric, help, calls) in COUNTS {
+            // Locks with one name are added up, and one with no name goes by the line that made it.
+            // Each name is a time series, so do not put a user's id in the name of a key.
+            let mut by_name = BTreeMap::<String, u64>::new();
+            for lock in snapshot.locks() {
+                let name = lock.name().map_or_else(|| lock.made_at().to_string(), String::from);
+                *by_name.entry(name).or_default() += calls(lock).len() as u64;
+            }
+            let mut family = encoder.encode_descriptor(metric, help, None, MetricType::Gauge)?;
+            for (name, count) in by_name {
+                let labels = [("name", name)];
+                ConstGauge::new(count).encode(family.encode_family(&labels)?)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn routes(profile: Arc<Profile>) -> Router {
     let mut registry = Registry::default();
     registry.register_collector(Box::new(Contention(profile)));
+    registry.register_collector(Box::new(LocksInUse));
     let registry = Arc::new(registry);
     let scrape = move || async move {
         let mut body = String::new();
         text::encode(&mut body, &registry).expect("a string takes any text");
         ([(CONTENT_TYPE, OPEN_METRICS)], body)
     };
-    Router::new().route("/metrics", get(scrape))
+    // This is plain text, and the header keeps a browser from taking a lock's name for markup.
+    let locks =
+        async || ([(X_CONTENT_TYPE_OPTIONS, "nosniff")], diagnostics::snapshot().to_string());
+    Router::new().route("/metrics", get(scrape)).route("/locks", get(locks))
 }
 
-static CACHE: Mutex<u64> = Mutex::new(0);
+static CACHE: LazyLock<Mutex<u64>> = LazyLock::new(|| Mutex::new(0).named("cache"));
 
 /// Locks seldom, but holds the guard over a slow call.
 async fn refresh() {
@@ -102,21 +141,38 @@ async fn look_up(in_a_hurry: bool) {
     }
 }
 
+async fn fetch(address: SocketAddr, path: &str) -> io::Result<String> {
+    let (mut stream, mut response) = (TcpStream::connect(address).await?, String::new());
+    stream.write_all(format!("GET {path} HTTP/1.0\r\n\r\n").as_bytes()).await?;
+    stream.read_to_string(&mut response).await?;
+    Ok(response)
+}
+
 #[tokio::main]
 async fn main() -> io::Result<()> {
     let profile = Arc::new(diagnostics::profile());
     let listener = TcpListener::bind("127.0.0.1:0").await?;
     let address = listener.local_addr()?;
-    tokio::spawn(axum::serve(listener, metrics(Arc::clone(&profile))).into_future());
+    tokio::spawn(axum::serve(listener, routes(Arc::clone(&profile))).into_future());
+
+    // These guards are never dropped, and nobody waits for them.
+    let uploads = LockMap::with_key_names(|_: &u32| r#"bucket "photos""#.to_owned());
+    let _uploads = uploads.lock_all([1, 2, 3]).await;
 
     let mut load: JoinSet<()> = (0..16).map(|client| look_up(client < 4)).collect();
     load.spawn(refresh());
     load.join_all().await;
 
-    let (mut stream, mut response) = (TcpStream::connect(address).await?, String::new());
-    stream.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").await?;
-    stream.read_to_string(&mut response).await?;
-    println!("{response}\n{}", profile.report());
-    assert!(response.contains("\nmutex_caused_seconds_total{line=\"examples/prometheus.rs:"));
+    let _guard = CACHE.lock().await;
+    let mut waits = [CACHE.lock(), CACHE.lock()];
+    for wait in &mut waits {
+        assert!(futures::poll!(wait).is_pending());
+    }
+    let (metrics, locks) = (fetch(address, "/metrics").await?, fetch(address, "/locks").await?);
+    println!("{metrics}\n{locks}\n\n{}", profile.report());
+    assert!(metrics.contains("\nmutex_caused_seconds_total{line=\"examples"));
+    assert!(metrics.contains(r#"mutex_holders{name="bucket \"photos\""} 3"#));
+    assert!(metrics.contains(r#"mutex_waiters{name="cache"} 2"#));
+    assert!(locks.contains("content-type: text/plain") && locks.contains(r#""cache""#));
     Ok(())
 }
