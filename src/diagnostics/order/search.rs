@@ -66,7 +66,7 @@ fn complete_in_time(group: Vec<&Edge>) -> Vec<&Edge> {
     let mut found_lines = BTreeSet::new();
     let mut to_search = vec![group];
     while let Some(group) = to_search.pop() {
-        // Each short-lived lock may have a cycle of its own, and one for each pair of lines will do.
+        // Each short-lived lock may have its own cycle, and one for each pair of lines will do.
         if group.iter().all(|edge| found_lines.contains(&edge.origin.number)) {
             continue;
         }
