@@ -65,7 +65,7 @@ async fn a_waiter_that_is_dropped_at_any_point_unlocks_and_passes_its_notificati
         assert!(!matches!(stage, 2 | 3) || task.poll(&mut first).is_pending());
         guard.take_if(|_| stage >= 3);
         if stage == 4 {
-            spend_the_budget().await;
+            spend_the_budget();
             first = task.queue(first);
         }
         assert_eq!(next.wakes(), 0);

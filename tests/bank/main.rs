@@ -27,7 +27,7 @@ use store::{Id, Store};
 
 const LONG: Duration = Duration::from_secs(600);
 const MONEY: u64 = 1_000;
-const PAYEES: Id = 400;
+const PAYEES: Id = if cfg!(miri) { 4 } else { 400 };
 
 const OK: &str = "200 OK";
 const FAILED: &str = "502 Bad Gateway";

@@ -1,15 +1,22 @@
 //! What the tests and the benchmarks share. Each of them can say `use helpers::task::Task`.
 
+pub mod budget;
 pub mod cancelled;
 pub mod heap;
 pub mod hook;
 pub mod knob;
 pub mod task;
+pub mod threads;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
-use abortable_mutex::Mutex;
+use abortable_mutex::{Mutex, Seat};
+
+pub type NewSeat = fn(&Mutex<()>) -> Seat<'_, ()>;
+
+/// The ordinary kind of seat, and the reserved one.
+pub const SEATS: [NewSeat; 2] = [Mutex::seat, Mutex::reserved_seat];
 
 /// Both kinds of mutex.
 pub const CONSTRUCTORS: [fn(()) -> Mutex<()>; 2] = [Mutex::new, Mutex::barging];

@@ -7,7 +7,7 @@ use abortable_mutex::Mutex;
 use helpers::heap::{allocations, growth};
 use helpers::task::Task;
 
-use crate::{CACHE, kept_by, many, on_a_new_thread};
+use crate::{CACHE, kept_by, on_a_new_thread};
 
 pub trait Lock: Send + Sync {
     /// What a thread that has waited for it may keep.
@@ -42,7 +42,7 @@ pub fn a_million_cancelled_waits_leave_the_heap_flat<L: Lock>(new: impl Fn() -> 
     let _guard = lock.hold();
     let _stay = [(); 2].map(|()| task.queue(lock.wait()));
     let cancel = |_| drop(task.queue(lock.wait()));
-    assert!(growth(|| (0..many(1_000_000)).for_each(cancel)) <= L::CACHE);
+    assert!(growth(|| (0..1_000_000).for_each(cancel)) <= L::CACHE);
 }
 
 /// Setting a cache up may allocate behind the global allocator's back, so an abort must not.
@@ -60,7 +60,7 @@ pub fn the_memory_of_a_burst_goes_back<L: Lock>(new: impl Fn() -> L) {
     for served in [true, false] {
         let burst = || {
             let guard = lock.hold();
-            let waiters: Vec<_> = (0..many(200_000)).map(|_| task.queue(lock.wait())).collect();
+            let waiters: Vec<_> = (0..200_000).map(|_| task.queue(lock.wait())).collect();
             drop(guard);
             waiters.into_iter().for_each(|waiter| drop(served.then(|| task.finish(waiter))));
         };
@@ -73,14 +73,14 @@ pub fn a_waiter_that_outlasts_a_burst_keeps_little_of_it<L: Lock>(new: impl Fn()
     let _guard = lock.hold();
     let _stays = task.queue(lock.wait());
     let burst = || {
-        let waiters: Vec<_> = (0..many(100_000)).map(|_| task.queue(lock.wait())).collect();
+        let waiters: Vec<_> = (0..100_000).map(|_| task.queue(lock.wait())).collect();
         drop(waiters);
     };
     assert!(growth(burst) <= L::CACHE);
 }
 
 pub fn locks_that_once_had_waiters_keep_nothing<L: Lock>(new: impl Fn() -> L) {
-    let (locks, task): (Vec<_>, _) = ((0..many(10_000)).map(|_| new()).collect(), Task::new());
+    let (locks, task): (Vec<_>, _) = ((0..10_000).map(|_| new()).collect(), Task::new());
     let contend = |lock: &L| {
         let guard = lock.hold();
         let waiter = task.queue(lock.wait());
@@ -100,7 +100,7 @@ pub const DEAD_NODE: RangeInclusive<isize> = if cfg!(feature = "std") { 35..=46 
 /// The bytes for each wait that stay on an idle lock, after a burst is cancelled newest first.
 /// Checks that the next wait that queues frees them all, and that the lock's drop does too.
 pub fn left_by_each_cancel<L: Lock>(new: impl Fn() -> L) -> isize {
-    const WAITS: usize = many(20_000);
+    const WAITS: usize = 20_000;
     let burst = |lock: &L| {
         let (task, _guard) = (Task::new(), lock.hold());
         let mut waiters: Vec<_> = (0..WAITS).map(|_| task.queue(lock.wait())).collect();

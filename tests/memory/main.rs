@@ -19,12 +19,6 @@ static ALLOCATOR: heap::Counting = heap::Counting;
 /// Two chunks, and a reservation. With diagnostics, also one lock's record.
 const CACHE: isize = 2048 + 256 + if cfg!(feature = "diagnostics") { 2048 } else { 0 };
 
-/// The length of a loop or a burst. Miri's is still enough for a leak of each cell to exceed
-/// [`CACHE`].
-const fn many(count: usize) -> usize {
-    if cfg!(miri) { 400 } else { count }
-}
-
 /// The barrier keeps this thread's own allocations, in `spawn`, out of the counts of `body`.
 fn on_a_new_thread(body: impl FnOnce() + Send) {
     let spawned = Barrier::new(2);
@@ -69,6 +63,10 @@ fn for_any_lock<L: any_lock::Lock>(constructors: &[impl Fn() -> L]) {
 }
 
 fn main() {
+    // The loops are long, and the library has no cache of cells there, so the counts do not hold.
+    if cfg!(miri) {
+        return println!("test memory ... ignored under Miri");
+    }
     run! {
         mutex,
         [Mutex::new, Mutex::barging],
@@ -96,7 +94,7 @@ fn main() {
         #[cfg(all(feature = "std", not(feature = "diagnostics")))]
         a_warm_wait_allocates_nothing,
         #[cfg(not(feature = "diagnostics"))]
-        a_downgrade_that_admits_a_row_allocates_nothing,
+        a_downgrade_that_admits_many_readers_allocates_nothing,
         cancelled_waits_leave_nothing_on_a_fifo_lock_and_dead_nodes_on_a_barging_one,
     }
     for_any_lock(&rwlock::scenes().map(|scene| move || scene.lock()).collect::<Vec<_>>());

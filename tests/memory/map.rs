@@ -2,17 +2,15 @@
 
 use helpers::heap::growth;
 
-use crate::many;
-
 /// The table shrinks with the burst, so a few keys that outlast it keep little.
 pub fn the_memory_of_a_million_keys_goes_back() {
     /// Each of the table's 64 parts keeps room for two keys.
     const IDLE: isize = 64 * 4 * 16;
     let (map, mut few) = (abortable_mutex::LockMap::new(), Vec::with_capacity(10));
     let kept = growth(|| {
-        let burst: Vec<_> = (0..many(1_000_000)).map(|key| map.try_lock(key).unwrap()).collect();
+        let burst: Vec<_> = (0..1_000_000).map(|key| map.try_lock(key).unwrap()).collect();
         assert_eq!(map.len(), burst.len());
-        few.extend(burst.into_iter().step_by(many(1_000_000) / 10));
+        few.extend(burst.into_iter().step_by(1_000_000 / 10));
     });
     assert!(kept <= IDLE + 10 * 1024, "{kept} bytes");
     assert!(kept + growth(|| few.clear()) <= IDLE);

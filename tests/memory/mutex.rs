@@ -9,7 +9,7 @@ use helpers::heap::{allocations, growth};
 use helpers::{cancelled, task::Task};
 
 use crate::any_lock::{DEAD_NODE, left_by_each_cancel};
-use crate::{CACHE, kept_by, many, on_a_new_thread};
+use crate::{CACHE, kept_by, on_a_new_thread};
 
 type New = fn(()) -> Mutex<()>;
 
@@ -54,16 +54,16 @@ pub fn a_warm_wait_allocates_nothing(new: New) {
         guard = Some(task.finish(next));
     };
     (0..3).for_each(|_| round());
-    let count = allocations(|| (0..many(1_000)).for_each(|_| round()));
-    let cells = if cfg!(feature = "std") { 0 } else { 4 * many(1_000) };
+    let count = allocations(|| (0..1_000).for_each(|_| round()));
+    let cells = if cfg!(feature = "std") { 0 } else { 4 * 1_000 };
     // Diagnostics make room for the waiters each time that there is a first one.
-    let records = if cfg!(feature = "diagnostics") { 4 * many(1_000) } else { 0 };
+    let records = if cfg!(feature = "diagnostics") { 4 * 1_000 } else { 0 };
     assert_eq!(count, cells + records);
 }
 
 #[cfg(feature = "std")]
 pub fn a_burst_allocates_once_for_each_44_to_58_cells(new: New) {
-    const WAITERS: usize = many(31_000);
+    const WAITERS: usize = 31_000;
     let (mutex, task) = (new(()), Task::new());
     let (_guard, mut waiters) = (mutex.try_lock().unwrap(), Vec::with_capacity(WAITERS));
     let count = allocations(|| waiters.resize_with(WAITERS, || task.queue(mutex.lock())));
@@ -84,7 +84,7 @@ pub fn cancelled_seats_leave_the_heap_flat(new: New) {
             drop(task.queue(kept.lock()));
             assert!(mutex.try_lock().is_err());
         };
-        assert!(growth(|| (0..many(100_000)).for_each(|_| seated())) <= CACHE);
+        assert!(growth(|| (0..100_000).for_each(|_| seated())) <= CACHE);
     }
 }
 
@@ -102,7 +102,7 @@ pub fn so_do_a_million_waits_on_a_condvar(new: New) {
             task.queue(&mut wait);
         }
     };
-    assert!(growth(|| (0..many(1_000_000)).for_each(cancel)) <= CACHE);
+    assert!(growth(|| (0..1_000_000).for_each(cancel)) <= CACHE);
 }
 
 pub fn a_dropped_mutex_and_an_ended_thread_leave_nothing(new: New) {
@@ -122,7 +122,7 @@ pub fn a_dropped_mutex_and_an_ended_thread_leave_nothing(new: New) {
     let late = move || Arc::new(new(())).try_lock_owned().ok().map(Late);
     let body = move || {
         BEFORE_THE_CACHE.set(late());
-        cancelled::leave_cancelled_waits(&new(()), many(10_001));
+        cancelled::leave_cancelled_waits(&new(()), 10_001);
         AFTER_THE_CACHE.set(late());
     };
     assert_eq!(growth(|| thread::spawn(body).join().unwrap()), 0);
@@ -144,7 +144,7 @@ pub fn mutexes_whose_last_wait_was_cancelled_keep_nothing(new: New) {
     let (busy, task) = (new(()), Task::new());
     let _guard = busy.try_lock();
     let burst = || drop([(); 70].map(|()| task.queue(busy.lock())));
-    let mutexes: Vec<_> = (0..if cfg!(miri) { 10 } else { 2_000 }).map(|_| new(())).collect();
+    let mutexes: Vec<_> = (0..2_000).map(|_| new(())).collect();
     // Diagnostics keep a record of each lock that has been used.
     #[cfg(feature = "diagnostics")]
     mutexes.iter().for_each(|mutex| drop(mutex.try_lock()));

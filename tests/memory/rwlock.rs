@@ -86,14 +86,14 @@ pub fn a_warm_wait_allocates_nothing(scene: Scene) {
     };
     // The cache may be full as this begins, and is then emptied once.
     (0..100).for_each(round);
-    assert_eq!(allocations(|| (0..crate::many(1_000)).for_each(round)), 0);
+    assert_eq!(allocations(|| (0..1_000).for_each(round)), 0);
 }
 
 #[cfg(not(feature = "diagnostics"))]
-pub fn a_downgrade_that_admits_a_row_allocates_nothing(scene: Scene) {
+pub fn a_downgrade_that_admits_many_readers_allocates_nothing(scene: Scene) {
     let (InScene(lock, _), task) = (scene.lock(), Task::new());
     let guard = lock.try_write().unwrap();
-    let _row = [(); 200].map(|()| task.queue(lock.read()));
+    let _readers = [(); 200].map(|()| task.queue(lock.read()));
     on_a_new_thread(|| assert_eq!(allocations(|| drop(guard.downgrade())), 0));
     assert_eq!(task.wakes(), if scene.is_fifo { 200 } else { 1 });
 }

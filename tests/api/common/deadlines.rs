@@ -67,7 +67,7 @@ fn scenes() -> impl Iterator<Item = Scene> {
             }),*])
         };
     }
-    scenes! { l, time =>
+    let all = scenes! { l, time =>
         l.mutex.try_lock() => l.mutex.lock_timeout(time);
         l.mutex.try_lock() => l.mutex.lock_timeout_at(after(time));
         l.mutex.try_lock() => l.mutex.clone().lock_timeout_owned(time);
@@ -78,7 +78,8 @@ fn scenes() -> impl Iterator<Item = Scene> {
         l.map.try_lock(1) => l.map.lock_shared_timeout(1, time);
         l.map.try_lock(1) => l.map.lock_timeout(1, time);
         l.map.try_lock_shared(1) => l.map.lock_timeout(1, time);
-    }
+    };
+    all.step_by(if cfg!(miri) { 7 } else { 1 })
 }
 
 #[tokio::test(start_paused = true)]
@@ -161,7 +162,7 @@ async fn a_zero_timeout_fails_at_its_first_poll_on_the_real_clock() {
 #[tokio::test(start_paused = true)]
 async fn a_zero_timeout_takes_a_free_lock_with_no_budget_or_behind_cancelled_waits() {
     for scene in scenes() {
-        spend_the_budget().await;
+        spend_the_budget();
         assert!(scene.within(Duration::ZERO).await.is_ok());
         let (task, guard) = (Task::new(), scene.hold());
         let queue = |_| task.queue(scene.within(Duration::MAX));
@@ -192,7 +193,7 @@ async fn the_lock_wins_if_both_have_come_even_with_no_budget() {
             advance(ms(5)).await;
             drop(guard);
             if !has_budget {
-                spend_the_budget().await;
+                spend_the_budget();
             }
             assert!(wait.await.is_ok() && scene.is_free());
             yield_now().await;
@@ -211,11 +212,22 @@ async fn a_loop_of_zero_timeouts_lets_others_run_and_a_deadline_ends_a_wait_with
             assert!(other.is_finished());
 
             let mut wait = scene.within(ms(5));
-            spend_the_budget().await;
+            spend_the_budget();
             assert!(poll!(&mut wait).is_pending());
             advance(ms(5)).await;
             assert_eq!(starved_of_budget(wait).await.map(|it| it.is_ok()), Some(!is_held));
         }
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_timeout_costs_a_unit_only_if_it_had_passed_at_the_first_poll() {
+    for scene in scenes() {
+        let (_guard, task) = (scene.hold(), Task::new());
+        let (wait, late) = (task.queue(scene.within(ms(5))), scene.within(ms(5)));
+        sleep(ms(10)).await;
+        assert_eq!(spent(|| assert!(task.finish(wait).is_err())).await, 0);
+        assert_eq!(spent(|| assert!(task.finish(late).is_err())).await, 1);
     }
 }
 
@@ -225,7 +237,7 @@ async fn past_its_deadline_a_wait_needs_no_budget_at_a_later_poll() {
         yield_now().await;
         let (guard, mut wait) = (scene.hold(), Task::new().queue(scene.within(ms(5))));
         sleep(ms(5)).await;
-        spend_the_budget().await;
+        spend_the_budget();
         assert!(matches!(poll!(&mut wait), Poll::Ready(Err(_))));
         let yielded = Task::new().queue(scene.within(Duration::ZERO));
         drop(guard);
@@ -276,10 +288,11 @@ async fn a_timed_read_does_not_fail_where_try_read_would_succeed() {
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn zero_timeouts_never_fail_on_a_lock_that_is_only_read() {
-    for Locks { rwlock, .. } in (0..many(50)).map(|round| locks(round % 5 != 0)) {
+    const ROUNDS: usize = if cfg!(miri) { 2 } else { 50 };
+    for Locks { rwlock, .. } in (0..ROUNDS).map(|round| locks(round % 5 != 0)) {
         let (lock, mut readers) = (Arc::new(rwlock), JoinSet::new());
         let guard = lock.write().await;
-        for _ in 0..16 {
+        for _ in 0..if cfg!(miri) { 2 } else { 16 } {
             let (lock, first) = (lock.clone(), Task::new().queue(lock.clone().read_owned()));
             readers.spawn(async move {
                 drop(first.await);

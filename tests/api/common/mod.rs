@@ -4,4 +4,5 @@
 mod deadlines;
 #[cfg(feature = "tracing")]
 mod subscriber;
+pub mod types;
 mod wakers;

@@ -1,187 +1,120 @@
-//! Wakers that change, and wakers that misbehave.
+//! Every kind of wait keeps one waker, which is its latest, and only while it waits.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::{any::Any, cell::RefCell};
+use std::any::Any;
+use std::future::poll_fn;
+
+use futures::future::LocalBoxFuture;
 
 use crate::prelude::*;
 
-type Waiter = Box<dyn FnMut(&mut Context<'_>) -> Poll<OwnedMutexGuard<()>>>;
-type Kind = fn(Arc<Mutex<()>>) -> Waiter;
+type Wait = LocalBoxFuture<'static, Box<dyn Any>>;
+type NewWait = Box<dyn Fn() -> Wait>;
+type MutexWay = fn(&Arc<Mutex<()>>) -> NewWait;
 
-/// Each kind of waiter. Dropping one cancels it.
-const KINDS: [Kind; 3] = [
-    |mutex| {
-        let mut future = mutex.lock_owned();
-        Box::new(move |cx| future.poll_unpin(cx))
-    },
-    |mutex| {
-        let mut seat = mutex.seat_owned();
-        Box::new(move |cx| seat.poll_lock(cx))
-    },
-    |mutex| {
-        let mut seat = mutex.reserved_seat_owned();
-        Box::new(move |cx| seat.poll_lock(cx))
-    },
-];
+/// Four ways to take one lock.
+struct Scene {
+    holder: NewWait,
+    /// The holder blocks it.
+    waiter: NewWait,
+    /// Nobody else gets in beside it.
+    writer: NewWait,
+    /// It shares the lock, if the lock can be shared.
+    reader: NewWait,
+}
 
-/// Each kind of waiter, with a mutex of each kind.
-fn cases() -> impl Iterator<Item = (Kind, Arc<Mutex<()>>)> {
-    pairs(KINDS, CONSTRUCTORS).map(|(kind, new)| (kind, Arc::new(new(()))))
+impl Scene {
+    fn hold(&self) -> Box<dyn Any> {
+        Task::new().finish((self.holder)())
+    }
+}
+
+fn way<L: Clone + 'static, F: Future + 'static>(lock: &L, take: fn(L) -> F) -> NewWait {
+    let lock = lock.clone();
+    Box::new(move || take(lock.clone()).map(|guard| Box::new(guard) as _).boxed_local())
+}
+
+fn polled(mut seat: OwnedSeat<()>) -> impl Future {
+    poll_fn(move |cx| seat.poll_lock(cx))
+}
+
+fn scenes() -> Vec<Scene> {
+    let mut scenes = Vec::new();
+    let ways: [MutexWay; 3] = [
+        |mutex| way(mutex, Mutex::lock_owned),
+        |mutex| way(mutex, |mutex| polled(mutex.seat_owned())),
+        |mutex| way(mutex, |mutex| polled(mutex.reserved_seat_owned())),
+    ];
+    for (wait, new) in pairs(ways, CONSTRUCTORS) {
+        let mutex = Arc::new(new(()));
+        let [holder, waiter, writer, reader] = [(); 4].map(|()| wait(&mutex));
+        scenes.push(Scene { holder, waiter, writer, reader });
+    }
+    for (holder_reads, waiter_reads) in [(false, false), (false, true), (true, false)] {
+        let mut add = |take: &dyn Fn(bool) -> NewWait| {
+            let [holder, waiter, writer, reader] =
+                [holder_reads, waiter_reads, false, true].map(take);
+            scenes.push(Scene { holder, waiter, writer, reader });
+        };
+        for lock in [RwLock::new(()), RwLock::barging(())].map(Arc::new) {
+            add(&|reads| match reads {
+                true => way(&lock, RwLock::read_owned),
+                false => way(&lock, RwLock::write_owned),
+            });
+        }
+        #[cfg(feature = "std")]
+        {
+            let map = LockMap::new();
+            add(&|reads| match reads {
+                true => way(&map, |map| map.lock_shared(1)),
+                false => way(&map, |map| map.lock(1)),
+            });
+        }
+    }
+    scenes
 }
 
 #[test]
 fn only_the_latest_waker_is_woken_and_the_place_is_kept() {
-    for (kind, mutex) in cases() {
-        let [old, new, b] = tasks();
-        let guard = mutex.try_lock().unwrap();
-        let mut first = kind(Arc::clone(&mutex));
-        assert!(first(&mut old.cx()).is_pending());
-        let second = b.queue(mutex.lock());
-        assert!(first(&mut new.cx()).is_pending());
-        assert_eq!(old.clones(), 0);
+    for scene in scenes() {
+        let (guard, [old, new, behind]) = (scene.hold(), tasks());
+        let (first, second) = (old.queue((scene.waiter)()), behind.queue((scene.writer)()));
+        let first = new.queue(first);
+        assert_eq!((old.clones(), new.clones()), (0, 1));
         drop(guard);
-        assert_eq!((old.wakes(), new.wakes(), b.wakes()), (0, 1, 0));
-        assert!(first(&mut new.cx()).is_ready());
-        drop(b.finish(second));
+        assert_eq!([old.wakes(), new.wakes(), behind.wakes()], [0, 1, 0]);
+        drop(new.finish(first));
+        assert!(behind.take_wake());
+        drop(behind.finish(second));
+        assert_eq!((new.clones(), behind.clones()), (0, 0));
     }
 }
 
 #[test]
-fn a_cancel_drops_the_waker_at_once_and_polling_again_and_again_wakes_nobody() {
-    for (kind, mutex) in cases() {
-        let (guard, task, mut waiter) =
-            (mutex.try_lock().unwrap(), Task::new(), kind(mutex.clone()));
-        assert!(waiter(&mut task.cx()).is_pending() && task.clones() == 1);
-        drop(waiter);
-        assert_eq!((task.clones(), task.wakes()), (0, 0));
-
-        let mut waiters = [(); 3].map(|()| (Task::new(), kind(Arc::clone(&mutex))));
-        for index in (0..3).cycle().take(many(300)) {
-            let (task, waiter) = &mut waiters[index];
-            assert!(waiter(&mut task.cx()).is_pending());
+fn polling_again_and_again_wakes_nobody() {
+    for scene in scenes() {
+        let (guard, tasks) = (scene.hold(), tasks::<4>());
+        let mut waits = [&scene.waiter, &scene.writer, &scene.reader, &scene.writer].map(|it| it());
+        for index in (0..waits.len()).cycle().take(many(400)) {
+            tasks[index].queue(&mut waits[index]);
         }
-        assert_eq!(waiters.each_ref().map(|(task, _)| task.wakes()), [0, 0, 0]);
+        assert_eq!(tasks.each_ref().map(|task| (task.wakes(), task.clones())), [(0, 1); 4]);
         drop(guard);
-        assert_eq!(waiters.each_ref().map(|(task, _)| task.wakes()), [1, 0, 0]);
+        assert_eq!(tasks.each_ref().map(Task::wakes), [1, 0, 0, 0]);
     }
 }
 
 #[test]
-fn a_waker_that_panics_in_the_release_does_not_strand_the_next_waiter() {
-    let (mutex, b) = (Mutex::new(()), Task::new());
-    let panics = hooked_waker(|event| assert_ne!(event, Event::Wake));
-    let guard = mutex.try_lock().unwrap();
-    let mut first = mutex.lock();
-    assert!(first.poll_unpin(&mut Context::from_waker(&panics)).is_pending());
-    let second = b.queue(mutex.lock());
-    panic_of(|| drop(guard));
-    drop(first);
-    assert_eq!(b.wakes(), 1);
-    drop(b.finish(second));
-}
-
-#[test]
-fn a_reserved_seat_whose_waker_panics_as_it_joins_has_reserved_nothing() {
-    for new in CONSTRUCTORS {
-        let (mutex, a, b) = (new(()), Task::new(), Task::new());
-        let panics = hooked_waker(|event| assert_ne!(event, Event::Clone));
-        let (guard, mut seat) = (mutex.try_lock().unwrap(), mutex.reserved_seat());
-        let mut attempt = seat.lock();
-        panic_of(|| attempt.poll_unpin(&mut Context::from_waker(&panics)));
-        let other = b.queue(mutex.lock());
-        drop(attempt);
-        let attempt = a.queue(seat.lock());
-        drop(guard);
-        assert_eq!(a.wakes(), 0);
-        drop(b.finish(other));
-        drop(a.finish(attempt));
-        assert!(!seat.regained_place());
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
-enum Mischief {
-    Panic,
-    ReleaseTheGuard,
-    CancelTheWaiterAhead,
-    CancelTheWaiterBehind,
-    TryLock,
-}
-
-thread_local! {
-    /// What a waker can drop: the guard, the waiter ahead and the waiter behind.
-    static WITHIN_REACH: RefCell<[Option<Box<dyn Any>>; 3]> = RefCell::default();
-}
-
-fn drop_within_reach(index: usize) {
-    drop(WITHIN_REACH.with_borrow_mut(|things| things[index].take()));
-}
-
-/// Takes a waiter through a new waker, a splice and either its turn or a cancellation. The
-/// `nth` clone, wake or drop of its wakers does `mischief`. Returns whether there was an `nth`.
-fn survives(mutex: Mutex<()>, kind: Kind, cancel: bool, mischief: Mischief, nth: usize) -> bool {
-    let (mutex, events) = (Arc::new(mutex), Arc::new(AtomicUsize::new(0)));
-    let wakers = [(); 2].map(|()| {
-        let (mutex, events) = (Arc::clone(&mutex), Arc::clone(&events));
-        hooked_waker(move |_| match mischief {
-            _ if events.fetch_add(1, SeqCst) != nth => {}
-            Mischief::Panic => panic!("in a waker"),
-            Mischief::ReleaseTheGuard => drop_within_reach(0),
-            Mischief::CancelTheWaiterAhead => drop_within_reach(1),
-            Mischief::CancelTheWaiterBehind => drop_within_reach(2),
-            Mischief::TryLock => drop(mutex.try_lock()),
-        })
-    });
-    let step = |step: &mut dyn FnMut()| {
-        let panicked = catch_unwind(AssertUnwindSafe(step)).is_err();
-        assert!(!panicked || matches!(mischief, Mischief::Panic));
-    };
-    let mut waiter = Some(kind(Arc::clone(&mutex)));
-    let mut poll = |waker: &Waker| {
-        step(&mut || {
-            let cx = &mut Context::from_waker(waker);
-            waiter.take_if(|waiter| waiter(cx).is_ready());
-        });
-    };
-    let (other, last) = (Task::new(), Task::new());
-    let place = |index: usize, thing: Box<dyn Any>| {
-        WITHIN_REACH.with_borrow_mut(|things| things[index] = Some(thing));
-    };
-
-    place(0, Box::new(Arc::clone(&mutex).try_lock_owned().unwrap()));
-    place(1, Box::new(other.queue(Arc::clone(&mutex).lock_owned())));
-    poll(&wakers[0]);
-    // If the guard is gone already, these two may barge.
-    let (mut behind, mut bystander) = (Arc::clone(&mutex).lock_owned(), mutex.lock());
-    _ = other.poll(&mut behind);
-    place(2, Box::new(behind));
-    let has_barged = last.poll(&mut bystander).is_ready();
-    poll(&wakers[1]);
-    step(&mut || drop_within_reach(1));
-    poll(&wakers[1]);
-    if !cancel {
-        step(&mut || drop_within_reach(0));
-        poll(&wakers[1]);
-    }
-    step(&mut || drop(waiter.take()));
-    (0..3).for_each(drop_within_reach);
-
-    let is_served = has_barged || last.take_wake() && last.poll(&mut bystander).is_ready();
-    assert!(is_served, "{mischief:?} at {nth}");
-    assert!(mutex.try_lock().is_ok());
-    let reached = events.swap(nth + 1, SeqCst) > nth;
-    drop((wakers, bystander));
-    assert_eq!(Arc::strong_count(&mutex), 1, "a waker leaked");
-    reached
-}
-
-#[test]
-fn a_waker_may_panic_or_use_the_mutex_at_any_point() {
-    use Mischief::*;
-    for mischief in [Panic, ReleaseTheGuard, CancelTheWaiterAhead, CancelTheWaiterBehind, TryLock] {
-        for ((kind, cancel), new) in pairs(pairs(KINDS, [true, false]), CONSTRUCTORS) {
-            let points = (0..).take_while(|&nth| survives(new(()), kind, cancel, mischief, nth));
-            assert!(points.count() >= 4, "two wakers were each cloned, and dropped or woken");
+fn a_cancelled_wait_drops_its_waker_at_once_wherever_it_stands() {
+    for (count, cancelled) in [(1, 0), (3, 0), (3, 1), (3, 2)] {
+        for scene in scenes() {
+            let (_guard, tasks) = (scene.hold(), tasks::<3>());
+            let queue = |task: &Task| task.queue((scene.waiter)());
+            let mut waits: Vec<_> = tasks[..count].iter().map(queue).collect();
+            assert_eq!(tasks[cancelled].clones(), 1);
+            drop(waits.remove(cancelled));
+            assert_eq!((tasks[cancelled].clones(), tasks[cancelled].wakes()), (0, 0));
+            drop(waits);
+            assert_eq!(tasks.each_ref().map(Task::clones), [0; 3]);
         }
     }
 }

@@ -65,9 +65,8 @@ fn a_failed_try_leaves_the_holder_its_entry_and_adds_nothing() {
     assert!(map.is_empty());
 }
 
-/// They leak on purpose, which Miri would report.
 #[test]
-#[cfg_attr(miri, ignore)]
+#[cfg_attr(miri, ignore = "leaks on purpose")]
 fn what_is_forgotten_keeps_its_own_key_and_no_other() {
     let (map, task) = (LockMap::new(), Task::new());
     forget(map.lock("never polled"));

@@ -12,8 +12,8 @@ use std::task::Context;
 
 use abortable_mutex::LockMap;
 use futures::executor::block_on;
+use helpers::threads::finishes;
 
-use super::finishes;
 use crate::hook::{Event, hooked_waker};
 use crate::task::Task;
 use crate::{many, panic_of};

@@ -6,11 +6,11 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
 use abortable_mutex::LockMap;
+use helpers::threads::finishes;
 use tokio::runtime::Builder;
 use tokio::task::{JoinSet, yield_now};
 use tokio::time::timeout;
 
-use super::finishes;
 use crate::{many, ms};
 
 #[test]

@@ -1,6 +1,6 @@
 //! `Mutex::barging`.
 
-use crate::mutex::seats::{KINDS as SEATS, with_each_seat};
+use super::seats::with_each_seat;
 use crate::prelude::*;
 
 #[test]
@@ -118,26 +118,6 @@ fn with_nobody_behind_the_turn_waits_for_the_next_to_queue_and_run() {
             let _patient = task.queue(mutex.lock());
             assert!(!task.take_wake(), "the turn is used up");
         }
-    }
-}
-
-#[test]
-fn a_seat_keeps_its_place_and_its_lost_race() {
-    for polled in [true, false] {
-        let (mutex, a, b) = (Mutex::barging(()), Task::new(), Task::new());
-        let (guard, mut seat) = (mutex.try_lock().unwrap(), mutex.seat());
-        let (mut attempt, behind) = (a.queue(seat.lock()), b.queue(mutex.lock()));
-        drop(guard);
-        let guard = mutex.try_lock().unwrap();
-        assert!(!polled || a.poll(&mut attempt).is_pending());
-        drop(attempt);
-        let attempt = a.queue(seat.lock());
-        drop(guard);
-        assert!(mutex.try_lock().is_err());
-        assert_eq!(b.wakes(), 0);
-        drop(a.finish(attempt));
-        assert!(seat.regained_place());
-        drop(b.finish(behind));
     }
 }
 
@@ -284,7 +264,7 @@ async fn tasks_that_relock_at_once_starve_nobody() {
 #[tokio::test(start_paused = true)]
 async fn no_future_holds_the_lock_while_it_is_pending_for_budget() {
     let mutex = Mutex::barging(());
-    spend_the_budget().await;
+    spend_the_budget();
     let (task, mut seats) = (Task::new(), SEATS.map(|kind| kind(&mutex)));
     let _waits = (task.queue(mutex.lock()), task.queue(Box::pin(mutex.lock_timeout(ms(1)))));
     assert!(seats.iter_mut().all(|seat| seat.poll_lock(&mut task.cx()).is_pending()));

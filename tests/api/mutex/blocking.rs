@@ -11,8 +11,8 @@ type Shared = Arc<Mutex<Vec<u8>>>;
 /// A thread that runs behind an absent seat splices it out, which the seat can see. One that joined
 /// while the seat was there sleeps on, so it is unparked.
 fn queue_thread<R>(mutex: &Shared, start: impl FnOnce(Box<dyn Fn() -> Shared + Send>) -> R) -> R {
-    let (task, mut probe) = (Task::new(), mutex.seat());
-    drop(task.queue(probe.lock()));
+    let (task, mut seat) = (Task::new(), mutex.seat());
+    drop(task.queue(seat.lock()));
     let (shared, (started, has_started)) = (Arc::clone(mutex), mpsc::channel());
     let thread = start(Box::new(move || {
         started.send(thread::current()).unwrap();
@@ -22,8 +22,8 @@ fn queue_thread<R>(mutex: &Shared, start: impl FnOnce(Box<dyn Fn() -> Shared + S
     for _ in 0..60_000 {
         sleeper.unpark();
         thread::sleep(ms(1));
-        drop(task.queue(probe.lock()));
-        if !probe.regained_place() {
+        drop(task.queue(seat.lock()));
+        if !seat.regained_place() {
             return thread;
         }
     }

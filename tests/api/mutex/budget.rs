@@ -1,18 +1,8 @@
 //! tokio's cooperative budget.
 
-use tokio::task::coop::{consume_budget, has_budget_remaining, unconstrained};
+use tokio::task::coop::{has_budget_remaining, unconstrained};
 
 use crate::prelude::*;
-
-pub fn paused_runtime() -> tokio::runtime::Runtime {
-    tokio::runtime::Builder::new_current_thread().enable_time().start_paused(true).build().unwrap()
-}
-
-pub async fn spend_the_budget() {
-    while has_budget_remaining() {
-        consume_budget().await;
-    }
-}
 
 /// How many polls it takes to lock many times on a fresh budget.
 async fn polls<G>(lock: impl AsyncFn() -> G) -> usize {
@@ -49,7 +39,7 @@ async fn waiting_spends_nothing_and_a_wait_without_budget_keeps_its_turn_until_i
     assert!(has_budget_remaining());
     drop((waiter, guard));
 
-    spend_the_budget().await;
+    spend_the_budget();
     assert!(poll!(mutex.lock()).is_pending() && mutex.try_lock().is_ok());
     for mut seat in [mutex.seat(), mutex.reserved_seat()] {
         assert!(poll!(seat.lock()).is_pending() && mutex.try_lock().is_ok());
@@ -57,19 +47,4 @@ async fn waiting_spends_nothing_and_a_wait_without_budget_keeps_its_turn_until_i
     let first = Task::new().queue(mutex.lock());
     yield_now().await;
     assert!(poll!(mutex.lock()).is_pending() && poll!(first).is_ready());
-}
-
-/// Runs `wait` second in a biased `select!`, whose first branch spends the whole budget each time.
-/// `None` if it has not ended after many polls.
-pub async fn starved_of_budget<F: Future>(wait: F) -> Option<F::Output> {
-    let hog = async {
-        for _ in 0..100 * OVER_BUDGET {
-            consume_budget().await;
-        }
-    };
-    tokio::select! {
-        biased;
-        () = hog => None,
-        output = wait => Some(output),
-    }
 }

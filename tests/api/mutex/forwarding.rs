@@ -120,7 +120,7 @@ async fn the_lock_passes_a_cancelled_waiter_whose_task_never_yields_again() {
                 assert!(timeout(ms(10), wait).await.is_err());
             }
             left.send(()).unwrap();
-            was_served.recv_timeout(ms(if cfg!(miri) { 3_600_000 } else { 20_000 }))
+            was_served.recv_timeout(STUCK)
         });
         has_queued.await.unwrap();
         let mut wait = Arc::clone(&mutex).lock_owned();

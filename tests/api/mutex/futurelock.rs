@@ -43,23 +43,23 @@ async fn a_stream_that_is_pending_for_budget_blocks_its_consumer_unless_the_mute
     }
 }
 
-/// If a job `lingers` after it unlocks, the next has the guard by the time the consumer runs.
-async fn job(mutex: Arc<Mutex<()>>, seated: bool, lingers: bool) {
+/// If a job `runs_on` after it unlocks, the next has the guard by the time the consumer runs.
+async fn job(mutex: Arc<Mutex<()>>, seated: bool, runs_on: bool) {
     let guard = if seated { mutex.reserved_seat().lock().await } else { mutex.lock().await };
     sleep(ms(2)).await;
     drop(guard);
-    if lingers {
+    if runs_on {
         sleep(ms(1)).await;
     }
 }
 
 #[tokio::test(start_paused = true)]
 async fn seats_never_cure_a_stream_of_jobs_and_barging_only_while_no_job_has_the_guard() {
-    for (seated, lingers) in pairs([false, true], [false, true]) {
+    for (seated, runs_on) in pairs([false, true], [false, true]) {
         for (mutex, is_barging) in mutexes().into_iter().zip([false, true]) {
-            let job = || job(Arc::clone(&mutex), seated, lingers);
+            let job = || job(Arc::clone(&mutex), seated, runs_on);
             let jobs = stream::iter(0..4).map(|_| job()).buffer_unordered(4);
-            assert_eq!(ends(jobs.for_each(|()| job())).await, is_barging && !lingers);
+            assert_eq!(ends(jobs.for_each(|()| job())).await, is_barging && !runs_on);
         }
     }
 }

@@ -4,11 +4,12 @@ mod barging;
 #[cfg(feature = "std")]
 mod blocking;
 #[cfg(feature = "tokio")]
-pub mod budget;
+mod budget;
 #[cfg(feature = "tokio")]
 mod completion;
 mod forwarding;
 mod futurelock;
+mod lost_races;
 mod parity;
 mod queueing;
 mod reference;
@@ -16,4 +17,5 @@ mod seats;
 #[cfg(feature = "tokio-util")]
 mod token;
 mod try_lock;
-pub mod types;
+mod types;
+mod wakers;

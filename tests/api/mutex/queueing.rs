@@ -13,8 +13,7 @@ fn cancelled_waits_leave_a_mutex_that_is_free_may_move_and_is_dropped_without_re
     let moved = Box::new(mutex);
     assert_eq!(*Task::new().finish(moved.lock()), 7);
     leave_cancelled_waits(&moved, many(200_000));
-    let small = thread::Builder::new().stack_size(64 * 1024);
-    assert_eq!(small.spawn(|| moved.into_inner()).unwrap().join().unwrap(), 7);
+    on_a_small_stack(|| assert_eq!(moved.into_inner(), 7));
 }
 
 #[test]

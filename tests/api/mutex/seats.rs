@@ -2,16 +2,12 @@
 
 use crate::prelude::*;
 
-pub type Kind = fn(&Mutex<()>) -> Seat<'_, ()>;
-
-pub const KINDS: [Kind; 2] = [Mutex::seat, Mutex::reserved_seat];
-
 /// Gives `test` a held mutex, its guard, a seat of each kind in turn, and some tasks.
 pub fn with_each_seat<const N: usize>(
     new: fn(()) -> Mutex<()>,
     test: impl for<'a> Fn(&'a Mutex<()>, MutexGuard<'a, ()>, Seat<'a, ()>, [Task; N]),
 ) {
-    for (kind, mutex) in KINDS.map(|kind| (kind, new(()))) {
+    for (kind, mutex) in SEATS.map(|kind| (kind, new(()))) {
         test(&mutex, mutex.try_lock().unwrap(), kind(&mutex), tasks());
     }
 }
@@ -39,7 +35,7 @@ fn a_seat_regains_its_place() {
 
 #[test]
 fn only_a_reserved_seat_keeps_its_place_once_its_neighbours_have_run() {
-    for (kind, keeps) in KINDS.into_iter().zip([false, true]) {
+    for (kind, keeps) in SEATS.into_iter().zip([false, true]) {
         let (mutex, task) = (Mutex::new(()), Task::new());
         let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
         let ahead = task.queue(mutex.lock());
@@ -59,7 +55,7 @@ fn only_a_reserved_seat_keeps_its_place_once_its_neighbours_have_run() {
 #[test]
 fn a_reserved_seat_just_behind_an_ordinary_one_takes_its_place_at_once() {
     let (mutex, task) = (Mutex::new(()), Task::new());
-    let (guard, [mut seat, mut behind]) = (mutex.try_lock().unwrap(), KINDS.map(|k| k(&mutex)));
+    let (guard, [mut seat, mut behind]) = (mutex.try_lock().unwrap(), SEATS.map(|k| k(&mutex)));
     drop((task.queue(seat.lock()), task.queue(behind.lock())));
     assert!(seat.poll_lock(&mut task.cx()).is_pending() && !seat.regained_place());
     let attempt = task.queue(behind.lock());
@@ -92,7 +88,7 @@ fn an_absent_seat_blocks_nobody_leaves_its_place_to_nobody_and_then_starts_from_
 
 #[test]
 fn aborting_or_dropping_a_seat_whose_turn_has_come_passes_the_lock_on() {
-    for (kind, dropped) in pairs(KINDS, [true, false]) {
+    for (kind, dropped) in pairs(SEATS, [true, false]) {
         let (mutex, a, b) = (Mutex::new(()), Task::new(), Task::new());
         let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
         assert!(seat.poll_lock(&mut a.cx()).is_pending());
@@ -108,7 +104,7 @@ fn aborting_or_dropping_a_seat_whose_turn_has_come_passes_the_lock_on() {
 #[test]
 #[cfg_attr(miri, ignore = "leaks on purpose")]
 fn a_forgotten_future_leaves_its_attempt_to_the_seat_and_a_forgotten_seat_is_harmless() {
-    for kind in KINDS {
+    for kind in SEATS {
         let (mutex, task) = (Mutex::new(()), Task::new());
         let (guard, mut seat) = (mutex.try_lock().unwrap(), kind(&mutex));
         forget(task.queue(seat.lock()));
@@ -131,9 +127,9 @@ fn a_forgotten_future_leaves_its_attempt_to_the_seat_and_a_forgotten_seat_is_har
 }
 
 #[test]
-fn a_long_row_of_absent_seats_needs_no_stack() {
-    let body = || {
-        for kind in KINDS {
+fn a_long_queue_of_absent_seats_needs_no_stack() {
+    on_a_small_stack(|| {
+        for kind in SEATS {
             let (mutex, task) = (Mutex::new(()), Task::new());
             let guard = mutex.try_lock().unwrap();
             let mut seats: Vec<_> = (0..many(200_000)).map(|_| kind(&mutex)).collect();
@@ -143,8 +139,7 @@ fn a_long_row_of_absent_seats_needs_no_stack() {
             drop(guard);
             drop(block_on(last));
         }
-    };
-    thread::Builder::new().stack_size(64 * 1024).spawn(body).unwrap().join().unwrap();
+    });
 }
 
 #[test]
@@ -169,7 +164,7 @@ fn a_seat_shows_its_kind_and_an_owned_one_can_be_polled_by_hand() {
 
 #[tokio::test(start_paused = true)]
 async fn a_select_whose_other_branch_takes_the_same_lock_finishes() {
-    for kind in KINDS {
+    for kind in SEATS {
         let mutex = Arc::new(Mutex::new(()));
         let guard = Arc::clone(&mutex).lock_owned().await;
         tokio::spawn(sleep(ms(10)).map(|()| drop(guard)));
@@ -187,7 +182,7 @@ async fn a_select_whose_other_branch_takes_the_same_lock_finishes() {
 
 /// Milliseconds until a task that retries on a 3 ms timeout is served, among 16 that each hold
 /// the lock for 5 ms in a loop. `None` if that takes many rounds.
-async fn served_after(kind: Option<Kind>, pause: bool) -> Option<u128> {
+async fn served_after(kind: Option<NewSeat>, pause: bool) -> Option<u128> {
     let (mutex, mut rivals) = (Arc::new(Mutex::new(())), JoinSet::new());
     for mutex in std::iter::repeat_n(Arc::clone(&mutex), 16) {
         rivals.spawn(async move {
@@ -214,7 +209,7 @@ async fn served_after(kind: Option<Kind>, pause: bool) -> Option<u128> {
 #[tokio::test(start_paused = true)]
 async fn a_retry_loop_is_served_within_one_round_through_a_seat() {
     assert_eq!(served_after(None, false).await, None);
-    for (kind, pause) in pairs(KINDS, [false, true]) {
+    for (kind, pause) in pairs(SEATS, [false, true]) {
         assert_eq!(served_after(Some(kind), pause).await, Some(16 * 5 - 1));
     }
 }

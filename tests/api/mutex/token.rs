@@ -100,7 +100,7 @@ async fn with_no_budget_a_token_ends_the_wait_and_the_lock_wins_a_tie() {
         let (mutex, token) = (Mutex::new(()), CancellationToken::new());
         let _guard = held.then(|| mutex.try_lock());
         let mut wait = Box::pin(mutex.lock_until_cancelled(&token));
-        spend_the_budget().await;
+        spend_the_budget();
         assert!(poll!(&mut wait).is_pending());
         token.cancel();
         let ended = starved_of_budget(wait).await;
@@ -111,6 +111,6 @@ async fn with_no_budget_a_token_ends_the_wait_and_the_lock_wins_a_tie() {
     let wait = Task::new().queue(Box::pin(mutex.lock_until_cancelled(&token)));
     drop(guard);
     token.cancel();
-    spend_the_budget().await;
+    spend_the_budget();
     assert!(wait.await.is_some());
 }

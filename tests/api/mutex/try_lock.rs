@@ -1,4 +1,4 @@
-//! `try_lock` on real threads. `tests/loom/probes.rs` has the model.
+//! `try_lock` on real threads.
 
 use crate::prelude::*;
 

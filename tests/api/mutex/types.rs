@@ -1,42 +1,13 @@
 //! Auto traits and sizes. What must not compile is in `tests/api/compile_fail.md`.
 
 use std::cell::Cell;
-use std::marker::{PhantomData, PhantomPinned};
-use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::marker::PhantomPinned;
 use std::rc::Rc;
 
 use abortable_mutex as ours;
-use futures::future::FusedFuture;
 use tokio::sync as tokios;
 
-pub type SyncOnly = std::sync::MutexGuard<'static, u8>;
-
-/// Tells which traits a type has, even one with no name: an inherent method wins where its bound
-/// holds.
-pub struct Probe<T: ?Sized>(pub PhantomData<T>);
-
-macro_rules! probes {
-    ($($method:ident: $trait:ident),+) => {
-        pub trait Otherwise {
-            $(fn $method(&self) -> bool { false })+
-        }
-        impl<T: ?Sized> Otherwise for Probe<T> {}
-        $(impl<T: ?Sized + $trait> Probe<T> {
-            pub fn $method(&self) -> bool { true }
-        })+
-    };
-}
-
-probes!(send: Send, sync: Sync, unpin: Unpin, unwind: UnwindSafe, ref_unwind: RefUnwindSafe);
-
-macro_rules! auto_traits {
-    (of $probe:expr) => {{
-        let it = $probe;
-        [it.send(), it.sync(), it.unpin(), it.unwind(), it.ref_unwind()]
-    }};
-    ($type:ty) => { auto_traits!(of Probe::<$type>(PhantomData)) };
-}
-pub(crate) use auto_traits;
+use crate::common::types::{Otherwise, SyncOnly, TraitsOf, auto_traits, finishes_once};
 
 #[test]
 fn auto_traits_are_tokios() {
@@ -58,7 +29,7 @@ fn auto_traits_are_tokios() {
     }
     for_data!(u8, Cell<u8>, Rc<u8>, SyncOnly, PhantomPinned, &'static mut u8);
     same!(TryLockError);
-    assert_eq!(auto_traits!(Cell<u8>), [true, false, true, true, false], "the probe works");
+    assert_eq!(auto_traits!(Cell<u8>), [true, false, true, true, false], "the check works");
 }
 
 #[test]
@@ -114,18 +85,6 @@ fn a_mutex_and_its_guards_are_two_words_and_diagnostics_that_are_off_take_no_roo
     assert_eq!(size_of::<Option<ours::OwnedMutexGuard<u8>>>(), two_words);
 }
 
-/// Checks that a future is fused, shows its name, and panics if polled again.
-#[track_caller]
-pub fn finishes_once<F: FusedFuture + std::fmt::Debug>(future: F, name: &str) {
-    let (task, mut future) = (crate::task::Task::new(), Box::pin(future));
-    assert_eq!(format!("{future:?}"), format!("{name} {{ .. }}"));
-    assert!(!future.is_terminated());
-    task.finish(&mut future);
-    assert!(future.is_terminated());
-    let message = crate::panic_of(|| task.poll(&mut future));
-    assert_eq!(message, "lock future polled after it completed");
-}
-
 #[test]
 fn a_finished_future_says_so_and_panics_if_polled() {
     let mutex = std::sync::Arc::new(ours::Mutex::new(()));
@@ -134,29 +93,4 @@ fn a_finished_future_says_so_and_panics_if_polled() {
     finishes_once(mutex.seat().lock(), "SeatLock");
     finishes_once(mutex.clone().seat_owned().lock(), "OwnedSeatLock");
     assert!(mutex.try_lock().is_ok());
-}
-
-#[test]
-fn the_select_of_the_futures_crate_takes_every_wait() {
-    let locks = [(); 4].map(|()| std::sync::Arc::new(ours::RwLock::new(())));
-    let (mut read, mut write) = (locks[0].read(), locks[1].write());
-    let mut owned = (locks[2].clone().read_owned(), locks[3].clone().write_owned());
-    let mut served = 0;
-    futures::executor::block_on(async {
-        loop {
-            futures::select! {
-                _ = read => served += 1,
-                _ = write => served += 1,
-                _ = &mut owned.0 => served += 1,
-                _ = &mut owned.1 => served += 1,
-                complete => break,
-            }
-        }
-        #[cfg(feature = "std")]
-        futures::select! {
-            guard = ours::LockMap::new().lock(1) => assert_eq!(guard.key(), &1),
-            guard = ours::LockMap::new().lock_shared(1) => assert_eq!(guard.key(), &1),
-        }
-    });
-    assert_eq!(served, 4);
 }

@@ -25,7 +25,7 @@ fn woken_head(access: Access) -> (Lock, Waiter) {
     (lock, head)
 }
 
-/// The guards of the new waits in a row that are ready at their first poll, up to [`PLENTY`].
+/// The guards of the successive new waits that are ready at their first poll, up to [`PLENTY`].
 fn rush(access: Access, lock: &Lock) -> impl Iterator<Item = Guard> {
     (0..PLENTY).map_while(move |_| match Task::new().poll(&mut access.wait(lock)) {
         Poll::Ready(guard) => Some(guard),
@@ -34,7 +34,7 @@ fn rush(access: Access, lock: &Lock) -> impl Iterator<Item = Guard> {
 }
 
 #[test]
-fn after_ten_overtakes_each_new_wait_yields_once_until_the_head_runs() {
+fn at_the_limit_on_overtakes_each_new_wait_yields_once_until_the_head_runs() {
     for (waiter, passer) in PAIRS {
         let (lock, head) = woken_head(waiter);
         assert_eq!(rush(passer, &lock).count(), passes(passer, OVERTAKES));
@@ -45,7 +45,7 @@ fn after_ten_overtakes_each_new_wait_yields_once_until_the_head_runs() {
 }
 
 #[test]
-fn reads_writes_and_tries_share_the_ten() {
+fn reads_writes_and_tries_share_one_count() {
     for (waiter, passer) in PAIRS {
         let (lock, _head) = woken_head(waiter);
         for access in [Read, Write] {
@@ -59,7 +59,7 @@ fn reads_writes_and_tries_share_the_ten() {
 }
 
 #[test]
-fn each_waiter_is_overtaken_ten_times_at_the_head_and_no_more() {
+fn each_waiter_is_overtaken_up_to_the_limit_at_the_head_and_no_more() {
     for (waiter, passer) in PAIRS {
         let lock = Arc::new(RwLock::barging(()));
         let (guard, waiters) = (Write.take(&lock), [waiter; 3].map(|it| Waiter::new(it, &lock)));

@@ -70,7 +70,7 @@ fn a_lock_can_be_moved_used_and_dropped_whatever_was_forgotten() {
 #[tokio::test]
 async fn a_fifo_wait_that_is_forgotten_as_it_yields_for_budget_keeps_the_lock() {
     let locks = [(); 2].map(|()| Box::new(RwLock::new(())));
-    crate::mutex::budget::spend_the_budget().await;
+    helpers::budget::spend_the_budget();
     forget((queued(locks[0].read()), queued(locks[1].write())));
     assert_eq!(locks.map(|lock| room(&Arc::<RwLock<()>>::from(lock))), [SHARED, SHUT]);
 }

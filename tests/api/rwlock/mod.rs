@@ -3,6 +3,8 @@
 mod barging;
 #[cfg(feature = "std")]
 mod blocking;
+// These tests leak on purpose, which Miri would report.
+#[cfg(not(miri))]
 mod forgetting;
 mod order;
 mod parity;
@@ -52,13 +54,6 @@ impl Access {
 /// A lock of each order.
 fn locks() -> [Lock; 2] {
     [RwLock::new(()), RwLock::barging(())].map(Arc::new)
-}
-
-/// A lock of each order, with each way to hold it and each way to wait that this blocks.
-fn conflicts() -> impl Iterator<Item = (Lock, Access, Access)> {
-    [(Write, Read), (Write, Write), (Read, Write)]
-        .into_iter()
-        .flat_map(|(holder, waiter)| locks().map(|lock| (lock, holder, waiter)))
 }
 
 /// Whether `try_read` succeeds, and whether `try_write` does.

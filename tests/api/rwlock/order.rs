@@ -5,6 +5,7 @@ use std::task::{Context, Poll};
 
 use abortable_mutex::{RwLock, RwLockWriteGuard};
 use futures::FutureExt;
+use helpers::threads::on_a_small_stack;
 
 use super::{Access, FREE, Guard, Lock, Read, SHARED, SHUT, Wait, Write, locks, room};
 use crate::hook::{Event, hooked_waker};
@@ -153,15 +154,10 @@ fn a_reader_that_finds_the_lock_full_goes_in_ahead_of_a_later_writer() {
     drop(writer.gets_in());
 }
 
-const ROW: usize = crate::many(200_000);
-
-/// A call for each reader of a row would overflow this stack.
-fn on_a_small_stack(body: impl FnOnce() + Send + 'static) {
-    std::thread::Builder::new().stack_size(128 << 10).spawn(body).unwrap().join().unwrap();
-}
+const CROWD: usize = crate::many(200_000);
 
 #[test]
-fn one_unlock_downgrade_or_cancel_admits_a_whole_row_that_nobody_polls() {
+fn one_unlock_downgrade_or_cancel_admits_any_number_of_readers_that_nobody_polls() {
     /// Shuts readers out, until the result is called.
     type Barrier = fn(&Lock) -> Box<dyn FnOnce() -> Option<Guard>>;
     let barriers: [Barrier; 3] = [
@@ -182,12 +178,12 @@ fn one_unlock_downgrade_or_cancel_admits_a_whole_row_that_nobody_polls() {
         on_a_small_stack(move || {
             let (lock, task) = (Arc::new(RwLock::new(())), Task::new());
             let lift = barrier(&lock);
-            let row: Vec<_> = (0..ROW).map(|_| task.queue(lock.read())).collect();
+            let readers: Vec<_> = (0..CROWD).map(|_| task.queue(lock.read())).collect();
             let writer = Waiter::new(Write, &lock);
             let guard = lift();
-            assert_eq!((task.wakes(), task.clones()), (ROW, 0));
+            assert_eq!((task.wakes(), task.clones()), (CROWD, 0));
             drop(guard);
-            for reader in row.into_iter().rev() {
+            for reader in readers.into_iter().rev() {
                 assert_eq!(writer.task.wakes(), 0);
                 drop(task.finish(reader));
             }
@@ -197,11 +193,11 @@ fn one_unlock_downgrade_or_cancel_admits_a_whole_row_that_nobody_polls() {
 }
 
 #[test]
-fn nothing_recurses_along_a_row_that_is_polled_in_turn_or_cancelled() {
+fn nothing_recurses_along_a_queue_of_readers_that_are_polled_in_turn_or_cancelled() {
     for lock in locks() {
         on_a_small_stack(move || {
             let (task, guard) = (Task::new(), Write.take(&lock));
-            let queue = || (0..ROW / 4).map(|_| task.queue(lock.read())).collect::<Vec<_>>();
+            let queue = || (0..CROWD / 4).map(|_| task.queue(lock.read())).collect::<Vec<_>>();
             let [served, oldest_first, newest_first] = [(); 3].map(|()| queue());
             let (last, mut writer) = (Task::new(), lock.write());
             last.queue(&mut writer);
@@ -230,8 +226,8 @@ fn readers_that_keep_arriving_do_not_keep_an_unlock_busy() {
             }
         });
         let guard = Write.take(&lock);
-        let mut row = [(); READERS].map(|()| lock.read());
-        for reader in &mut row {
+        let mut readers = [(); READERS].map(|()| lock.read());
+        for reader in &mut readers {
             assert!(reader.poll_unpin(&mut Context::from_waker(&waker)).is_pending());
         }
         let _writer = has_writer.then(|| Waiter::new(Write, &lock));

@@ -253,25 +253,16 @@ macro_rules! drop_in {
             #[cfg(feature = "tokio")]
             #[tokio::test]
             async fn a_wait_spends_one_unit_of_budget_and_a_try_or_a_downgrade_none() {
-                use tokio::task::coop::{consume_budget, has_budget_remaining};
+                use helpers::{budget::spent, task::Task};
 
-                async fn units_left_after(work: impl Future) -> usize {
-                    tokio::task::yield_now().await;
-                    work.await;
-                    let mut units = 0;
-                    while has_budget_remaining() {
-                        consume_budget().await;
-                        units += 1;
-                    }
-                    units
-                }
-                let (lock, all) = (Arc::new(RwLock::new(())), units_left_after(async {}).await);
-                assert_eq!(units_left_after(lock.read()).await, all - 1);
-                assert_eq!(units_left_after(lock.write()).await, all - 1);
-                assert_eq!(units_left_after(lock.clone().read_owned()).await, all - 1);
-                assert_eq!(units_left_after(lock.clone().write_owned()).await, all - 1);
-                let no_wait = async { (lock.try_write().unwrap().downgrade(), lock.try_read()) };
-                assert_eq!(units_left_after(no_wait).await, all);
+                let (lock, task) = (Arc::new(RwLock::new(())), Task::new());
+                assert_eq!(spent(|| drop(task.finish(Box::pin(lock.read())))).await, 1);
+                assert_eq!(spent(|| drop(task.finish(Box::pin(lock.write())))).await, 1);
+                let (read, write) = (lock.clone().read_owned(), lock.clone().write_owned());
+                assert_eq!(spent(|| drop(task.finish(Box::pin(read)))).await, 1);
+                assert_eq!(spent(|| drop(task.finish(Box::pin(write)))).await, 1);
+                let no_wait = || drop((lock.try_write().unwrap().downgrade(), lock.try_read()));
+                assert_eq!(spent(no_wait).await, 0);
             }
 
             #[cfg(feature = "tokio")]
@@ -301,9 +292,6 @@ fn a_limit_of_no_readers_panics_as_with_tokio() {
     for (ours, tokios) in ours.into_iter().zip(tokios) {
         let message = crate::panic_of(|| ours((), 0));
         assert!(message.contains("a RwLock may not be created with 0 readers"));
-        // Older versions of tokio accept it.
-        if std::panic::catch_unwind(|| tokios((), 0)).is_err() {
-            assert_eq!(message, crate::panic_of(|| tokios((), 0)));
-        }
+        assert_eq!(message, crate::panic_of(|| tokios((), 0)));
     }
 }

@@ -11,9 +11,10 @@ use abortable_mutex::RwLock;
 use futures::FutureExt;
 use proptest::prelude::*;
 
-use super::reference::{CALLERS, Call, calls, config};
+use super::reference::{CALLERS, Call, calls};
 use super::{Access, FREE, Guard, Lock, Read, Wait, Write, room};
 use crate::hook::{Event, hooked_waker};
+use crate::prelude::repeatable;
 
 /// What a waker does at one of its events.
 #[derive(Clone, Copy, Debug)]
@@ -184,7 +185,7 @@ fn mischief() -> impl Strategy<Value = Vec<Mischief>> {
 }
 
 proptest! {
-    #![proptest_config(config())]
+    #![proptest_config(repeatable())]
 
     #[test]
     fn a_barging_lock_excludes_and_strands_nobody(calls in calls()) {

@@ -6,8 +6,8 @@ use std::task::Poll;
 use futures::FutureExt;
 use futures::future::LocalBoxFuture;
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
+use crate::prelude::repeatable;
 use crate::task::Task;
 
 pub const CALLERS: usize = 7;
@@ -88,17 +88,8 @@ pub fn calls() -> impl Strategy<Value = Vec<(usize, Call)>> {
     prop::collection::vec((0..CALLERS, call), 0..120)
 }
 
-pub fn config() -> ProptestConfig {
-    ProptestConfig {
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        cases: if cfg!(miri) { 2 } else { ProptestConfig::default().cases },
-        ..ProptestConfig::default()
-    }
-}
-
 proptest! {
-    #![proptest_config(config())]
+    #![proptest_config(repeatable())]
 
     #[test]
     fn every_poll_and_wake_is_tokios(

@@ -10,11 +10,11 @@ use abortable_mutex as ours;
 use tokio::sync as tokios;
 
 use super::{FREE, Lock, locks, room};
-use crate::mutex::types::{Otherwise, Probe, SyncOnly, auto_traits};
+use crate::common::types::{Otherwise, SyncOnly, TraitsOf, auto_traits};
 use crate::task::Task;
 
-fn result_of<A, T>(_: impl FnOnce(A) -> T) -> Probe<T> {
-    Probe(PhantomData)
+fn result_of<A, T>(_: impl FnOnce(A) -> T) -> TraitsOf<T> {
+    TraitsOf(PhantomData)
 }
 
 macro_rules! auto_traits_of {

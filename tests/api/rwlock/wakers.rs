@@ -1,4 +1,4 @@
-//! Wakers that change, and wakers that panic. `random.rs` has them misbehave at any point.
+//! Wakers that panic, or use the lock. `random.rs` has them misbehave at any point.
 
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Waker};
@@ -7,49 +7,10 @@ use abortable_mutex::RwLock;
 use futures::FutureExt;
 
 use super::order::Waiter;
-use super::{FREE, Lock, Read, SHUT, Wait, Write, conflicts, locks, room};
+use super::{FREE, Lock, Read, SHUT, Wait, Write, locks, room};
 use crate::hook::{Event, hooked_waker};
 use crate::panic_of;
 use crate::task::Task;
-
-#[test]
-fn only_the_latest_waker_is_woken_and_the_place_is_kept() {
-    for (lock, holder, waiter) in conflicts() {
-        let (old, new, guard) = (Task::new(), Task::new(), holder.take(&lock));
-        let (first, second) = (old.queue(waiter.wait(&lock)), Waiter::new(Write, &lock));
-        let first = new.queue(first);
-        assert_eq!((old.clones(), new.clones()), (0, 1));
-        drop(guard);
-        assert_eq!([old.wakes(), new.wakes(), second.task.wakes()], [0, 1, 0]);
-        drop(new.finish(first));
-        drop(second.gets_in());
-        assert_eq!(new.clones(), 0);
-    }
-}
-
-#[test]
-fn polling_again_and_again_wakes_nobody() {
-    for (lock, holder, waiter) in conflicts() {
-        let (task, _guard) = (Task::new(), holder.take(&lock));
-        let mut waits = [waiter, Read, Write].map(|it| it.wait(&lock));
-        (0..crate::many(300)).for_each(|round| _ = task.queue(&mut waits[round % 3]));
-        assert_eq!((task.wakes(), task.clones()), (0, 3));
-    }
-}
-
-#[test]
-fn a_cancelled_wait_drops_its_waker_at_once_wherever_it_stands() {
-    for cancelled in 0..3 {
-        for (lock, holder, waiter) in conflicts() {
-            let (tasks, _guard) = ([(); 3].map(|()| Task::new()), holder.take(&lock));
-            let mut waits = tasks.each_ref().map(|task| Some(task.queue(waiter.wait(&lock))));
-            waits[cancelled] = None;
-            assert_eq!((tasks[cancelled].clones(), tasks[cancelled].wakes()), (0, 0));
-            drop(waits);
-            assert_eq!(tasks.each_ref().map(Task::clones), [0; 3]);
-        }
-    }
-}
 
 fn panics_when_woken() -> Waker {
     hooked_waker(|event| assert!(event != Event::Wake, "in a waker"))
@@ -67,13 +28,13 @@ fn a_downgrade_whose_wake_panics_releases_the_lock() {
 }
 
 #[test]
-fn wakers_that_panic_do_not_strand_the_rest_of_their_row() {
+fn wakers_that_panic_do_not_strand_the_readers_admitted_with_them() {
     // Without `std` a second panic cannot be caught, and ends the process.
     let most = if cfg!(feature = "std") { 4 } else { 1 };
     for panicking in (1..16_u32).filter(|set| set.count_ones() <= most) {
         let (lock, task, panics) = (Arc::new(RwLock::new(())), Task::new(), panics_when_woken());
-        let (guard, mut row) = (Write.take(&lock), [(); 4].map(|()| lock.read()));
-        for (index, reader) in row.iter_mut().enumerate() {
+        let (guard, mut readers) = (Write.take(&lock), [(); 4].map(|()| lock.read()));
+        for (index, reader) in readers.iter_mut().enumerate() {
             let mut cx =
                 if panicking >> index & 1 == 1 { Context::from_waker(&panics) } else { task.cx() };
             assert!(reader.poll_unpin(&mut cx).is_pending());
@@ -81,24 +42,24 @@ fn wakers_that_panic_do_not_strand_the_rest_of_their_row() {
         let writer = Waiter::new(Write, &lock);
         assert_eq!(panic_of(|| drop(guard)), "in a waker");
         assert_eq!(task.wakes(), 4 - panicking.count_ones() as usize);
-        drop(row.map(|reader| task.finish(reader)));
+        drop(readers.map(|reader| task.finish(reader)));
         drop(writer.gets_in());
     }
 }
 
 #[test]
-fn nor_do_they_in_a_row_that_is_woken_in_batches() {
+fn nor_do_they_among_readers_that_are_woken_in_batches() {
     let most = if cfg!(feature = "std") { 100 } else { 1 };
     let (lock, task, panics) = (Arc::new(RwLock::new(())), Task::new(), panics_when_woken());
-    let (guard, mut row) = (Write.take(&lock), [(); 200].map(|()| lock.read()));
-    for (index, reader) in row.iter_mut().enumerate() {
+    let (guard, mut readers) = (Write.take(&lock), [(); 200].map(|()| lock.read()));
+    for (index, reader) in readers.iter_mut().enumerate() {
         let will_panic = index % 2 == 0 && index / 2 < most;
         let mut cx = if will_panic { Context::from_waker(&panics) } else { task.cx() };
         assert!(reader.poll_unpin(&mut cx).is_pending());
     }
     assert_eq!(panic_of(|| drop(guard)), "in a waker");
     assert_eq!(task.wakes(), 200 - most);
-    drop(row);
+    drop(readers);
     assert_eq!(room(&lock), FREE);
 }
 

@@ -9,11 +9,11 @@ use std::time::Duration;
 use abortable_mutex::{Condvar, Mutex};
 use futures::stream::{FuturesUnordered, StreamExt};
 use futures::{FutureExt, poll};
+use helpers::budget::{spend_the_budget, spent, whole_budget};
 use tokio::task::coop::unconstrained;
 use tokio::task::yield_now;
-use tokio::time::Instant;
 
-use crate::polls::{beside_greed, counted, spend_the_budget};
+use crate::polls::{beside_greed, counted};
 use crate::task::Task;
 use crate::ways::{self, Manner, Scene, Way};
 use crate::{KINDS, Kind};
@@ -23,23 +23,7 @@ const TIMEOUT: Duration = Duration::from_millis(20);
 /// Each way that is one wait and nothing more, on each kind of lock.
 fn single_waits() -> impl Iterator<Item = (Way, Kind)> {
     ways::of(&[Manner::Awaits, Manner::Notified, Manner::Expires])
-        .flat_map(|way| KINDS.map(|kind| (way, kind)))
-}
-
-async fn whole_budget() -> usize {
-    yield_now().await;
-    let units = spend_the_budget();
-    yield_now().await;
-    units
-}
-
-/// How many units of a fresh budget `work` spends.
-async fn spent(work: impl FnOnce()) -> usize {
-    let units = whole_budget().await;
-    work();
-    let left = spend_the_budget();
-    yield_now().await;
-    units - left
+        .flat_map(|way| way.kinds().iter().map(move |&kind| (way, kind)))
 }
 
 #[tokio::test(start_paused = true)]
@@ -118,7 +102,7 @@ async fn with_no_budget_a_wait_queues_and_then_yields_once() {
 #[tokio::test(start_paused = true)]
 async fn a_loop_of_any_way_yields_once_for_each_budget() {
     let units = whole_budget().await;
-    for (way, kind) in ways::of(&[Manner::Awaits]).flat_map(|way| KINDS.map(|kind| (way, kind))) {
+    for (way, kind) in single_waits().filter(|(way, _)| way.manner == Manner::Awaits) {
         let mut waits = Vec::new();
         for _ in 0..=2 * units {
             waits.push(way.scene(kind).await.wait);
@@ -126,18 +110,6 @@ async fn a_loop_of_any_way_yields_once_for_each_budget() {
         yield_now().await;
         let run = futures::stream::iter(waits).for_each(|wait| wait);
         assert_eq!(counted(run).await.1, 3, "{kind:?}: {}", way.code);
-    }
-}
-
-#[tokio::test(start_paused = true)]
-async fn a_timeout_costs_a_unit_only_if_it_had_passed_at_the_first_poll() {
-    for mutex in KINDS.map(|kind| kind.mutex(())) {
-        let (_guard, task, start) = (mutex.try_lock().unwrap(), Task::new(), Instant::now());
-        let wait = task.queue(Box::pin(mutex.lock_timeout(TIMEOUT)));
-        tokio::time::sleep(2 * TIMEOUT).await;
-        assert_eq!(spent(|| assert!(task.finish(wait).is_err())).await, 0);
-        let late = Box::pin(mutex.lock_timeout_at(start));
-        assert_eq!(spent(|| assert!(task.finish(late).is_err())).await, 1);
     }
 }
 

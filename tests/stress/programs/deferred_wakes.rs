@@ -1,22 +1,12 @@
 //! A FIFO wait yields for its budget while it holds the lock, so tokio must not sit on its wake.
 //! These programs hang on versions before 1.55, which is why the crate needs that one.
 
-use std::sync::{Arc, mpsc};
-use std::time::Duration;
+use std::sync::Arc;
 
 use abortable_mutex::{Mutex, RwLock};
+use helpers::threads::finishes;
 use tokio::runtime::Builder;
 use tokio::task::{LocalSet, block_in_place, yield_now};
-
-/// Turns a hang into a failure.
-fn finishes(program: impl FnOnce() + Send + 'static) {
-    let (done, ended) = mpsc::channel();
-    std::thread::spawn(move || {
-        program();
-        done.send(()).unwrap();
-    });
-    ended.recv_timeout(Duration::from_secs(60)).unwrap();
-}
 
 #[test]
 fn a_task_blocks_in_place_behind_one_that_has_yielded_for_its_budget() {

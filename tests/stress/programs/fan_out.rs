@@ -7,7 +7,7 @@ use futures::stream::{self, FuturesUnordered, StreamExt};
 use crate::polls::{counted, yield_once};
 use crate::{KINDS, Kind};
 
-const JOBS: usize = if cfg!(miri) { 300 } else { 50_000 };
+const JOBS: usize = if cfg!(miri) { 200 } else { 50_000 };
 const POLLS_PER_JOB: usize = 4;
 
 /// Runs four fan-outs. `job` is given its index, and whether to await while it has the lock.

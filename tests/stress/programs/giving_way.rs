@@ -8,10 +8,9 @@ use futures::task::SpawnExt;
 
 use crate::cancelled::leave_cancelled_waits;
 use crate::polls::{PLENTY, counted};
-use crate::seats::SEATS;
 use crate::task::Task;
 use crate::ways::{self, Manner, Scene};
-use crate::{Kind, OVERTAKES};
+use crate::{Kind, OVERTAKES, SEATS};
 
 /// Leaves the lock free, with a head that has been woken and is not polled.
 fn woken_head<T>(mutex: &Mutex<T>) -> abortable_mutex::Lock<'_, T> {
@@ -19,7 +18,7 @@ fn woken_head<T>(mutex: &Mutex<T>) -> abortable_mutex::Lock<'_, T> {
     Task::new().queue(mutex.lock())
 }
 
-/// How many new waits in a row get the lock at their first poll, up to `3 * OVERTAKES`.
+/// How many successive new waits get the lock at their first poll, up to `3 * OVERTAKES`.
 fn rush<T>(mutex: &Mutex<T>) -> usize {
     (0..3 * OVERTAKES).take_while(|_| Task::new().poll(&mut mutex.lock()).is_ready()).count()
 }
@@ -72,7 +71,7 @@ async fn a_relocker_lets_a_timed_waiter_run_among_idle_workers() {
 }
 
 #[tokio::test]
-async fn each_way_yields_once_after_exactly_ten_overtakes() {
+async fn each_way_yields_once_exactly_at_the_limit_on_overtakes() {
     each_way_gives_way(true).await;
     let tasks = tokio::task::LocalSet::new();
     tasks.run_until(tasks.spawn_local(each_way_gives_way(!cfg!(feature = "tokio")))).await.unwrap();
@@ -80,7 +79,8 @@ async fn each_way_yields_once_after_exactly_ten_overtakes() {
 
 /// In a task with a budget, a wait that gives way stays outside the queue. Elsewhere it `joins`.
 async fn each_way_gives_way(joins: bool) {
-    for way in ways::of(&[Manner::Awaits, Manner::Notified, Manner::Expires]) {
+    let ways = ways::of(&[Manner::Awaits, Manner::Notified, Manner::Expires]);
+    for way in ways.filter(|way| way.kinds().contains(&Kind::Barging)) {
         for overtakes in [OVERTAKES - 1, OVERTAKES] {
             tokio::task::yield_now().await;
             let (Scene { world, mut wait, guard }, task) =
@@ -264,9 +264,10 @@ fn waits_that_leave_an_open_gate_do_not_start_the_count_again() {
 fn in_a_task_with_a_budget_nothing_yields_to_dead_nodes_or_absent_seats_either() {
     let tests = async {
         nothing_yields_to_cancelled_waits();
-        tokio::task::yield_now().await;
         nothing_yields_to_absent_seats();
     };
+    // They take more locks than a budget has units for.
+    let tests = tokio::task::coop::unconstrained(tests);
     let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
     runtime.block_on(runtime.spawn(tests)).unwrap();
 }

@@ -123,7 +123,7 @@ async fn a_loop_with_a_heartbeat_is_served(kind: Kind, locks: bool) -> bool {
             }
         }
     };
-    timeout(Duration::from_secs(2), retries).await.is_ok()
+    timeout(helpers::ms(if cfg!(miri) { 200 } else { 2_000 }), retries).await.is_ok()
 }
 
 #[tokio::test(start_paused = true)]

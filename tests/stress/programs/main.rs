@@ -14,7 +14,6 @@ mod giving_way;
 mod limits;
 mod neighbours;
 mod polls;
-mod seats;
 mod table;
 mod tries;
 mod ways;
@@ -23,9 +22,10 @@ mod world;
 use std::time::Duration;
 
 use abortable_mutex::{Mutex, RobustMutex, RwLock};
-use helpers::{OVERTAKES, cancelled, task};
+use helpers::{OVERTAKES, READS_PER_OVERTAKE, SEATS, cancelled, task};
 
 /// A timeout that no test reaches.
+#[cfg(feature = "std")]
 const HOUR: Duration = Duration::from_secs(3_600);
 
 /// A timeout that ends at the timer's next tick.

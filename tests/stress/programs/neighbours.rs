@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
-use crate::MOMENT;
 use crate::polls::{counted, yield_once};
 use crate::world::{Guard, World};
+use crate::{MOMENT, OVERTAKES, READS_PER_OVERTAKE};
 
 /// How many neighbours there are. One of them starts with the lock.
 pub const NEIGHBOURS: usize = 3;
 
 /// A neighbour stops after so many waits, which is beyond every bound. So a starved subject is
 /// served in the end, and fails by its count.
-const ROUNDS: usize = 1_000;
+const ROUNDS: usize = 2 * NEIGHBOURS * READS_PER_OVERTAKE * (OVERTAKES + 1);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Neighbours {
@@ -25,7 +25,7 @@ pub enum Neighbours {
     Cancel,
     /// They lock again at once, each on a thread of its own.
     Block,
-    /// One holds on for a while, and the others' waits time out. Only for the reader-writer lock.
+    /// One holds on for a while, and the others' waits time out. Only for a lock that can be shared.
     TimeOut,
 }
 

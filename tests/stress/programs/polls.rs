@@ -5,10 +5,9 @@ use std::mem;
 use std::pin::pin;
 use std::task::Poll;
 
-use futures::FutureExt;
-use tokio::task::coop::{consume_budget, has_budget_remaining};
+use helpers::budget::spend_the_budget;
 
-/// More polls than any wait here needs, and more units than tokio's budget has.
+/// More polls than any wait here needs.
 pub const PLENTY: usize = 1_000;
 
 /// Runs `future`, and also says how many polls that took. Panics if it spins.
@@ -38,12 +37,6 @@ pub async fn yield_once() {
     })
     .await;
     next_poll().await;
-}
-
-/// Spends what is left of the task's budget, and says how much that was.
-pub fn spend_the_budget() -> usize {
-    let spend = |_: &usize| has_budget_remaining() && consume_budget().now_or_never().is_some();
-    (0..PLENTY).take_while(spend).count()
 }
 
 /// Runs `wait` behind a branch that spends the whole budget at every poll. That branch wakes

@@ -17,14 +17,16 @@ use futures::channel::oneshot;
 use futures::executor::LocalPool;
 use futures::future::{BoxFuture, RemoteHandle, join_all};
 use futures::task::SpawnExt;
+use helpers::pairs;
+use helpers::threads::STUCK;
 use tokio::runtime::Builder;
 
 use crate::neighbours::{NEIGHBOURS, Neighbours};
 use crate::polls::{PLENTY, beside_greed};
 use crate::task::Task;
 use crate::ways::{self, Manner, RETRIES, Scene, Way};
-use crate::world::{Access, Family, Reading, World};
-use crate::{KINDS, Kind, OVERTAKES};
+use crate::world::{Access, Reading, World};
+use crate::{Kind, OVERTAKES, READS_PER_OVERTAKE};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Executor {
@@ -78,7 +80,7 @@ impl Cell {
         };
         // A barging writer whose turn has come may then wait for readers. On other threads, each
         // neighbour may still have a wake on its way that was meant for an earlier writer.
-        let has_readers = self.way.family == Family::Writes && self.way.reading != Reading::None;
+        let has_readers = self.way.family.writes() && self.way.reading != Reading::None;
         let for_readers = match kind {
             Kind::Barging if has_readers => 1 + if is_parallel { NEIGHBOURS } else { 0 },
             _ => 0,
@@ -94,12 +96,12 @@ impl Cell {
         // has polled 61 of them. Neighbours that share the lock never block, so it is the latter.
         let deferred = if is_greedy && self.way.reading != Reading::None { 61 } else { 0 };
 
-        // Only one read in sixteen is counted as an overtake. On other threads, each neighbour may
+        // Only one read in so many is counted as an overtake. On other threads, each neighbour may
         // be holding up such a read.
         let overtakes = match self.way.reading {
             Reading::None => OVERTAKES,
-            _ if is_parallel => 16 * NEIGHBOURS * (OVERTAKES + 1),
-            _ => 16 * OVERTAKES,
+            _ if is_parallel => READS_PER_OVERTAKE * NEIGHBOURS * (OVERTAKES + 1),
+            _ => READS_PER_OVERTAKE * OVERTAKES,
         };
 
         let heads = ahead + 1;
@@ -127,7 +129,8 @@ impl Cell {
         let Scene { world, wait, mut guard } = self.way.scene(self.kind).await;
         // A writer that is first finds a reader in its way. Not so with no budget, since a barging
         // one would then yield before it queues, and is owed nothing meanwhile.
-        if (self.way.family, self.way.reading, self.ahead) == (Family::Writes, Reading::All, 0)
+        if self.way.family.writes()
+            && (self.way.reading, self.ahead) == (Reading::All, 0)
             && self.neighbours != Neighbours::Greedy
         {
             drop(guard);
@@ -239,9 +242,9 @@ fn cells(executor: Executor) -> Vec<Cell> {
     for way in
         ways::all().into_iter().flat_map(|way| readings.map(|reading| Way { reading, ..way }))
     {
-        for (kind, neighbours) in KINDS.into_iter().flat_map(|k| Neighbours::ALL.map(|n| (k, n))) {
+        for (kind, neighbours) in pairs(way.kinds().iter().copied(), Neighbours::ALL) {
             let suits_a_mutex = way.reading == Reading::None && neighbours != Neighbours::TimeOut;
-            if suits_a_mutex || matches!(way.family, Family::Reads | Family::Writes) {
+            if suits_a_mutex || way.family.reads() || way.family.writes() {
                 let cell = |ahead| Cell { way, kind, executor, neighbours, ahead };
                 cells.extend([0, NEIGHBOURS - 1].map(cell));
             }
@@ -271,9 +274,6 @@ fn check_all(executor: Executor, progress: &mpsc::Sender<Cell>) -> Vec<String> {
 
 #[test]
 fn every_wait_ends_within_its_bounds() {
-    // A lost wake leaves nothing to count. This only turns that hang into a failure with a name.
-    const STUCK: Duration = if cfg!(miri) { crate::HOUR } else { Duration::from_secs(60) };
-
     let runs = [Executor::OneThread, Executor::Workers, Executor::LocalPool].map(|executor| {
         let (progress, cells) = mpsc::channel();
         (thread::spawn(move || check_all(executor, &progress)), cells)
@@ -282,6 +282,7 @@ fn every_wait_ends_within_its_bounds() {
     for (run, cells) in runs {
         let mut cell = cells.recv().expect("the table has cells");
         loop {
+            // A lost wake leaves nothing to count. This turns that hang into a failure with a name.
             match cells.recv_timeout(STUCK) {
                 Ok(next) => cell = next,
                 Err(RecvTimeoutError::Timeout) => panic!("{cell}: the program is stuck"),

@@ -8,10 +8,10 @@ use futures::future::{BoxFuture, Either, select};
 
 #[cfg(feature = "std")]
 use crate::HOUR;
-use crate::Kind;
 use crate::polls::next_poll;
 use crate::task::Task;
 use crate::world::{Family, Guard, Reading, World};
+use crate::{KINDS, Kind};
 
 /// How often a retry loop drops its future and makes it again.
 pub const RETRIES: usize = 3;
@@ -96,7 +96,7 @@ pub fn all() -> Vec<Way> {
         Robust Awaits: w.serve(w.robust.lock_for_repair().await);
         Robust Awaits: w.serve(w.robust.clone().lock_owned_for_repair().await);
         Robust Awaits: w.robust.run(async |()| w.serve(())).await.unwrap();
-        Robust Awaits: w.serve(w.robust.repair(async |()| ()).await);
+        Robust Awaits: w.robust.repair(async |()| ()).map(|()| w.serve(())).await;
         Robust Awaits: w.robust.update(|()| w.serve(())).await.unwrap();
         Robust Awaits: w.serve(w.robust.inspect().await.unwrap());
         Robust Awaits: w.serve(w.robust.clone().inspect_owned().await.unwrap());
@@ -115,6 +115,10 @@ pub fn all() -> Vec<Way> {
         Writes Blocks: w.serve(w.rwlock.blocking_write());
         Reads Blocks: w.serve(w.rwlock.clone().blocking_read_owned());
         Writes Blocks: w.serve(w.rwlock.clone().blocking_write_owned());
+        KeyReads Awaits: w.serve(w.map.lock_shared(()).await);
+        KeyWrites Awaits: w.serve(w.map.lock(()).await);
+        KeyWrites Awaits: w.serve(w.map.lock_all([()]).await);
+        KeyWrites Blocks: w.serve(w.map.blocking_lock(()));
     });
     #[cfg(feature = "tokio")]
     all.extend(ways! { w =>
@@ -134,6 +138,8 @@ pub fn all() -> Vec<Way> {
         Plain Expires: w.serve(w.condvar.wait_timeout_while(held(&w), MOMENT, |()| true).await);
         Reads Awaits: w.serve(w.rwlock.read_timeout(HOUR).await.unwrap());
         Writes Awaits: w.serve(w.rwlock.write_timeout(HOUR).await.unwrap());
+        KeyReads Awaits: w.serve(w.map.lock_shared_timeout((), HOUR).await.unwrap());
+        KeyWrites Awaits: w.serve(w.map.lock_timeout((), HOUR).await.unwrap());
     });
     #[cfg(feature = "tokio-util")]
     all.extend(ways! { w =>
@@ -143,9 +149,10 @@ pub fn all() -> Vec<Way> {
     all
 }
 
-/// The ways of those manners.
+/// The ways of those manners. Miri takes a sample.
 pub fn of(manners: &[Manner]) -> impl Iterator<Item = Way> {
-    all().into_iter().filter(|way| manners.contains(&way.manner))
+    let ways = all().into_iter().filter(|way| manners.contains(&way.manner));
+    ways.step_by(if cfg!(miri) { 11 } else { 1 })
 }
 
 /// A wait that asks for the lock at its next poll, and the guard that is in its way.
@@ -156,6 +163,14 @@ pub struct Scene {
 }
 
 impl Way {
+    /// The kinds of lock that can be taken this way. A map's keys never barge.
+    pub fn kinds(self) -> &'static [Kind] {
+        match self.family {
+            Family::KeyReads | Family::KeyWrites => &[Kind::Fifo],
+            _ => &KINDS,
+        }
+    }
+
     pub async fn scene(self, kind: Kind) -> Scene {
         loop {
             let world = World::new(kind, self.family, self.reading);

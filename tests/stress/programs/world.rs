@@ -11,13 +11,26 @@ use tokio_util::sync::CancellationToken;
 
 use crate::{Kind, MOMENT};
 
-/// Which of a world's locks is in use, and for the reader-writer lock, what the subject asks for.
+/// Which of a world's locks is in use, and if it can be shared, what the subject asks for.
 #[derive(Clone, Copy, PartialEq)]
+#[cfg_attr(not(feature = "std"), allow(dead_code, reason = "the map needs `std`"))]
 pub enum Family {
     Plain,
     Robust,
     Reads,
     Writes,
+    KeyReads,
+    KeyWrites,
+}
+
+impl Family {
+    pub fn reads(self) -> bool {
+        matches!(self, Self::Reads | Self::KeyReads)
+    }
+
+    pub fn writes(self) -> bool {
+        matches!(self, Self::Writes | Self::KeyWrites)
+    }
 }
 
 /// How many of the neighbours' waits are reads.
@@ -49,6 +62,8 @@ pub struct World {
     pub mutex: Arc<Mutex<()>>,
     pub robust: Arc<RobustMutex<()>>,
     pub rwlock: Arc<RwLock<()>>,
+    #[cfg(feature = "std")]
+    pub map: abortable_mutex::LockMap<()>,
     #[cfg(feature = "tokio")]
     pub condvar: abortable_mutex::Condvar,
     /// Never cancelled.
@@ -76,6 +91,8 @@ impl World {
             mutex: Arc::new(kind.mutex(())),
             robust: Arc::new(kind.robust(())),
             rwlock: Arc::new(kind.rwlock(())),
+            #[cfg(feature = "std")]
+            map: abortable_mutex::LockMap::new(),
             #[cfg(feature = "tokio")]
             condvar: abortable_mutex::Condvar::new(),
             #[cfg(feature = "tokio-util")]
@@ -110,8 +127,7 @@ impl World {
     /// A neighbour's section.
     pub fn pass(&self, access: Access, is_rushed: bool) {
         // A FIFO lock admits a reader before it is polled, and other readers may then join it.
-        let may_join =
-            (self.kind, self.family, access) == (Kind::Fifo, Family::Reads, Access::Shared);
+        let may_join = self.kind == Kind::Fifo && self.family.reads() && access == Access::Shared;
         if self.is_waiting.load(SeqCst) && !self.is_served() && !may_join {
             self.passed.fetch_add(1, SeqCst);
             self.rushed.fetch_add(usize::from(is_rushed), SeqCst);
@@ -127,17 +143,26 @@ impl World {
         match (self.family, access) {
             (Family::Plain, _) => self.mutex.clone().lock_owned().map(boxed).boxed(),
             (Family::Robust, _) => self.robust.clone().lock_owned_for_repair().map(boxed).boxed(),
+            #[cfg(feature = "std")]
+            (Family::KeyReads | Family::KeyWrites, _) => match access {
+                Access::Shared => self.map.lock_shared(()).map(boxed).boxed(),
+                Access::Sole => self.map.lock(()).map(boxed).boxed(),
+            },
             (_, Access::Shared) => self.rwlock.clone().read_owned().map(boxed).boxed(),
             (_, Access::Sole) => self.rwlock.clone().write_owned().map(boxed).boxed(),
         }
     }
 
-    /// Waits for the reader-writer lock, but only for a moment.
+    /// Waits for a lock that can be shared, but only for a moment.
     pub async fn take_or_time_out(&self, access: Access) -> Option<Guard<'_>> {
         #[cfg(feature = "tokio")]
-        match access {
-            Access::Shared => self.rwlock.read_timeout(MOMENT).await.ok().map(boxed),
-            Access::Sole => self.rwlock.write_timeout(MOMENT).await.ok().map(boxed),
+        match (self.family, access) {
+            (Family::KeyReads | Family::KeyWrites, _) => match access {
+                Access::Shared => self.map.lock_shared_timeout((), MOMENT).await.ok().map(boxed),
+                Access::Sole => self.map.lock_timeout((), MOMENT).await.ok().map(boxed),
+            },
+            (_, Access::Shared) => self.rwlock.read_timeout(MOMENT).await.ok().map(boxed),
+            (_, Access::Sole) => self.rwlock.write_timeout(MOMENT).await.ok().map(boxed),
         }
         #[cfg(not(feature = "tokio"))]
         tokio::time::timeout(MOMENT, self.take(access)).await.ok()
@@ -148,6 +173,10 @@ impl World {
         match (self.family, access) {
             (Family::Plain, _) => boxed(self.mutex.blocking_lock()),
             (Family::Robust, _) => boxed(self.robust.blocking_inspect().unwrap()),
+            (Family::KeyReads | Family::KeyWrites, _) => match access {
+                Access::Shared => futures::executor::block_on(self.take(access)),
+                Access::Sole => boxed(self.map.blocking_lock(())),
+            },
             (_, Access::Shared) => boxed(self.rwlock.blocking_read()),
             (_, Access::Sole) => boxed(self.rwlock.blocking_write()),
         }

@@ -1,21 +1,29 @@
 //! Small scenes on real threads with no runtime, for Miri and ThreadSanitizer.
 //!
-//! Each holder writes its name to a log that only the mutex guards, so a missing ordering is a data
+//! Each holder writes its name to a log that only the lock guards, so a missing ordering is a data
 //! race. A lost wake is a hang, which Miri reports as a deadlock.
 
-use std::sync::{Arc, Barrier};
-use std::{iter::repeat, ops::DerefMut, pin::pin, thread};
+/// Runs each expression on a thread of its own, all at once.
+macro_rules! race {
+    ($($part:expr),+ $(,)?) => {
+        crate::race(vec![$(Box::new(|| $part)),+])
+    };
+}
 
-use abortable_mutex::{Mutex, Seat};
+#[cfg(feature = "std")]
+mod map;
+mod mutex;
+mod rwlock;
+
+use std::sync::Barrier;
+use std::{ops::DerefMut, pin::pin, thread};
+
 use futures::FutureExt;
-use helpers::{OVERTAKES, task::Task};
+use helpers::task::Task;
 
 const ROUNDS: usize = if cfg!(miri) { 2 } else { 50 };
 
-type Log = Mutex<String>;
 type Part<'a> = Box<dyn FnOnce() + Send + 'a>;
-
-const SEATS: [fn(&Log) -> Seat<'_, String>; 2] = [Mutex::seat, Mutex::reserved_seat];
 
 #[derive(Clone, Copy, Debug)]
 struct Case {
@@ -26,10 +34,16 @@ struct Case {
 }
 
 impl Case {
-    /// Each case many times over, with a new log.
-    fn all() -> impl Iterator<Item = (Self, Log)> {
-        let cases = (0..4 * ROUNDS).map(|n| Self { is_fifo: n % 2 == 0, spins: n % 4 < 2 });
-        cases.map(|it| (it, if it.is_fifo { Log::default() } else { Log::barging(String::new()) }))
+    /// Each case many times over.
+    fn all() -> impl Iterator<Item = Self> {
+        (0..4 * ROUNDS).map(|n| Self { is_fifo: n % 2 == 0, spins: n % 4 < 2 })
+    }
+
+    /// The lock has to have `served` the `names`: in that order, if it is FIFO.
+    #[track_caller]
+    fn check(self, served: &str, names: &str) {
+        let arrange = if self.is_fifo { str::to_owned } else { sorted };
+        assert_eq!(arrange(served), arrange(names), "{self:?}");
     }
 
     fn wait<F: Future>(self, future: F) -> F::Output {
@@ -39,27 +53,19 @@ impl Case {
         let mut future = pin!(future);
         retry(|| future.as_mut().now_or_never())
     }
-
-    /// The lock has to be free, and to have served `names`: in that order, if it is FIFO.
-    #[track_caller]
-    fn check(self, log: &Log, names: &str) {
-        let arrange = if self.is_fifo { str::to_owned } else { sorted };
-        assert_eq!(arrange(&read(log)), arrange(names), "{self:?}");
-    }
 }
 
-fn retry<T>(attempt: impl FnMut() -> Option<T>) -> T {
-    let attempts = std::iter::repeat_with(attempt);
-    attempts.inspect(|it| _ = it.is_none().then(thread::yield_now)).flatten().next().unwrap()
+fn retry<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
+    loop {
+        match attempt() {
+            Some(result) => return result,
+            None => thread::yield_now(),
+        }
+    }
 }
 
 fn sign(mut guard: impl DerefMut<Target = String>, name: char) {
     guard.push(name);
-}
-
-#[track_caller]
-fn read(log: &Log) -> String {
-    log.try_lock().expect("the lock is stranded").clone()
 }
 
 fn sorted(names: &str) -> String {
@@ -72,13 +78,6 @@ fn queue<F: Future + Unpin>(future: F) -> F {
     Task::new().queue(future)
 }
 
-/// Runs each expression on a thread of its own, all at once.
-macro_rules! race {
-    ($($part:expr),+ $(,)?) => {
-        race(vec![$(Box::new(|| $part)),+])
-    };
-}
-
 fn race<'a>(parts: Vec<Part<'a>>) {
     let start = &Barrier::new(parts.len());
     thread::scope(|scope| {
@@ -87,113 +86,4 @@ fn race<'a>(parts: Vec<Part<'a>>) {
         // The scope alone would not wait for the threads' caches of cells to be freed.
         threads.into_iter().for_each(|thread| thread.join().unwrap());
     });
-}
-
-#[test]
-fn the_lock_passes_along_a_queue() {
-    for (case, log) in Case::all() {
-        let guard = log.try_lock().unwrap();
-        let [b, c, d] = [(); 3].map(|()| queue(log.lock()));
-        let serve = |wait, name| sign(case.wait(wait), name);
-        race!(sign(guard, 'a'), serve(b, 'b'), serve(c, 'c'), serve(d, 'd'));
-        case.check(&log, "abcd");
-    }
-}
-
-#[test]
-fn threads_join_while_others_unlock() {
-    for (case, log) in Case::all() {
-        let thrice = |name| (0..3).for_each(|_| sign(case.wait(log.lock()), name));
-        race!(thrice('a'), thrice('b'), thrice('c'));
-        assert_eq!(sorted(&read(&log)), "aaabbbccc", "{case:?}");
-    }
-}
-
-#[test]
-fn two_neighbours_cancel_against_the_unlock() {
-    for (case, log) in Case::all() {
-        let guard = log.try_lock().unwrap();
-        let [first, second, last] = [(); 3].map(|()| queue(log.lock()));
-        race!(sign(guard, 'a'), drop(first), drop(second), sign(case.wait(last), 'b'));
-        assert_eq!(read(&log), "ab", "{case:?}");
-    }
-}
-
-#[test]
-fn a_seat_leaves_and_returns_or_is_dropped_against_the_unlock() {
-    for ((case, log), kind) in SEATS.iter().flat_map(|kind| Case::all().zip(repeat(kind))) {
-        let (guard, mut seat) = (log.try_lock().unwrap(), kind(&log));
-        assert!(seat.poll_lock(&mut Task::new().cx()).is_pending());
-        let behind = queue(log.lock());
-        race!(sign(guard, 'a'), sign(case.wait(behind), 'b'), {
-            seat.abort();
-            sign(case.wait(seat.lock()), 's');
-        });
-        case.check(&log, if seat.regained_place() { "asb" } else { "abs" });
-
-        let mut guard = log.try_lock().unwrap();
-        guard.clear();
-        let behind = (queue(seat.lock()), queue(log.lock())).1;
-        race!(sign(guard, 'a'), drop(seat), sign(case.wait(behind), 'b'));
-        assert_eq!(read(&log), "ab", "{case:?}");
-    }
-}
-
-#[test]
-fn try_lock_races_an_unlock_a_cancel_and_another_try_lock() {
-    for (case, log) in Case::all() {
-        let (guard, waiter) = (log.try_lock().unwrap(), queue(log.lock()));
-        let tries = || sign(retry(|| log.try_lock().ok()), 'b');
-        race!(sign(guard, 'a'), drop(waiter), tries(), tries());
-        assert_eq!(read(&log), "abb", "{case:?}");
-    }
-}
-
-#[test]
-fn a_newcomer_gives_way_while_the_head_runs_or_cancels() {
-    for ((case, log), cancels) in
-        [false, true].into_iter().flat_map(|it| Case::all().zip(repeat(it)))
-    {
-        let (guard, head) = (log.try_lock().unwrap(), queue(log.lock()));
-        drop(guard);
-        let overtakes = |_: &usize| Task::new().poll(&mut log.lock()).is_ready();
-        let count = (0..=OVERTAKES).take_while(overtakes).count();
-        assert_eq!(count, if case.is_fifo { 0 } else { OVERTAKES });
-        race!(
-            if cancels { drop(head) } else { sign(case.wait(head), 'a') },
-            sign(case.wait(log.lock()), 'b'),
-        );
-        case.check(&log, if cancels { "b" } else { "ab" });
-    }
-}
-
-#[test]
-fn whoever_is_last_drops_the_mutex() {
-    for (case, log) in Case::all() {
-        let log = Arc::new(log);
-        let (guard, weak) = (Arc::clone(&log).try_lock_owned().unwrap(), Arc::downgrade(&log));
-        let mut seat = Arc::clone(&log).reserved_seat_owned();
-        drop(queue(seat.lock()));
-        let (cancelled, served) = (queue(Arc::clone(&log).lock_owned()), queue(log.lock_owned()));
-        race!(sign(guard, 'a'), drop(seat), drop(cancelled), assert_eq!(*case.wait(served), "a"));
-        assert_eq!(weak.strong_count(), 0, "{case:?}");
-    }
-}
-
-#[cfg(feature = "std")]
-#[test]
-fn blocking_calls_share_the_queue_with_a_future() {
-    for (case, log) in Case::all() {
-        let log = Arc::new(log);
-        let (guard, future) = (log.blocking_lock(), queue(log.lock()));
-        let impatient = || log.blocking_lock_timeout(std::time::Duration::ZERO).ok();
-        race!(
-            sign(guard, 'a'),
-            sign(case.wait(future), 'b'),
-            sign(log.blocking_lock(), 'c'),
-            sign(Arc::clone(&log).blocking_lock_owned(), 'c'),
-            sign(retry(impatient), 'c'),
-        );
-        case.check(&log, "abccc");
-    }
 }

@@ -1,13 +1,6 @@
 //! A reserved seat is never weaker than an ordinary one, in the same scenes on a barging mutex.
 
-use abortable_mutex::{Mutex, Seat};
-
-use crate::task::Task;
-
-pub type NewSeat = fn(&Mutex<()>) -> Seat<'_, ()>;
-
-/// The ordinary kind, and the reserved one.
-pub const SEATS: [NewSeat; 2] = [Mutex::seat, Mutex::reserved_seat];
+use crate::prelude::*;
 
 /// Leaves the lock free.
 fn away_after_a_lost_race<'a>(mutex: &'a Mutex<()>, kind: NewSeat, owner: &Task) -> Seat<'a, ()> {
@@ -148,7 +141,7 @@ fn a_lost_race_outlasts_any_number_of_locks_while_away() {
     for kind in SEATS {
         let (mutex, owner) = (Mutex::barging(()), Task::new());
         let mut seat = away_after_a_lost_race(&mutex, kind, &owner);
-        (0..2 * crate::OVERTAKES).for_each(|_| drop(owner.finish(mutex.lock())));
+        (0..2 * helpers::OVERTAKES).for_each(|_| drop(owner.finish(mutex.lock())));
 
         let barger = mutex.try_lock().unwrap();
         let attempt = owner.queue(seat.lock());
