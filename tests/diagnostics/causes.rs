@@ -16,7 +16,8 @@ use tokio::time::sleep;
 
 use crate::task::Task;
 use crate::{
-    CONSTRUCTORS, assert_blames, at, causes, heap, lines, ms, next_tick, stopwatch, the_stall, turn,
+    CONSTRUCTORS, assert_blames, at, causes, heap, let_pass, lines, ms, next_tick, stopwatch,
+    the_stall, turn,
 };
 
 type Shared = Arc<Mutex<()>>;
@@ -269,7 +270,7 @@ async fn a_task_that_gave_up_once_or_has_stopped_trying_is_in_no_cycle() {
     other.waits(&b).await;
     let is_deadlock = || stalls(ms(40)).iter().any(|stall| stall.verdict() == Verdict::Deadlock);
     one.waits(&b).await;
-    thread::sleep(ms(60));
+    let_pass(ms(60));
     assert!(is_deadlock());
     one.tell(Order::StopWaiting).await;
     assert!(!is_deadlock());
@@ -325,7 +326,7 @@ async fn a_task_that_has_taken_any_lock_since_its_last_try_is_not_known_to_be_re
     let is_deadlock = || stalls(ms(60)).iter().any(|stall| stall.verdict() == Verdict::Deadlock);
     two.waits(&a).await;
     one.asks(&b).await;
-    thread::sleep(ms(90));
+    let_pass(ms(90));
     for has_the_other_lock in [false, true] {
         let elapsed = stopwatch();
         one.asks(&b).await;
@@ -337,6 +338,22 @@ async fn a_task_that_has_taken_any_lock_since_its_last_try_is_not_known_to_be_re
         }
     }
     dismiss((one, two)).await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_try_behind_an_earlier_guard_is_not_the_start_of_a_retry_loop() {
+    let _turn = turn();
+    let (mutex, other) = (Arc::new(Mutex::barging(())), Puppet::new());
+    let guard = mutex.try_lock();
+    other.waits(&mutex).await;
+    other.asks(&mutex).await;
+    drop(Task::new().queue(mutex.lock()));
+    drop(guard);
+    let _guard = mutex.try_lock().unwrap();
+    other.asks(&mutex).await;
+    let _wait = Task::new().queue(mutex.lock());
+    assert!(the_stall().to_string().contains(" was seen waiting at "), "{}", the_stall());
+    dismiss(other).await;
 }
 
 #[tokio::test(start_paused = true)]

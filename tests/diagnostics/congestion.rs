@@ -144,6 +144,23 @@ fn long_waits_are_no_streak_if_the_lock_is_to_be_had_between_them_or_they_are_on
 }
 
 #[test]
+fn readers_and_writers_that_take_turns_are_congested_though_only_one_waits_at_a_time() {
+    let _turn = turn();
+    let ((_watch, reports), lock, task) = (start(ms(1), ms(10)), RwLock::new(()), Task::new());
+    let mut writer = lock.try_write().unwrap();
+    for _ in 0..3 {
+        let read = task.queue(lock.read());
+        sleep(ms(6));
+        drop(writer);
+        let (reader, write) = (task.finish(read), task.queue(lock.write()));
+        sleep(ms(6));
+        drop(reader);
+        writer = task.finish(write);
+    }
+    assert_eq!(drain(&reports, ms(1), ms(10)).len(), 1);
+}
+
+#[test]
 fn each_watch_has_its_own_terms_and_the_readers_are_the_holders() {
     let _turn = turn();
     for lock in RWLOCKS.map(|new| new(())) {

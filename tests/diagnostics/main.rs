@@ -80,6 +80,12 @@ fn next_tick() {
     until(|| (clock::Stamp::recent() > now).then_some(()));
 }
 
+/// Sleeps until `time` has passed by the coarse clock too, which can lag far on a busy machine.
+fn let_pass(time: Duration) {
+    std::thread::sleep(time);
+    next_tick();
+}
+
 #[track_caller]
 fn the_stall() -> Stall {
     let [stall] = stalls(Duration::ZERO).try_into().expect("one stall");

@@ -24,7 +24,7 @@ type Guard = Box<dyn Send>;
 #[derive(Clone)]
 enum Lock {
     Mutex(Arc<Mutex<()>>),
-    RwLock(Arc<RwLock<()>>),
+    Shared(Arc<RwLock<()>>),
     Key(LockMap<usize>, usize),
 }
 
@@ -32,8 +32,8 @@ impl Lock {
     fn random(random: &mut Rng, map: &LockMap<usize>, key: usize) -> Self {
         match random.usize(..7) {
             kind @ 0..2 => Self::Mutex(Arc::new(CONSTRUCTORS[kind](()))),
-            kind @ 2..4 => Self::RwLock(Arc::new(RWLOCKS[kind - 2](()))),
-            4 => Self::RwLock(Arc::new(RwLock::with_max_readers((), 2))),
+            kind @ 2..4 => Self::Shared(Arc::new(RWLOCKS[kind - 2](()))),
+            4 => Self::Shared(Arc::new(RwLock::with_max_readers((), 2))),
             _ => Self::Key(map.clone(), key),
         }
     }
@@ -41,8 +41,8 @@ impl Lock {
     async fn take(self, reads: bool) -> Guard {
         match (self, reads) {
             (Self::Mutex(mutex), _) => Box::new(mutex.lock_owned().await),
-            (Self::RwLock(lock), true) => Box::new(lock.read_owned().await),
-            (Self::RwLock(lock), false) => Box::new(lock.write_owned().await),
+            (Self::Shared(lock), true) => Box::new(lock.read_owned().await),
+            (Self::Shared(lock), false) => Box::new(lock.write_owned().await),
             (Self::Key(map, key), true) => Box::new(map.lock_shared(key).await),
             (Self::Key(map, key), false) => Box::new(map.lock(key).await),
         }
@@ -70,8 +70,8 @@ impl Lock {
                 while timeout(Duration::ZERO, seat.lock()).await.is_err() {}
                 None
             }
-            (1, Self::RwLock(lock)) => Some(Box::new(lock.write_owned().await.downgrade())),
-            (2, Self::RwLock(lock)) => Some(Box::new(lock.try_read_owned().ok()?)),
+            (1, Self::Shared(lock)) => Some(Box::new(lock.write_owned().await.downgrade())),
+            (2, Self::Shared(lock)) => Some(Box::new(lock.try_read_owned().ok()?)),
             (_, lock) => Some(lock.take(reads).await),
         }
     }
@@ -213,7 +213,7 @@ fn the_same_program_with_a_cycle_always_is() {
 fn nor_are_busy_reader_writer_locks_that_a_look_reads_at_different_moments() {
     let _turn = turn();
     for new in RWLOCKS {
-        let locks = (0..4).map(|_| Lock::RwLock(Arc::new(new(()))));
+        let locks = (0..4).map(|_| Lock::Shared(Arc::new(new(()))));
         let mut program = Program::new(locks.collect(), Rng::with_seed(1));
         for _ in 0..24 {
             let (locks, mut random) = (program.locks.clone(), program.random.fork());

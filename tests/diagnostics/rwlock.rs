@@ -9,7 +9,10 @@ use abortable_mutex::diagnostics::{Access, Verdict, stalls};
 use futures::FutureExt;
 
 use crate::task::Task;
-use crate::{RWLOCKS, assert_blames, at, heap, lines, ms, stopwatch, the_stall, turn, until};
+use crate::{
+    RWLOCKS, assert_blames, at, heap, let_pass, lines, ms, next_tick, stopwatch, the_stall, turn,
+    until,
+};
 
 #[test]
 fn a_writer_names_the_readers_that_came_before_anyone_waited_grouped_by_line() {
@@ -115,7 +118,7 @@ fn a_reader_that_is_let_in_as_a_writer_gives_up_gets_its_own_time_to_be_polled()
         let writer = task.queue(lock.write());
         let (_unpolled, made) = at!(task.queue(lock.read()));
         let _last = task.queue(lock.write());
-        sleep(ms(80));
+        let_pass(ms(80));
         let elapsed = stopwatch();
         drop(writer);
         let found = stalls(ms(50));
@@ -186,6 +189,68 @@ fn a_futurelock_is_as_old_as_the_last_readers_leaving_though_nobody_looked_then(
 }
 
 #[test]
+fn a_full_lock_moves_as_it_admits_a_reader_even_with_a_writer_behind() {
+    let _turn = turn();
+    let (lock, task) = (RwLock::with_max_readers((), 2), Task::new());
+    let [_stays, leaves] = [(); 2].map(|()| lock.try_read());
+    let (next, _writer) = (task.queue(lock.read()), task.queue(lock.write()));
+    sleep(ms(50));
+    drop(leaves);
+    assert!(stalls(Duration::ZERO).iter().all(|stall| stall.verdict() == Verdict::Futurelock));
+    let elapsed = stopwatch();
+    let _next = task.finish(next);
+    assert!(stalls(ms(50)).is_empty() || elapsed() >= ms(50));
+}
+
+#[test]
+fn a_stall_is_over_once_every_reader_that_it_began_with_has_left() {
+    let _turn = turn();
+    for lock in RWLOCKS.map(|new| new(())) {
+        let (first, task) = (lock.try_read(), Task::new());
+        drop(task.queue(lock.write()));
+        next_tick();
+        let (_second, _writer) = (lock.try_read(), task.queue(lock.write()));
+        assert_eq!(the_stall().given_up(), 1);
+        drop(first);
+        assert_eq!(the_stall().given_up(), 0);
+    }
+}
+
+#[test]
+fn only_the_readers_that_have_held_for_long_are_blamed() {
+    let _turn = turn();
+    let (lock, task) = (RwLock::new(()), Task::new());
+    let (_first, first) = at!(lock.try_read());
+    drop(task.queue(lock.write()));
+    next_tick();
+    let (_second, second) = at!(lock.try_read());
+    sleep(ms(50));
+    let elapsed = stopwatch();
+    let (_newcomer, newcomer) = at!(lock.try_read());
+    let _writer = task.queue(lock.write());
+    let stall = stalls(ms(50)).remove(0);
+    assert_eq!(lines(stall.holders()).len(), 3);
+    if elapsed() < ms(50) {
+        assert_blames(&stall, Verdict::SlowHolder, &[first, second]);
+        assert_eq!(lines(stall.holders())[2], newcomer);
+    }
+}
+
+#[test]
+fn a_reader_that_barges_past_a_writer_is_no_progress() {
+    let _turn = turn();
+    for is_profiled in [false, true] {
+        let _profile = is_profiled.then(abortable_mutex::diagnostics::profile);
+        let lock = RwLock::barging(());
+        let guard = lock.try_write().unwrap();
+        let (_writer, _reader) = (Task::new().queue(lock.write()), guard.downgrade());
+        sleep(ms(50));
+        let _passing = lock.try_read().unwrap();
+        assert_eq!(stalls(ms(50))[0].verdict(), Verdict::SlowHolder);
+    }
+}
+
+#[test]
 fn a_downgraded_guard_is_a_reader_from_the_line_that_wrote() {
     let _turn = turn();
     for lock in RWLOCKS.map(|new| new(())) {
@@ -210,20 +275,38 @@ fn a_barging_writer_that_takes_the_gate_out_of_turn_is_the_head() {
     assert_eq!(lines(the_stall().waiters()), [writes, reads]);
 }
 
-#[test]
-fn a_forgotten_writer_is_a_futurelock_though_those_that_barge_first_wait_for_a_reader() {
-    /// Polls until it has the lock or sleeps. A wait that has been giving way asks for a poll more.
-    fn drive<F: Future + Unpin>(wait: &mut F) -> Option<F::Output> {
-        let task = Task::new();
-        loop {
-            match task.poll(wait) {
-                Poll::Ready(guard) => return Some(guard),
-                Poll::Pending if task.take_wake() => {}
-                Poll::Pending => return None,
-            }
+/// Polls until it has the lock or sleeps. A wait that has been giving way asks for a poll more.
+fn drive<F: Future + Unpin>(wait: &mut F) -> Option<F::Output> {
+    let task = Task::new();
+    loop {
+        match task.poll(wait) {
+            Poll::Ready(guard) => return Some(guard),
+            Poll::Pending if task.take_wake() => {}
+            Poll::Pending => return None,
         }
     }
+}
 
+#[test]
+fn readers_that_sit_behind_a_forgotten_writer_until_their_deadline_show_a_futurelock() {
+    let _turn = turn();
+    let lock = RwLock::barging(());
+    let guard = lock.try_write();
+    let (_forgotten, made) = at!(Task::new().queue(lock.write()));
+    drop(guard);
+    let guard = lock.try_write();
+    let_pass(ms(60));
+    let (mut request, elapsed) = (Task::new().queue(lock.read()), stopwatch());
+    drop(guard);
+    drop(drive(&mut request).unwrap());
+    match &stalls(ms(50))[..] {
+        [stall] => assert_blames(stall, Verdict::Futurelock, &[made]),
+        _ => assert!(elapsed() >= ms(50)),
+    }
+}
+
+#[test]
+fn a_forgotten_writer_is_a_futurelock_though_those_that_barge_first_wait_for_a_reader() {
     let _turn = turn();
     // A request may read or write, and at its deadline it may look once more or not.
     for (reads, looks_once_more) in helpers::pairs([false, true], [false, true]) {
@@ -468,13 +551,37 @@ mod tasks {
         let queue = || task.queue(lock.write());
         let writer = std::thread::scope(|scope| scope.spawn(queue).join().unwrap());
         drop(task.queue(lock.read()));
-        std::thread::sleep(ms(60));
+        let_pass(ms(60));
         let elapsed = stopwatch();
         drop(task.queue(lock.read()));
         let is_deadlock = || stalls(ms(40)).iter().any(|it| it.verdict() == Verdict::Deadlock);
         assert!(is_deadlock() || elapsed() >= ms(40));
         drop(writer);
         assert!(!is_deadlock());
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_reader_that_keeps_trying_to_write_is_a_deadlock_between_its_tries() {
+        let _turn = turn();
+        let (lock, task) = (RwLock::new(()), Task::new());
+        let _reader = lock.read().await;
+        drop(task.queue(lock.write()));
+        let_pass(ms(60));
+        let elapsed = stopwatch();
+        drop(task.queue(lock.write()));
+        let is_deadlock = stalls(ms(40)).iter().any(|it| it.verdict() == Verdict::Deadlock);
+        assert!(is_deadlock || elapsed() >= ms(40));
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_writer_that_asks_to_read_waits_for_itself_whoever_else_is_queued() {
+        let _turn = turn();
+        let (lock, task) = (RwLock::new(()), Task::new());
+        let (_guard, held) = at!(lock.write().await);
+        let queue = || task.queue(lock.write());
+        let _other = std::thread::scope(|scope| scope.spawn(queue).join().unwrap());
+        let (_read, reads) = at!(task.queue(lock.read()));
+        assert_blames(&the_stall(), Verdict::Deadlock, &[held, reads]);
     }
 
     #[tokio::test(start_paused = true)]

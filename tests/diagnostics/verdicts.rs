@@ -226,6 +226,8 @@ mod tasks {
         assert!(stalls(Duration::ZERO).is_empty());
         let (_alone, made) = at!(task.queue(fifo.lock()));
         assert_blames(&the_stall(), Verdict::Futurelock, &[made]);
+        drop(task.queue(fifo.lock()));
+        assert_eq!(the_stall().given_up(), 1);
     }
 
     #[tokio::test(start_paused = true)]
