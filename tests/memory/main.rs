@@ -104,4 +104,9 @@ fn main() {
         map::the_memory_of_a_million_keys_goes_back();
         println!("test map::the_memory_of_a_million_keys_goes_back ... ok");
     }
+    #[cfg(all(feature = "std", not(feature = "diagnostics")))]
+    {
+        map::a_key_that_comes_and_goes_allocates_only_its_entry();
+        println!("test map::a_key_that_comes_and_goes_allocates_only_its_entry ... ok");
+    }
 }
