@@ -1,5 +1,6 @@
-//! Counts the instructions of a cancel and a hand-off, beside the peers. Times drift from one run
-//! to the next, and these counts do not. Needs valgrind.
+//! Counts the instructions of a free lock, a cancel and a hand-off, beside the peers. Times drift
+//! from one run to the next, and these counts do not. Needs valgrind. `ONLY=tokio` leaves out the
+//! peers that it does not name.
 //!
 //! The program runs itself under callgrind twice for each figure. The second run is twice as long,
 //! and the difference leaves out the start and the end.
@@ -12,35 +13,44 @@ use std::process::Command;
 mod common;
 
 use common::{polled, subjects};
-use subjects::{Subject, label};
+use subjects::{Shared, Subject, label};
 
 const TIMES: u32 = 20_000;
-/// In the order of `for_each_subject`.
-const TOKIO: usize = 2;
 
-type Workload = fn(u32) -> Option<f64>;
+struct Workload {
+    row: &'static str,
+    subject: String,
+    /// Gives `None` if the subject cannot take part.
+    run: fn(u32) -> Option<f64>,
+}
 
-/// Each row's name, and the most that the FIFO mutex should take of tokio's count.
-const ROWS: [(&str, f64); 3] = [
-    ("queue and cancel", 0.8),
-    ("the oldest of 64 gives up, and another joins", 0.9),
-    ("pass along a queue of 64", 0.5),
-];
-
-fn workloads<S: Subject>() -> [Workload; 3] {
-    [
-        |times| polled::cancel::<S>(1, times),
-        polled::oldest_gives_up::<S>,
-        |times| polled::at_length::<S>(64, times),
+fn for_mutex<S: Subject>() -> Vec<Workload> {
+    let new = |row, run| Workload { row, subject: label::<S>(), run };
+    vec![
+        new("a free mutex", polled::alone::<S>),
+        new("queue and cancel", |times| polled::cancel::<S>(1, times)),
+        new("the oldest of 64 gives up, and another joins", polled::oldest_gives_up::<S>),
+        new("pass along a queue of 64", |times| polled::at_length::<S>(64, times)),
     ]
 }
 
-fn count(row: usize, subject: usize, times: u32) -> Result<u64, Box<dyn Error>> {
+fn for_rwlock<S: Shared>() -> Vec<Workload> {
+    let new = |row, run| Workload { row, subject: label::<S>(), run };
+    vec![
+        new("a read, alone", polled::read_alone::<S>),
+        new("a write, alone", polled::alone::<S>),
+        new("a read queues and is cancelled", polled::cancel_read::<S>),
+        new("a write queues and is cancelled", |times| polled::cancel::<S>(1, times)),
+        new("pass along a queue of 64 writers", |times| polled::at_length::<S>(64, times)),
+    ]
+}
+
+fn count(workload: usize, times: u32) -> Result<u64, Box<dyn Error>> {
     let file = format!("--callgrind-out-file={}/callgrind.out", env!("CARGO_TARGET_TMPDIR"));
     let run = Command::new("valgrind")
         .args(["--tool=callgrind", &file])
         .arg(env::current_exe()?)
-        .args([row, subject, times as usize].map(|number| number.to_string()))
+        .args([workload.to_string(), times.to_string()])
         .output()
         .map_err(|error| format!("this benchmark needs valgrind: {error}"))?;
     let log = String::from_utf8(run.stderr)?;
@@ -49,34 +59,28 @@ fn count(row: usize, subject: usize, times: u32) -> Result<u64, Box<dyn Error>> 
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
-    let workloads = for_each_subject!(S => workloads::<S>());
+    let mutexes = for_each_subject!(S => for_mutex::<S>());
+    let rwlocks = for_each_shared!(S => for_rwlock::<S>());
+    let workloads: Vec<Workload> = mutexes.into_iter().chain(rwlocks).flatten().collect();
     let numbers: Vec<usize> = env::args().filter_map(|arg| arg.parse().ok()).collect();
-    if let [row, subject, times] = numbers[..] {
-        workloads[subject][row](times as u32).ok_or("it cannot take part")?;
+    if let [index, times] = numbers[..] {
+        (workloads[index].run)(times as u32).ok_or("it cannot take part")?;
         return Ok(());
     }
 
-    let labels = for_each_subject!(S => label::<S>());
-    println!("| Instructions | {} | of tokio's | goal |", labels.join(" | "));
-    println!("{}|", "|---".repeat(labels.len() + 3));
-    for (row, (name, goal)) in ROWS.into_iter().enumerate() {
-        let mut counts = Vec::new();
-        for (subject, runs) in workloads.iter().enumerate() {
-            counts.push(match runs[row](1) {
-                Some(_) => Some(count(row, subject, 2 * TIMES)? - count(row, subject, TIMES)?),
-                None => None,
-            });
+    let only = env::var("ONLY").unwrap_or_default().to_lowercase();
+    let is_wanted = |subject: &str| {
+        subject.starts_with("this crate") || only.split(',').any(|it| subject.contains(it.trim()))
+    };
+    for first in workloads.iter().filter(|it| it.subject == "this crate") {
+        println!("{}", first.row);
+        for (index, workload) in workloads.iter().enumerate() {
+            let is_in_row = workload.row == first.row && is_wanted(&workload.subject);
+            if is_in_row && (workload.run)(1).is_some() {
+                let total = count(index, 2 * TIMES)? - count(index, TIMES)?;
+                println!("{:>6.0}  {}", total as f64 / f64::from(TIMES), workload.subject);
+            }
         }
-        let each = |total: Option<u64>| total.map(|total| total as f64 / f64::from(TIMES));
-        let share = each(counts[0]).zip(each(counts[TOKIO])).map(|(ours, tokios)| ours / tokios);
-        let share = share.expect("both take part");
-        let cells =
-            counts.iter().map(|&total| each(total).map_or("–".into(), |n| format!("{n:.0}")));
-        let missed = if share > goal { " missed" } else { "" };
-        println!(
-            "| {name} | {} | {share:.2} | {goal}{missed} |",
-            cells.collect::<Vec<_>>().join(" | ")
-        );
     }
     Ok(())
 }

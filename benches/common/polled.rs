@@ -79,6 +79,18 @@ pub fn cancel_read<S: Shared>(times: u32) -> Option<f64> {
     .pop()
 }
 
+/// Nanoseconds to take a free lock and release it.
+pub fn alone<S: Subject>(times: u32) -> Option<f64> {
+    let (mutex, waker) = (S::new(), task_waker());
+    Some(nanos_each(times, || assert!(poll(pin!(mutex.lock()), &waker).is_ready())))
+}
+
+/// The same for a read.
+pub fn read_alone<S: Shared>(times: u32) -> Option<f64> {
+    let (lock, waker) = (S::new(), task_waker());
+    Some(nanos_each(times, || assert!(poll(pin!(lock.read()), &waker).is_ready())))
+}
+
 /// A row of futures, each pinned where it lies until it is dropped.
 pub struct Row<F>(Box<[Option<F>]>);
 

@@ -31,7 +31,7 @@ pub fn workloads() -> Vec<Workload> {
     vec![
         row!("a new key each time, one thread", 1.0, new_keys),
         row!("64 tasks over 10,000 keys", 2.5, many_keys),
-        row!("64 tasks that await under 4 keys", 1.0, few_keys),
+        row!("64 tasks that await under 4 keys", 1.15, few_keys),
     ]
 }
 

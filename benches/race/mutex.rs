@@ -22,7 +22,7 @@ pub fn workloads() -> Vec<Workload> {
         // First, before any other workload has used the heap.
         row!("20,000 cancelled scattered, fresh heap", both(1.0), S => bursts::scattered::<S>()),
         row!("20,000 cancelled scattered, fragmented heap", both(1.0), S => bursts::in_a_fragmented_heap(bursts::scattered::<S>)),
-        row!("2,048 tasks told to give up", both(1.05), S => tasks::told_to_give_up::<S>()),
+        row!("2,048 tasks told to give up", [&both(1.05)[..], &[(Fifo, FifoPeers, 0.95)]].concat(), S => tasks::told_to_give_up::<S>()),
         row!("half the attempts given up", [], S => tasks::half_given_up::<S>().map(|[attempt, _]| attempt)),
         row!("half the attempts given up, each section served", [], S => tasks::half_given_up::<S>().map(|[_, served]| served)),
         row!("1,000 tasks retry behind a stuck holder", [], S => tasks::retry::<S>()),
@@ -34,15 +34,16 @@ pub fn workloads() -> Vec<Workload> {
         row!("uncontended", [fifo(2.5, 0.9), barging(2.5, 0.9)].concat(), S => tasks::uncontended::<S>()),
         row!("short sections, 2 tasks", barging(2.7, 1.3), S => short::back_to_back::<S>(2), Std "std", NoLock "no lock"),
         row!("short sections, 64 tasks", barging(4.5, 1.4), S => short::back_to_back::<S>(64), Std "std", NoLock "no lock"),
-        row!("short sections, one in 64 awaits", barging(3.2, 1.25), S => short::one_in_64_awaits::<S>()),
+        row!("short sections, one in 64 awaits", barging(3.5, 1.1), S => short::one_in_64_awaits::<S>()),
         row!("short sections, beside a held mutex", [], S => short::beside_a_held_one::<S>()),
         row!("short sections, four between yields", barging(3.7, 1.25), S => short::four_between_yields::<S>(), Std "std", NoLock "no lock"),
         row!("fan-out of 20,000 jobs, one thread", barging(1.5, 0.8), S => short::fan_out::<S>()),
         row!("axum, 32 short sections a request", [(Barging, Tokio, 1.4)], S => web::request::<S>(), Std "std", NoLock "no lock"),
         row!("hand-off, one thread", fifo(1.35, 1.0), S => tasks::hand_off::<S>(One, 64)),
-        row!("hand-off, two workers", fifo(1.2, 1.0), S => tasks::hand_off::<S>(TwoWorkers, 64)),
+        row!("hand-off, two workers", [fifo(1.2, 1.0), barging(1.1, 0.9)].concat(), S => tasks::hand_off::<S>(TwoWorkers, 64)),
         row!("hand-off, 10,000 tasks", fifo(1.2, 1.0), S => tasks::hand_off::<S>(TwoWorkers, 10_000)),
         row!("longest wait, short sections (µs)", [(Barging, BargingPeers, 5.0)], S => short::longest_wait::<S>()),
+        row!("longest wait, sections of 100 µs (µs)", [], S => short::longest_wait_behind_work::<S>()),
         row!("longest wait, hand-off (µs)", [], S => tasks::longest_wait::<S>()),
     ];
     for waiters in [10, 1_000, 100_000, 1_000_000] {

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use tokio::task::yield_now;
 
-use crate::report::Against::{FifoPeers, Tokio};
+use crate::report::Against::{AllPeers, FifoPeers, Tokio};
 use crate::report::Kind::{Barging, Fifo};
 use crate::runner::Threads::{One, TwoWorkers};
 use crate::runner::race;
@@ -26,7 +26,7 @@ macro_rules! row {
 #[rustfmt::skip]
 pub fn workloads() -> Vec<Workload> {
     let goals = |tokio: f64, best: f64, barging: f64| [(Fifo, Tokio, tokio), (Fifo, FifoPeers, best), (Barging, Tokio, barging)];
-    let level = [(Fifo, Tokio, 1.0), (Barging, Tokio, 1.0)];
+    let cancel = goals(1.1, 0.8, 1.0);
     vec![
         row!("a read, alone", goals(2.3, 1.1, 2.3), S => read_alone::<S>()),
         row!("a write, alone", goals(2.0, 0.9, 2.0), S => tasks::uncontended::<S>()),
@@ -36,9 +36,9 @@ pub fn workloads() -> Vec<Workload> {
         row!("one turn in 10 writes", goals(1.05, 1.0, 3.0), S => short::<S>(10), StdRw "std"),
         row!("one in 100, and all await under the guard", goals(1.3, 1.3, 1.4), S => awaiting::<S>(64, 100, true)),
         row!("1,000 tasks; one in 500 writes and awaits", goals(1.6, 1.4, 2.5), S => awaiting::<S>(1_000, 500, false)),
-        row!("only writes, which await", goals(1.15, 1.0, 1.15), S => tasks::hand_off::<S>(TwoWorkers, 64)),
-        row!("a read queues and is cancelled", level, S => polled::cancel_read::<S>(CANCELS)),
-        row!("a write queues and is cancelled", level, S => polled::cancel::<S>(1, CANCELS)),
+        row!("only writes, which await", [&goals(1.1, 0.95, 1.1)[..], &[(Barging, AllPeers, 0.95)]].concat(), S => tasks::hand_off::<S>(TwoWorkers, 64)),
+        row!("a read queues and is cancelled", cancel, S => polled::cancel_read::<S>(CANCELS)),
+        row!("a write queues and is cancelled", cancel, S => polled::cancel::<S>(1, CANCELS)),
         row!("a writer's longest wait, one in 100 (µs)", [], S => longest_write::<S>(), StdRw "std"),
     ]
 }

@@ -84,14 +84,30 @@ pub fn beside_a_held_one<S: Subject>() -> Option<f64> {
 
 /// The longest single wait and section, in microseconds, during [`back_to_back`] with 64 tasks.
 pub fn longest_wait<S: Subject>() -> Option<f64> {
+    longest_wait_of::<S>(64, SECTIONS, Duration::ZERO)
+}
+
+/// The same for eight tasks whose sections compute for 100 µs. A waiter that has been woken waits
+/// for one of those each time that it is overtaken.
+pub fn longest_wait_behind_work<S: Subject>() -> Option<f64> {
+    longest_wait_of::<S>(8, 1_600, Duration::from_micros(100))
+}
+
+fn longest_wait_of<S: Subject>(tasks: u64, sections: u64, work: Duration) -> Option<f64> {
     let longest = Arc::new(AtomicU64::new(0));
-    race(TwoWorkers, 64, SECTIONS, |mutex: Arc<S>, each| {
+    race(TwoWorkers, tasks, sections, |mutex: Arc<S>, each| {
         let longest = Arc::clone(&longest);
         async move {
             let mut worst = Duration::ZERO;
             for _ in 0..each {
                 let asked = Instant::now();
-                mutex.add().await;
+                if work.is_zero() {
+                    mutex.add().await;
+                } else {
+                    let (mut count, start) = (mutex.lock().await, Instant::now());
+                    while start.elapsed() < work {}
+                    *count += 1;
+                }
                 worst = worst.max(asked.elapsed());
                 work_outside();
             }
