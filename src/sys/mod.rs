@@ -1,6 +1,6 @@
 //! What the lock asks of the platform: shared memory, a spin, and the executor's answers.
 //!
-//! The checks in `tests/loom` and `tests/steps` compile `src/raw` against their own
+//! The checks in `tests/models` compile `src/raw` against their own
 //! version of this module, so the library needs no test-only flag.
 
 mod access;
@@ -8,8 +8,6 @@ pub(crate) mod executor;
 #[cfg(feature = "diagnostics")]
 mod location;
 mod spin;
-
-use core::cell::UnsafeCell;
 
 pub(crate) use alloc::sync::Arc;
 pub(crate) use core::sync::atomic::{AtomicPtr, AtomicU32, AtomicUsize};
@@ -20,12 +18,19 @@ pub(crate) use self::access::LockKind;
 pub(crate) use self::location::AtomicLocation;
 pub(crate) use self::spin::{Spin, spin};
 
-/// Non-atomic data that the protocol passes from one thread to another.
-pub(crate) struct Plain<T>(UnsafeCell<T>);
+/// How often a barging lock is taken past its first waiter before new waits give way. More is
+/// faster, and makes that waiter sit through more sections. The models use a smaller bound.
+pub(crate) const MAX_OVERTAKES: usize = 10;
+/// How many reads count as one overtake.
+pub(crate) const READS_PER_OVERTAKE: usize = 16;
 
-impl<T> Plain<T> {
+/// Non-atomic data that the protocol passes from one thread to another. It has the methods
+/// of loom's cell, so that the models can track it.
+pub(crate) struct UnsafeCell<T>(core::cell::UnsafeCell<T>);
+
+impl<T> UnsafeCell<T> {
     pub(crate) fn new(value: T) -> Self {
-        Self(UnsafeCell::new(value))
+        Self(core::cell::UnsafeCell::new(value))
     }
 
     pub(crate) fn into_inner(self) -> T {

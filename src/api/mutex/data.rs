@@ -3,7 +3,7 @@
 use core::cell::UnsafeCell;
 use core::fmt;
 
-use crate::raw::{HasLock, Observed, Order, Queue};
+use crate::raw::{Fairness, HasLock, Observed, Queue};
 
 /// An async mutex, with the API of `tokio::sync::Mutex`.
 ///
@@ -62,7 +62,7 @@ impl<T> Mutex<T> {
     /// ```
     #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
     pub const fn new(value: T) -> Self {
-        Self { lock: Observed::new(Order::Fifo), data: UnsafeCell::new(value) }
+        Self { lock: Observed::new(Fairness::Fifo), data: UnsafeCell::new(value) }
     }
 
     /// Makes an unlocked mutex that a running task may take ahead of the waiters.
@@ -95,7 +95,7 @@ impl<T> Mutex<T> {
     /// `join!(a.lock(), b.lock())` can get one lock each, and deadlock.
     #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
     pub const fn barging(value: T) -> Self {
-        Self { lock: Observed::new(Order::Barging), data: UnsafeCell::new(value) }
+        Self { lock: Observed::new(Fairness::Barging), data: UnsafeCell::new(value) }
     }
 
     /// The same as [`new`](Self::new), under the name that tokio gives its `const` form.

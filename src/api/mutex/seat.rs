@@ -10,7 +10,7 @@ use futures_core::FusedFuture;
 use super::data::Mutex;
 use super::guard::{MutexGuard, OwnedMutexGuard};
 use crate::observe::Caller;
-use crate::raw::{self, Attempt, Handle, Kind, Queue, RawGuard};
+use crate::raw::{self, Attempt, Handle, Queue, RawGuard, SeatKind};
 
 impl<T: ?Sized> Mutex<T> {
     /// Makes a [`Seat`], which lets a retry loop keep its place in the queue between tries.
@@ -39,7 +39,7 @@ impl<T: ?Sized> Mutex<T> {
     /// do not let it wait for the same lock.
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn reserved_seat(&self) -> Seat<'_, T> {
-        Seat(raw::Seat::new(self, Kind::Reserved, Caller::here()))
+        Seat(raw::Seat::new(self, SeatKind::Reserved, Caller::here()))
     }
 
     /// Like [`reserved_seat`](Self::reserved_seat), but cheaper, and less sure to keep the place.
@@ -66,20 +66,20 @@ impl<T: ?Sized> Mutex<T> {
     /// ```
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn seat(&self) -> Seat<'_, T> {
-        Seat(raw::Seat::new(self, Kind::Ordinary, Caller::here()))
+        Seat(raw::Seat::new(self, SeatKind::Ordinary, Caller::here()))
     }
 
     /// Like [`seat`](Self::seat), but the seat and its guards own an `Arc` and borrow nothing.
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn seat_owned(self: Arc<Self>) -> OwnedSeat<T> {
-        OwnedSeat(raw::Seat::new(self, Kind::Ordinary, Caller::here()))
+        OwnedSeat(raw::Seat::new(self, SeatKind::Ordinary, Caller::here()))
     }
 
     /// Like [`reserved_seat`](Self::reserved_seat), but the seat and its guards own an `Arc` and
     /// borrow nothing.
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn reserved_seat_owned(self: Arc<Self>) -> OwnedSeat<T> {
-        OwnedSeat(raw::Seat::new(self, Kind::Reserved, Caller::here()))
+        OwnedSeat(raw::Seat::new(self, SeatKind::Reserved, Caller::here()))
     }
 }
 

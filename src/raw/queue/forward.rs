@@ -11,30 +11,40 @@
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::Process;
-use crate::raw::word::{Flag, MAX_HOPS, Value};
+use super::word::{Flag, MAX_HOPS, Put, Value};
+
+/// How a try at forwarding ended. Unless it is done, line 9 is still to do.
+pub(crate) enum Forwarded {
+    /// The successor's slot has taken the place of this flag.
+    Done(Option<Flag>),
+    /// There was no slot that could move.
+    Nothing,
+    /// The successor's slot came out, and could not go in.
+    InHand(Flag),
+}
 
 impl Process<'_, '_> {
-    /// Splices as far ahead as a slot can have been forwarded.
+    /// Splices as far ahead as a slot can have been forwarded, and returns what is there.
     #[inline(always)]
-    pub(crate) fn look_for_slot(&mut self) -> Option<Value> {
-        self.look(MAX_HOPS + 1)
+    pub(crate) fn skip_to_slot(&mut self) -> Option<Value> {
+        self.skip_aborted(MAX_HOPS + 1)
     }
 
-    /// Stands in for line 9 where the node `ahead` has just been read, and returns the flag that came out of the predecessor's node. It has
-    /// to precede line 10, after which the successor may free both nodes.
-    ///
-    /// An error means that line 9 is still to do. It has the successor's slot, if that came out and
-    /// could not go in.
+    /// Stands in for line 9. `ahead` has just been read from the predecessor's node. It has to
+    /// precede line 10, after which the successor may free both nodes.
     #[inline(always)]
-    pub(crate) fn forward(&self, ahead: Value) -> Result<Option<Flag>, Option<Flag>> {
+    pub(crate) fn forward(&self, ahead: Value) -> Forwarded {
         let behind = self.mynode().load(Relaxed);
         if !behind.can_move() || ahead.is_free() {
-            return Err(None);
+            return Forwarded::Nothing;
         }
         // Acquire: the slot's waker, from the Release that put it there.
         let taken = self.mynode().replace(behind, Value::NIL, Acquire);
-        let slot = taken.and_then(|old| old.into_flag()).ok_or(None)?;
-        self.listen(ahead, slot.forwarded()).map_err(Some)
+        let Some(slot) = taken.and_then(|old| old.into_flag()) else { return Forwarded::Nothing };
+        match self.register(ahead, slot.forwarded()) {
+            Put::Done(old) => Forwarded::Done(old),
+            Put::Failed(slot) => Forwarded::InHand(slot),
+        }
     }
 
     /// Puts a slot that the process found ahead of it in its own node, since a seat that comes back
@@ -43,6 +53,9 @@ impl Process<'_, '_> {
     #[cold]
     pub(crate) fn hand_back(&self, slot: Flag) -> Option<Flag> {
         // Release: the slot's waker, to the Acquire of whoever takes the flag out.
-        self.mynode().put(Value::NIL, slot.handed_back(), Release).err()
+        match self.mynode().put(Value::NIL, slot.handed_back(), Release) {
+            Put::Done(_) => None,
+            Put::Failed(slot) => Some(slot),
+        }
     }
 }

@@ -1,24 +1,31 @@
 //! The paper's queue. [`paper`] has its numbered lines, and this file its variables.
 //!
-//! Nothing here but a [`Listener`] runs foreign code. A step returns the flags that it takes out,
-//! for its caller to raise once every state is written back.
+//! Nothing here but a [`Registration`] runs foreign code. A step returns the flags that it takes
+//! out, for its caller to raise once every state is written back.
 
-mod forward;
-mod listener;
+// Below the paper: heap cells, and how nodes, flags and `TAIL` are packed into words.
+pub(super) mod cell;
+mod word;
+
 mod paper;
+
+// Beside the paper.
+mod forward;
+mod registration;
 mod unlink;
 
 use core::sync::atomic::Ordering::Relaxed;
 
-pub(crate) use listener::Listener;
-pub(crate) use paper::Ahead;
-
-use super::word::{Node, Tail, Value, Word};
+pub(crate) use forward::Forwarded;
+pub(crate) use paper::{Ahead, Joined};
+pub(crate) use registration::{Registered, Registration};
+pub(crate) use word::{Fairness, Flag, Go, Node, Priority, Put, Tail, Value, Word};
 
 /// The paper's shared variables.
 pub(crate) struct Queue {
     pub(super) tail: Tail,
-    /// The one node that is not on the heap. It holds nil whenever it is not in the queue.
+    /// The one node that is not on the heap. It holds nil whenever it is not in the queue. A
+    /// barging queue keeps it at the front for good, as its *gate*.
     pub(super) sentinel: Word,
 }
 
@@ -37,10 +44,18 @@ pub(crate) struct Process<'q, 'p> {
 }
 
 impl Queue {
+    pub(crate) const fn new(fairness: Fairness) -> Self {
+        let sentinel = Word::in_lock(match fairness {
+            Fairness::Fifo => Value::NIL,
+            Fairness::Barging => Value::OPEN,
+        });
+        Self { tail: Tail::new(fairness), sentinel }
+    }
+
     /// # Safety
     /// `place` came from line 1 or 2 on this queue. No copy of it takes steps meanwhile, and it is
-    /// not used again once it has taken the token or aborted, except by line 1. A head that has
-    /// taken the gate keeps its place until it exits.
+    /// not used again once it has taken the token or aborted, except by line 1. A process that has
+    /// taken the gate from just behind it keeps its place until it exits.
     pub(super) unsafe fn process<'p>(&self, place: &'p mut Place) -> Process<'_, 'p> {
         Process { queue: self, place }
     }
@@ -54,6 +69,7 @@ impl Queue {
 
     /// # Safety
     /// `node` belongs to this queue, and the Node invariant makes it the caller's to free.
+    #[inline]
     unsafe fn free(&self, node: Node) {
         if node.is_sentinel() {
             // Relaxed: nobody writes there again before our own exit.

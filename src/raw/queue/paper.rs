@@ -5,10 +5,17 @@
 
 use core::sync::atomic::Ordering::{AcqRel, Acquire};
 
+use super::word::{Fairness, Flag, Node, Put, Value};
 use super::{Place, Process, Queue};
-use crate::raw::word::{Flag, Node, Order, Value};
 
 // Try
+
+/// Where line 2 has left a new process.
+pub(crate) enum Joined {
+    Behind(Place),
+    /// The queue was empty, so this node now holds the lock.
+    Holder(Node),
+}
 
 impl Queue {
     /// Line 1: says whether the place is regained. If not, its node is freed.
@@ -26,13 +33,16 @@ impl Queue {
         is_regained
     }
 
-    /// Line 2, with a new node that has the queue's `tag`. If the queue was empty, the error is
-    /// that node, which now holds the lock.
-    pub(crate) fn join(&self, tag: Order) -> Result<Place, Node> {
-        let mynode = Node::new(tag);
+    /// Line 2. `fairness` is the queue's.
+    #[inline]
+    pub(crate) fn join(&self, fairness: Fairness) -> Joined {
+        let mynode = Node::new(fairness);
         // Release: our new node, to the next line 2. Acquire: likewise the predecessor's node, or
         // the last holder's writes, from the Release on `TAIL` of the last to leave.
-        self.tail.swap(mynode, AcqRel).map(|pred| Place { mynode, pred }).ok_or(mynode)
+        match self.tail.swap(mynode, AcqRel) {
+            Some(pred) => Joined::Behind(Place { mynode, pred }),
+            None => Joined::Holder(mynode),
+        }
     }
 }
 
@@ -40,7 +50,8 @@ impl Process<'_, '_> {
     /// The read of lines 3 and 6.
     ///
     /// The paper swaps `&go` in and then looks at what came out. Here a process reads first and
-    /// [listens](Self::listen) after, so that a flag goes only into a live node.
+    /// [registers](Self::register) after, so that a flag goes only into a live node.
+    #[inline]
     pub(crate) fn read(&self) -> Value {
         // Acquire: all that the predecessor did, from the Release in line 7 or 10.
         self.pred().load(Acquire)
@@ -49,28 +60,31 @@ impl Process<'_, '_> {
     /// The loop round line 6: splices aborted predecessors out, and returns what the first other
     /// one holds. It gives up after `rounds` splices.
     #[inline(always)]
-    pub(crate) fn look(&mut self, rounds: usize) -> Option<Value> {
+    pub(crate) fn skip_aborted(&mut self, rounds: usize) -> Option<Value> {
         for _ in 0..rounds {
             let v = self.read();
             let Some(next) = v.onward() else { return Some(v) };
-            self.place.pred = if v.is_kept() {
+            if v.is_kept() {
                 // The owner may come back, so this splice is a race against line 1.
                 // Acquire: from line 10 again, as the owner may have come and gone since the load.
                 // Release: our use of the node, to line 1, which frees it.
                 let tombstone = self.pred().replace(v, Value::NIL, AcqRel);
-                tombstone.and_then(|tombstone| tombstone.onward()).unwrap_or(self.place.pred)
+                if let Some(next) = tombstone.and_then(|tombstone| tombstone.onward()) {
+                    self.place.pred = next;
+                }
             } else {
                 // SAFETY: Node. We found it gone, so it is not the sentinel.
                 unsafe { self.place.pred.free() };
-                next
-            };
+                self.place.pred = next;
+            }
         }
         None
     }
 
     /// The write of lines 3 and 6: puts `flag` in the predecessor's node, if that still holds the
-    /// live value `seen`. Returns the flag that came out, or gives `flag` back.
-    pub(crate) fn listen(&self, seen: Value, flag: Flag) -> Result<Option<Flag>, Flag> {
+    /// live value `seen`.
+    #[inline]
+    pub(crate) fn register(&self, seen: Value, flag: Flag) -> Put {
         // Release: the flag, to the Acquire of whoever takes it out. Acquire: the old slot's waker,
         // from the Release that put it there. It may be another than was seen, at the same address.
         self.pred().put(seen, flag, AcqRel)
@@ -80,6 +94,7 @@ impl Process<'_, '_> {
     ///
     /// # Safety
     /// The latest [`read`](Self::read) found the token.
+    #[inline]
     pub(crate) unsafe fn take_token(self) -> Node {
         // SAFETY: Node. We found the token.
         unsafe { self.queue.free(self.place.pred) };
@@ -132,7 +147,7 @@ impl<'q, 'p> Process<'q, 'p> {
     }
 
     /// Lines 10 and 11. With `keep`, the node stays its owner's, for line 1.
-    pub(crate) fn bury(self, keep: bool) -> Option<Flag> {
+    pub(crate) fn mark_aborted(self, keep: bool) -> Option<Flag> {
         // Release: our use of both nodes, to line 6 or 9. Acquire: the flag, as in line 7.
         self.mynode().swap(Value::tombstone(self.place.pred, keep), AcqRel).into_flag()
     }

@@ -3,8 +3,8 @@
 
 use core::sync::atomic::Ordering::{AcqRel, Relaxed};
 
+use super::word::{Flag, Node, Old, Value};
 use super::{Place, Process, Queue};
-use crate::raw::word::{Flag, Node, Old, Value};
 
 impl Queue {
     /// Undoes line 2 if nobody has joined since: frees `mynode`, and returns what it held.
@@ -12,15 +12,20 @@ impl Queue {
     /// # Safety
     /// `mynode` is the caller's, and is on the heap. `pred` is just ahead of it and holds no flag,
     /// or is `None` for the first node.
+    #[inline]
     pub(crate) unsafe fn unlink(&self, mynode: Node, pred: Option<Node>) -> Option<Old> {
         // A flag means a successor, and spares `TAIL` a compare-and-swap that would fail.
         // SAFETY: Node. It is ours.
-        let is_last = !unsafe { mynode.word() }.load(Relaxed).has_address()
-            // Release: our writes and our use of `pred`, to the next Acquire on `TAIL`.
-            // Acquire: a successor's use of our node, from its Release here.
-            && self.tail.replace(Some(mynode), pred.map(|pred| pred.tagged_like(mynode)), AcqRel);
+        if unsafe { mynode.word() }.load(Relaxed).has_address() {
+            return None;
+        }
+        // Release: our writes and our use of `pred`, to the next Acquire on `TAIL`.
+        // Acquire: a successor's use of our node, from its Release here.
+        if !self.tail.replace(Some(mynode), pred.map(|pred| pred.tagged_like(mynode)), AcqRel) {
+            return None;
+        }
         // SAFETY: Node. We moved `TAIL` off our node.
-        is_last.then(|| unsafe { mynode.free() })
+        Some(unsafe { mynode.free() })
     }
 
     /// Whether nobody has joined behind `place`. The answer may be out of date at once.
@@ -51,10 +56,12 @@ impl Process<'_, '_> {
     /// # Safety
     /// The node ahead holds no flag.
     #[inline(always)]
-    pub(crate) unsafe fn unlink_or_bury(self) -> Option<Flag> {
+    pub(crate) unsafe fn unlink_or_mark_aborted(self) -> Option<Flag> {
         // SAFETY: Node. It is ours, and the rest is the caller's promise.
-        let unlinked = unsafe { self.queue.unlink(self.place.mynode, Some(self.place.pred)) };
-        unlinked.map_or_else(|| self.bury(false), Old::into_flag)
+        match unsafe { self.queue.unlink(self.place.mynode, Some(self.place.pred)) } {
+            Some(old) => old.into_flag(),
+            None => self.mark_aborted(false),
+        }
     }
 }
 
