@@ -12,37 +12,42 @@ const RETRY_AFTER: u16 = 1024;
 const HISTORIES: usize = 16;
 
 /// What one look at the lock found.
-pub(crate) enum Spin {
-    Won,
+pub(crate) enum Spin<R> {
+    Won(R),
     Again,
     /// The lock is promised to a waiter.
-    Hopeless,
+    Hopeless(R),
 }
 
 /// Calls `look` a bounded number of times, with pauses between. `lock` is an address.
 #[inline]
-pub(crate) fn spin(lock: usize, look: impl FnMut() -> Spin) {
+pub(crate) fn spin<R>(lock: usize, look: impl FnMut() -> Spin<R>) -> Option<R> {
     // The high bits of the product depend on all the low bits of the address.
     let history = ((lock as u32).wrapping_mul(0x9e37_79b9) >> (32 - HISTORIES.ilog2())) as usize;
     let failures = failures::get(history);
     let has_faded = u32::from(failures) > MAX_LOOKS.ilog2();
-    match if has_faded { Spin::Again } else { repeat(MAX_LOOKS >> failures, look) } {
-        Spin::Won => failures::set(history, 0),
-        Spin::Again => failures::set(history, failures.wrapping_add(1) % RETRY_AFTER),
-        Spin::Hopeless => {}
+    if has_faded {
+        failures::set(history, failures.wrapping_add(1) % RETRY_AFTER);
+        return None;
     }
+    repeat(history, failures, look)
 }
 
 /// Kept apart, so that a spin which has faded out saves no registers for it.
 #[inline(never)]
-fn repeat(looks: u32, mut look: impl FnMut() -> Spin) -> Spin {
-    for _ in 0..looks {
+fn repeat<R>(history: usize, failures: u16, mut look: impl FnMut() -> Spin<R>) -> Option<R> {
+    for _ in 0..MAX_LOOKS >> failures {
         match look() {
+            Spin::Won(result) => {
+                failures::set(history, 0);
+                return Some(result);
+            }
+            Spin::Hopeless(result) => return Some(result),
             Spin::Again => spin_loop(),
-            end => return end,
         }
     }
-    Spin::Again
+    failures::set(history, failures + 1);
+    None
 }
 
 /// How many spins in a row have failed on this thread.
@@ -91,12 +96,15 @@ fn it_fades_out_while_it_fails_and_comes_back_for_each_lock() {
     let (lock, other) = (64, 128);
     let looks_in_vain = |lock: usize| {
         let mut looks = 0;
-        spin(lock, || (looks += 1, Spin::Again).1);
+        spin::<()>(lock, || {
+            looks += 1;
+            Spin::Again
+        });
         looks
     };
     assert_eq!([lock; 3].map(looks_in_vain), [32, 16, 8]);
-    spin(lock, || Spin::Won);
-    spin(lock, || Spin::Hopeless);
+    spin(lock, || Spin::Won(()));
+    spin(lock, || Spin::Hopeless(()));
     assert_eq!([lock; 6].map(looks_in_vain), [32, 16, 8, 4, 2, 1]);
     assert_eq!(looks_in_vain(other), 32);
     assert_eq!((6..2_000).find(|_| looks_in_vain(lock) > 0), Some(1_024));

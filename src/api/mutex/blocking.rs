@@ -25,7 +25,7 @@ impl<T: ?Sized> Mutex<T> {
     /// assert_eq!(mutex.into_inner(), 2);
     /// ```
     ///
-    /// After a call that had to wait, the thread's next [`park`](thread::park) may return at once.
+    /// After a call that had to wait, the thread's next [`park`](std::thread::park) may return at once.
     ///
     /// # Panics
     ///

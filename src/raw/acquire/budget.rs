@@ -80,13 +80,23 @@ pub(crate) unsafe fn spend<A: Acquisition>(
     if !spend_budget(cx) {
         // SAFETY: Handle and Token. Unless it yields, the attempt forgets the hold again.
         let has_yielded = unsafe { attempt.keep(hold) };
-        if !has_yielded && A::fairness(lock, hold) == Fairness::Fifo {
-            wake_with_budget(cx);
+        if !has_yielded && yields_holding(A::fairness(lock, hold), cx) {
             return Poll::Pending;
         }
     }
     *attempt = A::new(Yielded::No);
     Poll::Ready(hold)
+}
+
+/// Says whether a wait that has just got the lock, and found no unit to spend, has to yield. If so
+/// it wakes its task.
+#[cold]
+fn yields_holding(fairness: Fairness, cx: &mut Context<'_>) -> bool {
+    if fairness == Fairness::Barging {
+        return false;
+    }
+    wake_with_budget(cx);
+    true
 }
 
 /// Spends a unit for a wait whose deadline had passed at its first poll, or else wakes its task and

@@ -51,7 +51,7 @@ unsafe impl Acquisition for Attempt {
                         self.join(queue, fairness, yielded, cx, by)
                     }
                 },
-                Self::Queued(..) => self.wait(queue, cx),
+                Self::Queued(..) => self.resume(queue, cx),
                 Self::Holding(holder) => Poll::Ready(*holder),
             }
         }
@@ -79,7 +79,7 @@ unsafe impl Acquisition for Attempt {
                 wakes.raise();
             }
             // SAFETY: Token. The attempt held the lock, and no longer says so.
-            Self::Holding(holder) => unsafe { wake::unlock(queue, holder) },
+            Self::Holding(holder) => unsafe { unlock_unused(queue, holder) },
             Self::Outside(_) => {}
         }
     }
@@ -102,6 +102,16 @@ unsafe impl Acquisition for Attempt {
     fn fairness(_: &Queue, holder: Node) -> Fairness {
         holder.fairness()
     }
+}
+
+/// [`wake::unlock`], kept out of the way of the abort beside it.
+///
+/// # Safety
+/// As for that function.
+#[cold]
+unsafe fn unlock_unused(queue: &Queue, holder: Node) {
+    // SAFETY: Token, by the caller's promise.
+    unsafe { wake::unlock(queue, holder) }
 }
 
 /// What comes of trying for the lock without joining the queue.
@@ -128,7 +138,13 @@ fn spin_or_yield(
     yielded: &mut Yielded,
     cx: &mut Context,
 ) -> Poll<Arrival> {
-    match barging::spin_at_gate(queue, seen, || yielded.limit()) {
+    let before = *yielded;
+    let spun = if seen.is_free() {
+        Err(seen)
+    } else {
+        barging::spin_at_gate(queue, move || before.limit())
+    };
+    match spun {
         Ok(holder) => return Poll::Ready(Arrival::Taken(holder)),
         Err(gate) if gate.is_open() => ready!(yielded.yield_outside(cx, || has_waiter(queue))),
         Err(_) => {}
@@ -163,21 +179,48 @@ impl Attempt {
             if is_asleep && (fairness == Fairness::Fifo || !barging::gate(queue).is_open()) {
                 return Poll::Pending;
             }
-            self.wait(queue, cx)
+            self.wait(queue, cx, None)
         }
     }
 
-    /// The loop of lines 4 to 6.
+    /// Line 6. A wake nearly always brings the token, and that needs none of the loop's registers.
+    ///
+    /// # Safety
+    /// As for [`wait`](Self::wait).
+    #[inline(never)]
+    unsafe fn resume(&mut self, queue: &Queue, cx: &mut Context) -> Poll<Node> {
+        let Self::Queued(_, me) = self else { unreachable!("the attempt is queued") };
+        // SAFETY: Handle and Token. The token is taken only if the read has found it.
+        unsafe {
+            let process = queue.process(&mut me.place);
+            match process.read() {
+                Value::TOKEN => Poll::Ready(process.take_token()),
+                seen => self.wait(queue, cx, Some(seen)),
+            }
+        }
+    }
+
+    /// The loop of lines 4 to 6. `seen` is what the node ahead holds, if that has just been read.
     ///
     /// # Safety
     /// See the type. The attempt is queued, and on `Ready` the caller overwrites it.
     #[inline(never)]
-    unsafe fn wait(&mut self, queue: &Queue, cx: &mut Context) -> Poll<Node> {
+    unsafe fn wait(
+        &mut self,
+        queue: &Queue,
+        cx: &mut Context,
+        mut seen: Option<Value>,
+    ) -> Poll<Node> {
         let Self::Queued(yielded, me) = self else { unreachable!("the attempt is queued") };
         // SAFETY: Handle. A process that has barged is replaced before it aborts.
         unsafe {
             loop {
-                match policy::try_in_queue(queue.process(&mut me.place), || yielded.limit()) {
+                let (process, limit) = (queue.process(&mut me.place), || yielded.limit());
+                let tried = match seen.take() {
+                    Some(seen) if seen.is_live() => policy::try_gate(&process, seen, limit),
+                    _ => policy::try_in_queue(process, limit),
+                };
+                match tried {
                     Tried::Taken(holder) => return Poll::Ready(holder),
                     Tried::Barged(holder) => {
                         mem::replace(self, Self::Holding(holder)).cancel(queue);

@@ -46,9 +46,14 @@ pub(super) fn gate(queue: &Queue) -> Value {
 /// Takes an open gate that has counted fewer overtakes than `limit`. `last` is the queue's last
 /// node.
 #[inline]
-pub(super) fn barge(queue: &Queue, last: Node, limit: usize) -> Result<Node, Value> {
+pub(super) fn barge(queue: &Queue, last: Node, limit: impl Fn() -> usize) -> Result<Node, Value> {
     let seen = gate(queue);
-    if !seen.is_open() || seen.overtakes() >= limit {
+    // With nobody waiting, both values are constants, which saves a fifth of the instructions.
+    if seen == Value::OPEN && last.is_sentinel() && limit() > 0 {
+        let is_taken = close(queue, Value::OPEN, Value::NIL);
+        return if is_taken { Ok(Node::barger(Value::OPEN)) } else { Err(Value::NIL) };
+    }
+    if !seen.is_open() || seen.overtakes() >= limit() {
         return Err(seen);
     }
     if !close(queue, seen, seen.closed()) {
@@ -58,27 +63,18 @@ pub(super) fn barge(queue: &Queue, last: Node, limit: usize) -> Result<Node, Val
     Ok(Node::barger(seen.with_overtakes(overtakes)))
 }
 
-/// Goes on from a [`barge`] that saw `seen`, for a moment, in case the holder is running and about
-/// to unlock.
+/// Tries a held gate again for a moment, in case the holder is running and about to unlock.
 #[inline]
-pub(super) fn spin_at_gate(
-    queue: &Queue,
-    seen: Value,
-    limit: impl Fn() -> usize,
-) -> Result<Node, Value> {
-    let mut result = Err(seen);
-    if seen.is_open() {
-        return result;
-    }
-    spin(ptr::from_ref(queue).addr(), || {
-        result = barge(queue, queue.tail.load(Relaxed).unwrap_or(Node::SENTINEL), limit());
-        match result {
-            Ok(_) => Spin::Won,
-            Err(seen) if seen.is_free() || seen.is_starving() => Spin::Hopeless,
+pub(super) fn spin_at_gate(queue: &Queue, limit: impl Fn() -> usize) -> Result<Node, Value> {
+    let try_again = move || {
+        let last = queue.tail.load(Relaxed).unwrap_or(Node::SENTINEL);
+        match barge(queue, last, &limit) {
+            Ok(holder) => Spin::Won(Ok(holder)),
+            Err(seen) if seen.is_free() || seen.is_starving() => Spin::Hopeless(Err(seen)),
             Err(_) => Spin::Again,
         }
-    });
-    result
+    };
+    spin(ptr::from_ref(queue).addr(), try_again).unwrap_or(Err(Value::NIL))
 }
 
 /// For the head, which has just seen `seen` at the gate. It overtakes nobody, so only a `limit` of
@@ -121,7 +117,11 @@ pub(super) fn register_starving(queue: &Queue, flag: Flag) -> Put {
 
 /// Whether a head that aborts, and has just seen `gate`, has a turn to pass on. A seat that will
 /// `keep` its place keeps its turn too.
+#[inline]
 pub(super) fn passes_turn(gate: Value, registration: &Registration, keep: bool) -> bool {
+    if registration.is_own(gate) && gate.has_address() {
+        return gate.is_starving() && !keep;
+    }
     let was_woken = registration.priority(gate) == Priority::Starving;
     if gate.is_free() {
         return gate.is_owed() || (gate == Value::TOKEN && was_woken);

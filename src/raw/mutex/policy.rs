@@ -29,7 +29,7 @@ pub(super) fn try_fast_path(queue: &Queue, limit: impl Fn() -> usize) -> FastPat
     match queue.tail.load(Relaxed) {
         None if fifo::lock_if_free(queue) => FastPath::Taken(Node::SENTINEL),
         Some(last) if last.fairness() == Fairness::Barging => {
-            match barging::barge(queue, last, limit()) {
+            match barging::barge(queue, last, limit) {
                 Ok(holder) => FastPath::Taken(holder),
                 Err(gate) => FastPath::Gate(gate),
             }
@@ -60,6 +60,12 @@ pub(super) fn try_in_queue(mut me: Process<'_, '_>, limit: impl Fn() -> usize) -
         // SAFETY: Token. The latest read has found it.
         return Tried::Taken(unsafe { me.take_token() });
     }
+    try_gate(&me, seen, limit)
+}
+
+/// Has a process that has just seen `seen` ahead try the gate, if its queue has one.
+#[inline(always)]
+pub(super) fn try_gate(me: &Process<'_, '_>, seen: Value, limit: impl Fn() -> usize) -> Tried {
     if !me.place.is_head() {
         return barge_from_queue(me.queue, me.place.mynode, seen, limit);
     }
@@ -70,7 +76,7 @@ pub(super) fn try_in_queue(mut me: Process<'_, '_>, limit: impl Fn() -> usize) -
     }
 }
 
-/// Has a waiter that is not the head, and has seen `ahead`, try the gate if its queue has one.
+/// The same for a waiter that is not the head, and has seen `ahead`.
 #[inline(always)]
 pub(super) fn barge_from_queue(
     queue: &Queue,
@@ -81,7 +87,7 @@ pub(super) fn barge_from_queue(
     if mynode.fairness() == Fairness::Fifo {
         return Tried::Behind(ahead);
     }
-    match barging::barge(queue, mynode, limit()) {
+    match barging::barge(queue, mynode, limit) {
         Ok(holder) => Tried::Barged(holder),
         Err(gate) if gate.is_open() => Tried::AtLimit,
         Err(_) => Tried::Behind(ahead),
@@ -107,6 +113,10 @@ pub(super) fn register(me: &Process<'_, '_>, seen: Value, flag: Flag, priority: 
 pub(crate) unsafe fn exit_if_alone(queue: &Queue, holder: Node) -> bool {
     if holder == Node::SENTINEL {
         return fifo::unlock_if_alone(queue);
+    }
+    // As in `barging::barge`, this is the next case with constants for its values.
+    if holder == Node::barger(Value::OPEN) {
+        return barging::unlock_if_unchanged(queue, Value::OPEN);
     }
     holder.open_gate().is_some_and(|open| barging::unlock_if_unchanged(queue, open))
 }

@@ -107,6 +107,7 @@ impl RawRwLock {
     /// For a barging lock whose queue is not empty: whether this read may leave the gate alone. The
     /// rest take it, and so count as overtakes. Reads are short and run side by side, so a task
     /// that gave way as often as a writer does would spend most of its time on switching.
+    #[inline(never)]
     fn may_pass_gate(&self) -> bool {
         let gate = self.queue.sentinel.load(Relaxed);
         if !gate.is_open() || gate.overtakes() >= MAX_OVERTAKES {

@@ -317,10 +317,6 @@ impl<H: RwHold> RwWait<H> {
 /// Says whether the claim is granted within a moment. That is worth a spin, since everyone else
 /// queues behind a holder of the gate that goes to sleep.
 fn spin_for_room(lock: &RawRwLock, claim: Claim, holder: Node) -> bool {
-    let mut is_granted = false;
-    spin(ptr::from_ref(&lock.next_in).addr(), || {
-        is_granted = lock.is_granted(claim, holder);
-        if is_granted { Spin::Won } else { Spin::Again }
-    });
-    is_granted
+    let look = || if lock.is_granted(claim, holder) { Spin::Won(()) } else { Spin::Again };
+    spin(ptr::from_ref(&lock.next_in).addr(), look).is_some()
 }

@@ -33,8 +33,8 @@ const OVER: u32 = 2;
 const RAISED: u32 = 4;
 
 // The outcomes, neither of which is nil or a flag.
-const GRANTED: Value = Value::of_number(2);
-const ABORTED: Value = Value::of_number(3);
+const GRANTED: Value = Value::of_number(3);
+const ABORTED: Value = Value::of_number(2);
 
 struct Shared {
     mailbox: Word,

@@ -11,18 +11,27 @@ thread_local! {
     pub static LOOKS: Cell<usize> = const { Cell::new(0) };
 }
 
-pub(crate) enum Spin {
-    Won,
+pub(crate) enum Spin<R> {
+    Won(R),
     Again,
-    Hopeless,
+    Hopeless(R),
 }
 
-pub(crate) fn spin(_lock: usize, mut look: impl FnMut() -> Spin) {
+pub(crate) fn spin<R>(_lock: usize, mut look: impl FnMut() -> Spin<R>) -> Option<R> {
     let [won, failed, hopeless] = SPINS;
-    let end = (0..LOOKS.get()).rev().find_map(|looks_left| match look() {
-        Spin::Won => Some(won),
-        Spin::Again => (looks_left == 0).then_some(failed),
-        Spin::Hopeless => Some(hopeless),
-    });
-    end.into_iter().for_each(note);
+    for looks_left in (0..LOOKS.get()).rev() {
+        match look() {
+            Spin::Won(result) => {
+                note(won);
+                return Some(result);
+            }
+            Spin::Hopeless(result) => {
+                note(hopeless);
+                return Some(result);
+            }
+            Spin::Again if looks_left == 0 => note(failed),
+            Spin::Again => {}
+        }
+    }
+    None
 }

@@ -2,15 +2,16 @@
 //!
 //! A cell is aligned to 16 bytes, so the four lowest bits of its address are free for a *tag*.
 //!
-//! | Tag     | With an address                    | Without one                      |
-//! |---------|------------------------------------|----------------------------------|
-//! | 0 to 9  | a slot that has made so many hops  | 0 nil, 1 owed, 2 token, 3 trying |
-//! | 10      | a starving head's slot             |                                  |
-//! | 11, 12  | a process to run, or a starving one|                                  |
-//! | 14, 15  | a tombstone, gone or kept          | the same, naming the sentinel    |
+//! | Tag    | With an address                           | Without one                   |
+//! |--------|-------------------------------------------|-------------------------------|
+//! | 0 to 9 | a slot that has made so many hops         | 0 nil, 1 owed, 2 trying       |
+//! | 10     | a starving waiter's slot                  |                               |
+//! | 11, 12 | a process to run for its owner; starving  |                               |
+//! | 13     |                                           | the right to the lock         |
+//! | 14, 15 | a tombstone, gone or kept                 | the same, naming the sentinel |
 //!
-//! Tag 13 is an open gate. In the place of an address it has one bit that says whether a turn is
-//! owed, and above that its count of overtakes.
+//! Tag 13 uses the other bits for itself. With all of them set it is the token. Otherwise it is an
+//! open gate, with one bit that says whether a turn is owed, and above that its count of overtakes.
 
 mod flag;
 mod node;
@@ -27,7 +28,7 @@ pub(crate) use tail::Tail;
 use crate::sys::AtomicPtr;
 
 const TAG_BITS: usize = 0b1111;
-const OPEN: usize = 13;
+const FREE: usize = 13;
 const GONE: usize = 14;
 const KEPT: usize = 15;
 /// Where an open gate keeps its two fields.
@@ -51,10 +52,10 @@ impl Value {
     pub(crate) const NIL: Self = Self(ptr::null_mut());
     /// A gate that is held, and whose next head inherits a turn.
     pub(crate) const OWED: Self = Self(ptr::without_provenance_mut(1));
-    pub(crate) const TOKEN: Self = Self(ptr::without_provenance_mut(2));
-    pub(crate) const TRYING: Self = Self(ptr::without_provenance_mut(3));
+    pub(crate) const TOKEN: Self = Self(ptr::without_provenance_mut(!TAG_BITS + FREE));
+    pub(crate) const TRYING: Self = Self(ptr::without_provenance_mut(2));
     /// An open gate that has counted no overtake, and owes no turn.
-    pub(crate) const OPEN: Self = Self(ptr::without_provenance_mut(OPEN));
+    pub(crate) const OPEN: Self = Self(ptr::without_provenance_mut(FREE));
 
     /// A number, for a word that no queue uses.
     pub(crate) const fn of_number(number: u32) -> Self {
@@ -80,7 +81,7 @@ impl Value {
     }
 
     pub(crate) fn is_open(self) -> bool {
-        tag(self.0) == OPEN
+        self.is_free() && self != Self::TOKEN
     }
 
     /// For an open gate.
@@ -112,19 +113,19 @@ impl Value {
 
     /// Whether this is the right to the lock.
     pub(crate) fn is_free(self) -> bool {
-        self == Self::TOKEN || self.is_open()
+        tag(self.0) == FREE
     }
 
     /// Whether the node's owner still holds or awaits the lock. The gate's owner is the holder.
     pub(crate) fn is_live(self) -> bool {
-        tag(self.0) < OPEN && self != Self::TOKEN
+        tag(self.0) < FREE
     }
 
     pub(crate) fn is_flag(self) -> bool {
-        self.has_address() && tag(self.0) < OPEN
+        self.is_live() && self.has_address()
     }
 
-    /// In a live node, this is the same as [`is_flag`](Self::is_flag).
+    /// For a live value, this is a cheaper [`is_flag`](Self::is_flag).
     pub(crate) fn has_address(self) -> bool {
         self.0.addr() > TAG_BITS
     }
@@ -136,7 +137,7 @@ pub(crate) struct Old(Value);
 impl Old {
     /// For a live value.
     pub(crate) fn into_flag(self) -> Option<Flag> {
-        debug_assert!(tag(self.0.0) < OPEN);
+        debug_assert!(self.is_live());
         if self.has_address() { NonNull::new(self.0.0).map(Flag) } else { None }
     }
 }

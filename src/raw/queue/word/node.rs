@@ -48,7 +48,7 @@ impl Node {
     }
 
     pub(crate) fn is_barger(self) -> bool {
-        Value(self.0).is_open()
+        Value(self.0).is_free()
     }
 
     /// The open gate that a [`barger`](Self::barger) is to leave.

@@ -40,7 +40,7 @@ impl Waiters {
             self.0.insert(nth, waiter);
             return ticket;
         }
-        let waiter = self.0.get_mut(&nth).expect("RwWaiter: it has been freed");
+        let waiter = self.0.get_mut(&nth).expect("Waiter: it has been freed");
         match touch {
             Touch::Signalled { old, change } => {
                 let (before, after) = match note_signal(old, change) {
@@ -51,11 +51,11 @@ impl Waiters {
                     "a raise is left to another" | "an abort is left to another" => return ticket,
                     _ => (Some(task), Some(task)),
                 };
-                assert_eq!(waiter.runner, before, "RwWaiter: one runner at a time");
+                assert_eq!(waiter.runner, before, "Waiter: one runner at a time");
                 waiter.runner = after;
             }
             Touch::PlaceUsed => {
-                assert_eq!(waiter.runner, Some(task), "RwWaiter: not the runner");
+                assert_eq!(waiter.runner, Some(task), "Waiter: not the runner");
                 return waiter.ticket;
             }
             Touch::Made | Touch::Freed => {
@@ -70,21 +70,21 @@ impl Waiters {
     /// The first run, which answers no raise, is over once the flag is out.
     pub fn registered(&mut self, ticket: Ticket) {
         let waiter = self.0.values_mut().find(|waiter| waiter.ticket == ticket);
-        let waiter = waiter.expect("RwWaiter: it has been freed");
+        let waiter = waiter.expect("Waiter: it has been freed");
         if std::mem::take(&mut waiter.is_first_run) {
             waiter.runner = None;
         }
     }
 
     pub fn step_on_mailbox(&mut self, task: usize, nth: u32, step: Step) {
-        let waiter = self.0.get_mut(&nth).expect("RwWaiter: it has been freed");
+        let waiter = self.0.get_mut(&nth).expect("Waiter: it has been freed");
         match (Value::unpack(step.old), Value::unpack(step.new)) {
-            (Flag { .. } | Nil, Token | Trying) | (Nil, Nil) => {
-                assert!(waiter.runner == Some(task) && !waiter.is_ended, "RwWaiter: two ends");
+            (Flag { .. } | Nil, Granted | Trying) | (Nil, Nil) => {
+                assert!(waiter.runner == Some(task) && !waiter.is_ended, "Waiter: two ends");
                 waiter.is_ended = true;
             }
-            (_, Nil) | (Token, Token) => {
-                assert_eq!(waiter.owner, task, "RwWaiter: not the owner");
+            (_, Nil) | (Granted, Granted) => {
+                assert_eq!(waiter.owner, task, "Waiter: not the owner");
                 waiter.is_closed_by_owner = true;
             }
             _ => return,
