@@ -23,12 +23,14 @@
 //! | let many read, or one write | [`RwLock`] |
 //! | lock a user, a file or another key | [`LockMap`] |
 //! | go faster, in no strict order | [`Mutex::barging`], [`RwLock::barging`] |
-//! | give up after a while, or at shutdown | [`Mutex::lock_timeout`], [`RwLock::write_timeout`], [`Mutex::lock_until_cancelled`] |
+//! | give up after a while, or at shutdown | [`Mutex::lock_timeout`], [`RwLock::write_timeout`], [`LockMap::lock_timeout`], [`Mutex::lock_until_cancelled`] |
 //! | retry without losing your place | [`Mutex::reserved_seat`], [`Mutex::seat`] |
-//! | learn that a change was cancelled midway | [`RobustMutex`] |
-//! | keep a change from being cancelled | [`Mutex::run_to_completion`] |
+//! | undo a change that fails or is cancelled | [`Mutex::transaction`] |
+//! | keep a change from being cancelled | [`Mutex::run_to_completion`], [`RobustMutex::run_to_completion`] |
+//! | learn that a change was left half done | [`RobustMutex`] |
+//! | see who holds and who waits | [`diagnostics::snapshot`] |
 //! | learn why a lock is stuck or slow | [`diagnostics::watch`], [`diagnostics::profile`] |
-//! | find a deadlock before it happens | [`diagnostics::lock_order`] |
+//! | find a deadlock before it happens | [the lock-order check](guides::lock_order) |
 //! | wait for the data to change | [`Condvar`] |
 //! | lock from a `poll` method | [`OwnedSeat::poll_lock`] |
 //! | lock on a plain thread | [`Mutex::blocking_lock`], [`Mutex::blocking_lock_timeout`] |
@@ -38,7 +40,9 @@
 //! - [Migrating](guides::migrating) lists what changes when you come from tokio's locks.
 //! - [Cancellation](guides::cancellation) covers deadlines, retry loops, and changes that are cut
 //!   short.
-//! - [Debugging](guides::debugging) shows how to find a deadlock or a slow holder.
+//! - [Debugging](guides::debugging) shows how to find a deadlock, a leaked guard or a slow holder.
+//! - [Lock order](guides::lock_order) shows how to have your tests find a deadlock that did not
+//!   strike.
 //! - [Performance](guides::performance), [Guarantees](guides::guarantees) and
 //!   [Design](guides::design) have the figures, the fine print and the insides.
 //!

@@ -20,9 +20,9 @@ pub(crate) use self::spin::{Spin, spin};
 
 /// How often a barging lock is taken past its first waiter before new waits give way. More is
 /// faster, and makes that waiter sit through more sections. The models use a smaller bound.
-pub(crate) const MAX_OVERTAKES: usize = 10;
+pub(crate) const MAX_OVERTAKES: usize = 64;
 /// How many reads count as one overtake.
-pub(crate) const READS_PER_OVERTAKE: usize = 16;
+pub(crate) const READS_PER_OVERTAKE: usize = 2;
 
 /// Non-atomic data that the protocol passes from one thread to another. It has the methods
 /// of loom's cell, so that the models can track it.

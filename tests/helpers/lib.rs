@@ -22,10 +22,10 @@ pub const SEATS: [NewSeat; 2] = [Mutex::seat, Mutex::reserved_seat];
 pub const CONSTRUCTORS: [fn(()) -> Mutex<()>; 2] = [Mutex::new, Mutex::barging];
 
 /// How often a barging mutex is taken past a waiter before new waits give way.
-pub const OVERTAKES: usize = 10;
+pub const OVERTAKES: usize = 64;
 
 /// How many reads past the waiters of a barging reader-writer lock count as one overtake.
-pub const READS_PER_OVERTAKE: usize = 16;
+pub const READS_PER_OVERTAKE: usize = 2;
 
 /// The length of a loop or a queue that only has to be long.
 pub const fn many(count: usize) -> usize {

@@ -35,7 +35,9 @@ use crate::raw::{Fairness, HasLock, Observed, Queue};
 /// # If a holder stops midway
 ///
 /// When a task panics or is cancelled while it holds the lock, the lock is released and nobody is
-/// told. If that could leave the data half changed, use a [`RobustMutex`](crate::RobustMutex).
+/// told. If that could leave the data half changed, make the change in a
+/// [`transaction`](Self::transaction), or in one of the
+/// [other ways](crate::guides::cancellation) that keep it whole.
 pub struct Mutex<T: ?Sized> {
     pub(crate) lock: Observed<Queue>,
     pub(super) data: UnsafeCell<T>,
@@ -84,15 +86,14 @@ impl<T> Mutex<T> {
     ///
     /// # Fairness
     ///
-    /// Waiters are still woken in order. Once the first has been passed ten times, the tasks that
+    /// Waiters are still woken in order. Once the first has been passed 64 times, the tasks that
     /// would pass it yield, so that it can run. If it then finds the lock taken again, it gets the
-    /// next turn, or in a rare race the one after. This needs an executor that runs other tasks
-    /// before one that has just yielded, as tokio does. The
-    /// [guarantees](crate::guides::guarantees#barging-locks) have the details.
+    /// next turn, and if it gives up first, the waiter behind it does. The
+    /// [guarantees](crate::guides::guarantees#barging-locks) have the details, and say what this
+    /// needs of the executor.
     ///
-    /// Those who do have to wait can wait longer than with `new`, so keep to `new` if waits have
-    /// tight deadlines. And take two barging locks one after the other: two tasks that each
-    /// `join!(a.lock(), b.lock())` can get one lock each, and deadlock.
+    /// Those who do have to wait can wait much longer than with `new`, so keep to `new` if waits
+    /// have tight deadlines, or if holders compute for long.
     #[cfg_attr(any(feature = "diagnostics", feature = "tracing"), track_caller)]
     pub const fn barging(value: T) -> Self {
         Self { lock: Observed::new(Fairness::Barging), data: UnsafeCell::new(value) }

@@ -92,7 +92,7 @@ impl<T: ?Sized> Mutex<T> {
 /// program.
 ///
 /// On a [barging](Mutex::barging) mutex, the place decides when you are woken, and running tasks
-/// may still go first. If more than ten do so between two attempts, a seat from [`Mutex::seat`]
+/// may still go first. If more than 64 do so between two attempts, a seat from [`Mutex::seat`]
 /// that has nobody behind it may have to join the queue again.
 pub struct Seat<'a, T: ?Sized>(raw::Seat<&'a Mutex<T>>);
 

@@ -85,7 +85,7 @@ impl<T> RwLock<T> {
     /// # Fairness
     ///
     /// Waiters are woken in order, one at a time, and readers and writers are treated alike. Once
-    /// the first waiter has been passed by ten writes or 160 reads, the tasks that would pass it
+    /// the first waiter has been passed by 64 writes or 128 reads, the tasks that would pass it
     /// yield, so that it can run. When a writer's turn has come, no new reader gets in, and it
     /// waits only for those that already hold the lock. The
     /// [guarantees](crate::guides::guarantees#barging-locks) have the details. This keeps a waiter
