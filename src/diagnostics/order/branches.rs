@@ -9,6 +9,7 @@
 use core::cell::Cell;
 use core::ptr;
 use core::task::Waker;
+use std::sync::OnceLock;
 
 use crate::diagnostics::label::Site;
 
@@ -24,11 +25,11 @@ pub(crate) enum WaitKind {
 }
 
 /// Where in its task a call is.
-#[derive(Clone, Copy)]
+#[derive(Default)]
 pub(super) struct Position {
     /// `None` for a call that blocks or tries.
     poll: Option<FirstPoll>,
-    pub(super) end: End,
+    pub(super) end: OnceLock<End>,
 }
 
 #[derive(Clone, Copy)]
@@ -51,7 +52,6 @@ struct Extent {
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum End {
-    NotYet,
     /// The task that took the guard dropped it at this address.
     Dropped(usize),
     /// The call gave up, or its guard went to another task.
@@ -67,8 +67,6 @@ pub(super) enum Relation {
 }
 
 impl Position {
-    pub(super) const IN_NO_FUTURE: Self = Self { poll: None, end: End::NotYet };
-
     /// The position of the call that is being polled, whose state is at `address`.
     pub(super) fn here(site: Site, kind: WaitKind, waker: &Waker, address: usize) -> Self {
         std::thread_local!(static BASE: Cell<u8> = const { Cell::new(0) });
@@ -79,7 +77,7 @@ impl Position {
                 Some(Extent { address, least_size: size + 4 * size_of::<usize>() })
             }
             WaitKind::Seat => None,
-            WaitKind::Blocking => return Self::IN_NO_FUTURE,
+            WaitKind::Blocking => return Self::default(),
         };
         let base = BASE.with(Cell::as_ptr).addr();
         let poll = FirstPoll {
@@ -89,7 +87,7 @@ impl Position {
             stack_depth: base.wrapping_sub(ptr::from_ref(&future).addr()),
             future,
         };
-        Self { poll: Some(poll), end: End::NotYet }
+        Self { poll: Some(poll), end: OnceLock::new() }
     }
 }
 
@@ -109,10 +107,10 @@ pub(super) fn relation(earlier: &Position, later: &Position) -> Relation {
     if !is_same_code || distance < first.least_size {
         return Relation::Nested;
     }
-    match (earlier.end, later.end) {
-        (End::Other, _) | (_, End::Other) => Relation::Nested,
-        (End::NotYet, _) | (_, End::NotYet) => Relation::Undecided,
-        (End::Dropped(first_guard), End::Dropped(second_guard)) => {
+    match (earlier.end.get(), later.end.get()) {
+        (Some(End::Other), _) | (_, Some(End::Other)) => Relation::Nested,
+        (None, _) | (_, None) => Relation::Undecided,
+        (Some(End::Dropped(first_guard)), Some(End::Dropped(second_guard))) => {
             let first_offset = first_guard.wrapping_sub(first.address);
             let second_offset = second_guard.wrapping_sub(second.address);
             if first_offset == second_offset { Relation::SideBySide } else { Relation::Nested }

@@ -1,24 +1,28 @@
 //! An edge: a task held one lock, and asked for another.
 
+use alloc::collections::BTreeMap;
 use alloc::sync::Arc;
 use core::fmt;
+use core::ops::RangeInclusive;
 use core::panic::Location;
 use std::backtrace::Backtrace;
 use std::sync::OnceLock;
 
-use super::ids::{EdgeId, LockId};
-use super::task::RuntimeId;
+use crossbeam_utils::atomic::AtomicCell;
+
+use super::call::RuntimeId;
+use super::ids::{LockId, Time};
 use crate::diagnostics::label::{Identity, Site};
 use crate::sys::Access;
 
 /// One end of an edge.
-#[derive(Clone, Debug)]
 pub(super) struct Lock {
     pub(super) id: LockId,
     pub(super) identity: Identity,
     pub(super) kind: Kind,
-    /// An id above those of the edges that were made before the drop, and below all others.
-    pub(super) dropped_at: OnceLock<EdgeId>,
+    pub(super) dropped_at: OnceLock<Time>,
+    /// See `levels`.
+    pub(super) level: AtomicCell<i64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -32,8 +36,14 @@ pub(super) enum Kind {
 }
 
 impl Lock {
-    pub(super) fn new(id: LockId, identity: Identity, kind: Kind) -> Self {
-        Self { id, identity, kind, dropped_at: OnceLock::new() }
+    pub(super) fn new(id: LockId, identity: Identity, kind: Kind) -> Arc<Self> {
+        Arc::new(Self {
+            id,
+            identity,
+            kind,
+            dropped_at: OnceLock::new(),
+            level: AtomicCell::new(0),
+        })
     }
 
     pub(super) fn name(&self) -> Option<&str> {
@@ -47,7 +57,7 @@ impl Lock {
     /// For a key, its map. For any other lock, itself.
     fn with_keys_as_one(self: &Arc<Self>) -> Arc<Self> {
         match self.kind {
-            Kind::Key { map } => Arc::new(Self::new(map, self.identity.clone(), Kind::Map)),
+            Kind::Key { map } => Self::new(map, self.identity.clone(), Kind::Map),
             Kind::Single | Kind::Map => Arc::clone(self),
         }
     }
@@ -76,11 +86,33 @@ pub(super) struct Origin {
     pub(super) backtrace: Backtrace,
 }
 
+/// Edges with the same link are repeats.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Link {
+    from: LockId,
+    pub(super) to: LockId,
+    lines: usize,
+}
+
+impl Link {
+    pub(super) fn reversed(self) -> Self {
+        Self { from: self.to, to: self.from, lines: self.lines }
+    }
+
+    pub(super) fn all_from(from: LockId) -> RangeInclusive<Self> {
+        Self { from, to: LockId::MIN, lines: 0 }..=Self { from, to: LockId::MAX, lines: usize::MAX }
+    }
+}
+
+/// A graph. The edges from one lock are next to each other.
+pub(super) type Edges = BTreeMap<Link, Edge>;
+
 /// One step of an [`Inversion`](super::Inversion), which has an example: a task held one lock, and
 /// asked for another.
 #[derive(Clone)]
 pub struct Edge {
-    pub(super) id: EdgeId,
+    /// When the task asked.
+    pub(super) time: Time,
     pub(super) held: Arc<Lock>,
     pub(super) asked: Arc<Lock>,
     pub(super) origin: Arc<Origin>,
@@ -128,12 +160,16 @@ impl Edge {
         self.origin.lines
     }
 
+    pub(super) fn link(&self) -> Link {
+        Link { from: self.held.id, to: self.asked.id, lines: self.origin.number }
+    }
+
     pub(super) fn is_second_read(&self) -> bool {
         self.held.id == self.asked.id
     }
 
     /// When the first of its locks was dropped.
-    pub(super) fn ended_at(&self) -> Option<EdgeId> {
+    pub(super) fn ended_at(&self) -> Option<Time> {
         let times = [self.held.dropped_at.get(), self.asked.dropped_at.get()];
         times.into_iter().flatten().min().copied()
     }

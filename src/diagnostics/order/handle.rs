@@ -3,22 +3,18 @@
 use alloc::boxed::Box;
 use alloc::collections::{BTreeMap, BTreeSet};
 use alloc::string::{String, ToString};
+use alloc::sync::Arc;
 use alloc::vec::Vec;
 use core::fmt;
-use core::ops::Bound;
 use core::panic::AssertUnwindSafe;
-use std::thread;
+use std::sync::Mutex;
 
-use super::branches::End;
 use super::edge::{Edge, Lines};
-use super::ids::{CallId, EdgeId};
+use super::ids::CallId;
 use super::inversion::Inversion;
-use super::nestings::Nesting;
-use super::registry::{self, RecorderId};
-use super::search;
-
-/// How many edges are copied at a time, while every lock call waits.
-const BATCH: usize = 1_024;
+use super::recorder::Recorder;
+use super::{registry, search};
+use crate::diagnostics::sync::{lock, read_in_batches};
 
 /// Starts to record the order in which tasks take locks, until the handle is dropped.
 ///
@@ -68,13 +64,13 @@ const BATCH: usize = 1_024;
 /// Other branches look nested if one asks while another holds. The guide has the
 /// [limits](crate::guides::lock_order#what-can-mislead-the-check).
 pub fn lock_order() -> LockOrder {
-    LockOrder { id: registry::start(), filters: Vec::new() }
+    LockOrder { recorder: registry::start(), filters: Vec::new() }
 }
 
 /// The handle of [`lock_order`]. Dropping it stops the recording and frees its memory.
 #[must_use = "the recording stops as soon as its handle is dropped"]
 pub struct LockOrder {
-    id: RecorderId,
+    recorder: Arc<Mutex<Recorder>>,
     filters: Vec<AssertUnwindSafe<Filter>>,
 }
 
@@ -129,7 +125,7 @@ impl LockOrder {
     #[track_caller]
     pub fn on_this_runtime(self) -> Self {
         let runtime = tokio::runtime::Handle::current().id();
-        registry::with(self.id, |recorder| recorder.options.only_runtime = Some(runtime));
+        lock(&self.recorder).options.only_runtime = Some(runtime);
         self
     }
 
@@ -153,7 +149,7 @@ impl LockOrder {
     /// # }
     /// ```
     pub fn keys_as_one(self) -> Self {
-        registry::with(self.id, |recorder| recorder.options.keys_as_one = true);
+        lock(&self.recorder).options.keys_as_one = true;
         self
     }
 
@@ -164,13 +160,13 @@ impl LockOrder {
     /// repeat the same lines, and stays listed after its locks are dropped. The edges from an owned
     /// guard count once that guard has been dropped, or while its task is part of a deadlock.
     pub fn inversions(&self) -> Vec<Inversion> {
-        let options = registry::with(self.id, |recorder| recorder.options);
-        let mut edges = self.copy_edges();
-        if options.keys_as_one {
-            edges = edges.into_iter().filter_map(Edge::with_keys_as_one).collect();
-        }
-        edges.retain(|edge| options.covers(edge.runtime));
+        let options = lock(&self.recorder).options;
+        let all = self.copy_edges().into_iter();
+        let mut edges: Vec<Edge> = all.filter_map(|edge| options.apply(edge)).collect();
         edges.retain(|edge| !self.filters.iter().any(|is_ignored| is_ignored(edge)));
+        // Of the edges with one link, the oldest is on the most cycles with dropped locks.
+        edges.sort_by_cached_key(|edge| (edge.link(), edge.time));
+        edges.dedup_by_key(|edge| edge.link());
 
         let mut by_lines = BTreeMap::new();
         for group in search::inversions(&edges) {
@@ -193,36 +189,23 @@ impl LockOrder {
 
     /// Copies the edges that count, so that the filters and the search hold up no lock call.
     fn copy_edges(&self) -> Vec<Edge> {
-        let waits = registry::with(self.id, |recorder| recorder.waiting_edges(CallId::next()));
-        let deadlocked: BTreeSet<EdgeId> =
-            search::cycles(&waits).iter().flatten().map(|edge| edge.id).collect();
-        let counts = |nesting: &Nesting| match &nesting.pending {
-            None => true,
-            Some(_) if deadlocked.contains(&nesting.edge.id) => true,
-            // A borrowed guard seldom leaves its task, so one that is still held counts already.
-            Some(pending) => !pending.is_owned && pending.guard_position.end == End::NotYet,
-        };
-
-        let mut edges = Vec::new();
-        let mut start = Bound::Unbounded;
-        let end = Bound::Excluded(EdgeId::next());
-        loop {
-            edges.reserve(BATCH);
-            let last = registry::with(self.id, |recorder| {
-                let mut last = None;
-                for (&id, nesting) in recorder.nestings.edges.range((start, end)).take(BATCH) {
-                    if counts(nesting) {
-                        edges.push(nesting.edge.clone());
-                    }
-                    last = Some(id);
-                }
-                last
-            });
-            let Some(last) = last else { break };
-            start = Bound::Excluded(last);
-            // The registry's lock is not fair, so give the calls that wait for it a chance.
-            thread::yield_now();
-        }
+        let waits = lock(&self.recorder).waiting_edges(CallId::next());
+        let mut edges: Vec<Edge> = search::cycles(&waits).into_iter().flatten().cloned().collect();
+        // An edge may move on meanwhile, so this reads the maps in the order that it passes them.
+        read_in_batches(
+            &self.recorder,
+            |recorder| Some(&recorder.nestings.pending),
+            |file, batch| {
+                // A borrowed guard seldom leaves its task, so one that is held counts already.
+                let counted = file.values().filter(|it| !it.is_owned && it.is_held());
+                batch.extend(counted.map(|pending| pending.edge.clone()));
+            },
+            |edge| edges.push(edge),
+        );
+        let copy = |edge: &Edge, batch: &mut Vec<Edge>| batch.push(edge.clone());
+        let mut add = |edge| edges.push(edge);
+        read_in_batches(&self.recorder, |it| Some(&it.nestings.confirmed), copy, &mut add);
+        read_in_batches(&self.recorder, |it| Some(&it.nestings.kept), copy, &mut add);
         edges
     }
 }
@@ -235,6 +218,6 @@ impl fmt::Debug for LockOrder {
 
 impl Drop for LockOrder {
     fn drop(&mut self) {
-        registry::stop(self.id);
+        registry::stop(&self.recorder);
     }
 }

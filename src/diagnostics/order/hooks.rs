@@ -2,17 +2,18 @@
 //!
 //! A hook may write a report and end the process, so its caller holds no internal lock.
 
+use alloc::sync::Arc;
 use core::ptr;
 use core::task::Waker;
 
 use crossbeam_utils::atomic::AtomicCell;
 
 use super::branches::{Position, WaitKind};
-use super::ids::{CallId, Holder, Key, LockId};
-use super::recorder::{CallInfo, Hold};
+use super::call::{Call, Caller, current_runtime};
+use super::ids::{CallId, Hold, Holder, Key, LockId};
 use super::registry::{is_recording, record};
-use super::task::{Task, current_runtime};
 use crate::diagnostics::label::{Identity, Site};
+use crate::diagnostics::task::Task;
 
 /// The part of the check that lives in a lock.
 pub(crate) struct LockState {
@@ -112,7 +113,7 @@ impl LockState {
         if !is_recording() {
             return None;
         }
-        Some(Handover { lock: self.id(), from: Task::current(), moved_at: CallId::next() })
+        Some(Handover { lock: self.id(), from: Task::holding(), moved_at: CallId::next() })
     }
 
     fn id(&self) -> LockId {
@@ -126,33 +127,46 @@ impl LockState {
         }
     }
 
-    fn call_info(&self, id: CallId, identity: Identity, site: Site) -> CallInfo {
-        CallInfo { id, lock: self.id(), key: self.key, identity, site, running: Task::current() }
-    }
-
     // Never inlined, so that it adds the same depth of stack to every call.
     #[cold]
     #[inline(never)]
-    fn record_ask(&self, call: &mut CallState, waker: &Waker, ask: Ask) {
-        let info = self.call_info(CallId::next(), ask.lock, ask.site);
-        let task = if ask.kind == WaitKind::Blocking { info.running } else { Task::polling(waker) };
-        let position = Position::here(ask.site, ask.kind, waker, ptr::from_ref(call).addr());
+    fn record_ask(&self, state: &mut CallState, waker: &Waker, ask: Ask) {
+        let address = ptr::from_ref(state).addr();
+        let call = Call {
+            id: *state.id.insert(CallId::next()),
+            lock: self.id(),
+            key: self.key,
+            identity: ask.lock,
+            site: ask.site,
+            caller: Caller::polling(waker, ask.kind == WaitKind::Blocking),
+            ran_as: Task::holding(),
+            position: Arc::new(Position::here(ask.site, ask.kind, waker, address)),
+            is_owned: false,
+        };
         let runtime = current_runtime();
-        record(|recorder| recorder.asked(&info, task, position, runtime));
-        call.id = Some(info.id);
+        record(|recorder| recorder.asked(call.clone(), runtime));
     }
 
     #[cold]
-    fn record_hold(&self, call: &mut CallState, holder: Holder, acquired: Acquired) {
-        let id = call.id.take().unwrap_or_else(CallId::next);
-        let info = self.call_info(id, acquired.lock, acquired.site);
-        record(|recorder| recorder.acquired(&info, holder, acquired.is_owned));
+    fn record_hold(&self, state: &mut CallState, holder: Holder, acquired: Acquired) {
+        let guard = Call {
+            id: state.id.take().unwrap_or_else(CallId::next),
+            lock: self.id(),
+            key: self.key,
+            identity: acquired.lock,
+            site: acquired.site,
+            caller: Caller::Task(Task::holding()),
+            ran_as: Task::holding(),
+            position: Arc::default(),
+            is_owned: acquired.is_owned,
+        };
+        record(|recorder| recorder.acquired(guard.clone(), holder));
     }
 
     #[cold]
     fn record_release(&self, holder: Holder, guard: usize) {
         let hold = Hold { lock: self.id(), holder };
-        let running = Task::current();
+        let running = Task::holding();
         record(|recorder| recorder.released(hold, running, guard));
     }
 }
@@ -184,7 +198,7 @@ pub(crate) struct Handover {
 impl Handover {
     /// To be called by the new task, before it does anything else.
     pub(crate) fn complete(self) {
-        let to = Task::current();
+        let to = Task::holding();
         record(|recorder| recorder.handed_over(self.lock, self.from, self.moved_at, to));
     }
 }

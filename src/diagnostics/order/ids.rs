@@ -1,4 +1,4 @@
-//! How the check tells locks, keys, calls and edges apart.
+//! How the check tells locks, keys, holders and calls apart, and which came first.
 
 use core::num::NonZeroU64;
 
@@ -8,6 +8,9 @@ use crossbeam_utils::atomic::AtomicCell;
 pub(super) struct LockId(NonZeroU64);
 
 impl LockId {
+    pub(super) const MIN: Self = Self(NonZeroU64::MIN);
+    pub(super) const MAX: Self = Self(NonZeroU64::MAX);
+
     pub(super) fn next() -> Self {
         Self(next_number())
     }
@@ -24,12 +27,12 @@ impl CallId {
     }
 }
 
-/// A later edge has a higher id, so these also serve as times.
+/// No two are equal, so the time of an edge also tells it from the others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct EdgeId(NonZeroU64);
+pub(super) struct Time(NonZeroU64);
 
-impl EdgeId {
-    pub(super) fn next() -> Self {
+impl Time {
+    pub(super) fn now() -> Self {
         Self(next_number())
     }
 }
@@ -47,6 +50,19 @@ pub(crate) enum Holder {
     /// A mutex's holder, or a writer.
     Sole,
     Reader(u64),
+}
+
+/// A lock, and one of its holders.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Hold {
+    pub(super) lock: LockId,
+    pub(super) holder: Holder,
+}
+
+impl Hold {
+    pub(super) fn sole(lock: LockId) -> Self {
+        Self { lock, holder: Holder::Sole }
+    }
 }
 
 fn next_number() -> NonZeroU64 {

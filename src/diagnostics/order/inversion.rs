@@ -103,7 +103,7 @@ impl fmt::Display for Inversion {
             writeln!(f, "  help: take the locks in one fixed order.")?;
         }
         // Set-up code runs first, and to name every line would invite ignoring a real cycle too.
-        let Some(first) = self.edges.iter().min_by_key(|edge| edge.id) else { return Ok(()) };
+        let Some(first) = self.edges.iter().min_by_key(|edge| edge.time) else { return Ok(()) };
         writeln!(
             f,
             "        A step is harmless if it runs only in set-up, or in two branches of a `join!`."

@@ -1,235 +1,164 @@
-//! The graph of which lock was asked for under which.
+//! The edges that a recorder has made, from when they are pending until their locks have gone.
 //!
-//! A dropped lock stays in the graph until it is known to be on no cycle. One search settles that
-//! for many of them, once they have more edges than the live locks do, so a drop takes constant
-//! time for each edge on average.
+//! A guard that moves to another task cannot be seen to move, and the branches of a `join!` cannot
+//! be seen at all. So an edge is at first *pending*, and is filed under the call that has to end
+//! before more is known:
+//!
+//! 1. the call that asked, until its wait ends;
+//! 2. the guard, until it is dropped, which mostly decides whether the edge is *confirmed*;
+//! 3. the call that asked again, if the two may be branches, until its own guard is dropped.
+//!
+//! The edges of a dropped lock stay until they are known to be on no cycle. One search settles that
+//! for many locks, once they have half as many edges as the last search left, so each edge takes
+//! constant time on average.
 
-use alloc::boxed::Box;
 use alloc::collections::{BTreeMap, BTreeSet};
 use alloc::sync::Arc;
-use alloc::vec::Vec;
 use core::hash::{Hash, Hasher};
 use std::hash::DefaultHasher;
 
-use super::branches::Position;
-use super::edge::{Edge, Kind, Lock, Origin};
-use super::ids::{CallId, EdgeId, LockId};
+use super::branches::{End, Position, Relation, relation};
+use super::call::Call;
+use super::edge::{Edge, Edges, Link, Lock};
+use super::ids::{CallId, Time};
+use super::reporter::Reporter;
 use super::search;
-use super::task::RuntimeId;
 
 /// Dropped locks with fewer edges than this are not worth a search.
 const MIN_SWEEP: usize = 16;
 
 #[derive(Default)]
 pub(super) struct Nestings {
-    /// The locks that have an edge.
-    pub(super) nodes: BTreeMap<LockId, Node>,
-    /// The edges of the graph, and those that have left it but are kept for a report.
-    pub(super) edges: BTreeMap<EdgeId, Nesting>,
-    confirmed: BTreeMap<Link, EdgeId>,
-    /// By the guard that they are under.
-    pending: BTreeMap<CallId, BTreeMap<Link, EdgeId>>,
-    edges_in_graph: usize,
+    /// By the call that they are filed under, and then by their guard and link.
+    pub(super) pending: BTreeMap<CallId, BTreeMap<(CallId, Link), Pending>>,
+    pub(super) confirmed: Edges,
+    /// `None` for a handle, which searches only when it is asked.
+    pub(super) reporter: Option<Reporter>,
+    /// For a handle, the cycles whose dropped locks have been swept.
+    pub(super) kept: Edges,
+    kept_shapes: BTreeSet<u64>,
     /// How many edges the locks had that were dropped since the last sweep.
     edges_to_sweep: usize,
-    /// The shapes of the groups of cycles that are kept. `None` if cycles are reported at once.
-    kept_shapes: Option<BTreeSet<u64>>,
+    /// How many edges that sweep left.
+    edges_left: usize,
 }
 
-pub(super) struct Node {
-    lock: Arc<Lock>,
-    pub(super) onward: BTreeSet<EdgeId>,
-    pub(super) back: BTreeSet<EdgeId>,
-    /// See `levels`.
-    pub(super) level: i64,
-}
-
-pub(super) struct Nesting {
-    pub(super) edge: Edge,
-    /// `None` once the edge is confirmed.
-    pub(super) pending: Option<Box<Pending>>,
-    is_kept: bool,
-}
-
-/// What it takes to decide whether an edge is real.
+/// An edge, and what it takes to decide whether it is real.
 pub(super) struct Pending {
-    pub(super) guard: CallId,
+    pub(super) edge: Edge,
     pub(super) is_owned: bool,
-    pub(super) guard_position: Position,
-    /// The first call to have asked so under that guard.
-    pub(super) call: CallId,
-    pub(super) call_position: Position,
+    guard: CallId,
+    guard_position: Arc<Position>,
+    call: CallId,
+    call_position: Arc<Position>,
 }
 
-/// Edges with the same link are repeats.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Link {
-    held: LockId,
-    asked: LockId,
-    lines: usize,
-}
+impl Pending {
+    pub(super) fn new(edge: Edge, guard: &Call, call: &Call) -> Self {
+        Self {
+            edge,
+            is_owned: guard.is_owned,
+            guard: guard.id,
+            guard_position: Arc::clone(&guard.position),
+            call: call.id,
+            call_position: Arc::clone(&call.position),
+        }
+    }
 
-impl Link {
-    fn of(edge: &Edge) -> Self {
-        Self { held: edge.held.id, asked: edge.asked.id, lines: edge.origin.number }
+    pub(super) fn is_held(&self) -> bool {
+        self.guard_position.end.get().is_none()
     }
 }
 
 impl Nestings {
-    /// A graph whose cycles can still be listed after their locks have been dropped.
-    pub(super) fn keeping_cycles() -> Self {
-        Self { kept_shapes: Some(BTreeSet::new()), ..Self::default() }
+    /// Files an edge under `call`, unless it repeats one from the same guard there.
+    pub(super) fn file(&mut self, call: CallId, pending: Pending) {
+        let file = self.pending.entry(call).or_default();
+        file.entry((pending.guard, pending.edge.link())).or_insert(pending);
     }
 
-    /// Adds a pending edge, unless it is a repeat. Returns the id of the edge that stands for it.
-    pub(super) fn add(
-        &mut self,
-        held: &Lock,
-        asked: &Lock,
-        origin: &Arc<Origin>,
-        runtime: Option<RuntimeId>,
-        pending: Pending,
-    ) -> EdgeId {
-        let link = Link { held: held.id, asked: asked.id, lines: origin.number };
-        let same_guard = || self.pending.get(&pending.guard)?.get(&link);
-        if let Some(&id) = self.confirmed.get(&link).or_else(same_guard) {
-            self.edges.entry(id).and_modify(|nesting| nesting.edge.runtime = runtime);
-            return id;
+    pub(super) fn wait_ended(&mut self, call: CallId) {
+        // A task that drops a guard while it waits was not held up by that wait.
+        for pending in self.take_file(call).filter(Pending::is_held) {
+            self.file(pending.guard, pending);
         }
-        let id = EdgeId::next();
-        self.node(held).onward.insert(id);
-        self.node(asked).back.insert(id);
-        self.pending.entry(pending.guard).or_default().insert(link, id);
-        self.edges_in_graph += 1;
-
-        let held = Arc::clone(&self.node(held).lock);
-        let asked = Arc::clone(&self.node(asked).lock);
-        let edge = Edge { id, held, asked, origin: Arc::clone(origin), runtime };
-        self.edges.insert(id, Nesting { edge, pending: Some(Box::new(pending)), is_kept: false });
-        id
     }
 
-    pub(super) fn pending_under(&self, guard: CallId) -> Vec<EdgeId> {
-        self.pending.get(&guard).into_iter().flat_map(BTreeMap::values).copied().collect()
-    }
-
-    pub(super) fn pending_mut(&mut self, id: EdgeId) -> Option<&mut Pending> {
-        self.edges.get_mut(&id)?.pending.as_deref_mut()
-    }
-
-    /// Confirms an edge if it is pending, and returns it unless it has become a repeat.
-    pub(super) fn confirm(&mut self, id: EdgeId) -> Option<Edge> {
-        let nesting = self.edges.get(&id)?;
-        let guard = nesting.pending.as_ref()?.guard;
-        let link = Link::of(&nesting.edge);
-        // Of two repeats the older stays, since it can be on more cycles with dropped locks.
-        match self.confirmed.get(&link) {
-            Some(&other) if other < id => {
-                self.remove(id);
-                return None;
+    pub(super) fn guard_ended(&mut self, call: CallId) {
+        for pending in self.take_file(call) {
+            // An edge is real only if the task that took its guard also dropped it.
+            if pending.guard_position.end.get() == Some(&End::Other) {
+                continue;
             }
-            Some(&other) => self.remove(other),
-            None => {}
-        }
-        self.unlist_pending(guard, link);
-        self.confirmed.insert(link, id);
-        let nesting = self.edges.get_mut(&id)?;
-        nesting.pending = None;
-        Some(nesting.edge.clone())
-    }
-
-    /// Takes an edge out of the graph, and with it each lock that has no other.
-    pub(super) fn remove(&mut self, id: EdgeId) {
-        let Some(nesting) = self.edges.remove(&id) else { return };
-        let link = Link::of(&nesting.edge);
-        match &nesting.pending {
-            Some(pending) => self.unlist_pending(pending.guard, link),
-            None => _ = self.confirmed.remove(&link),
-        }
-        self.edges_in_graph -= 1;
-        for lock in [link.held, link.asked] {
-            let Some(node) = self.nodes.get_mut(&lock) else { continue };
-            node.onward.remove(&id);
-            node.back.remove(&id);
-            if node.onward.is_empty() && node.back.is_empty() {
-                self.nodes.remove(&lock);
+            match relation(&pending.guard_position, &pending.call_position) {
+                Relation::Nested => self.confirm(pending.edge),
+                Relation::SideBySide => {}
+                Relation::Undecided => self.file(pending.call, pending),
             }
         }
-        if nesting.is_kept {
-            self.edges.insert(id, nesting);
-        }
     }
 
-    pub(super) fn lock_dropped(&mut self, lock: LockId) {
-        let Some(node) = self.nodes.get(&lock) else { return };
-        // The guards and futures of a map may outlive it.
-        if node.lock.kind == Kind::Map {
-            return;
-        }
-        node.lock.dropped_at.get_or_init(EdgeId::next);
-        if node.onward.is_empty() || node.back.is_empty() {
-            let edges: Vec<EdgeId> = node.onward.union(&node.back).copied().collect();
-            for id in edges {
-                self.remove(id);
-            }
+    pub(super) fn confirm(&mut self, edge: Edge) {
+        if self.is_known(&edge) {
+            self.confirmed.entry(edge.link()).and_modify(|first| first.runtime = edge.runtime);
+        } else if let Some(reporter) = &mut self.reporter {
+            reporter.insert(&mut self.confirmed, edge);
         } else {
-            self.edges_to_sweep += node.onward.len() + node.back.len();
+            self.confirmed.insert(edge.link(), edge);
         }
-        if self.edges_to_sweep > MIN_SWEEP.max(self.edges_in_graph / 2) {
+    }
+
+    pub(super) fn lock_dropped(&mut self, lock: Arc<Lock>) {
+        _ = lock.dropped_at.set(Time::now());
+        self.edges_to_sweep += Arc::strong_count(&lock) - 1;
+        if self.edges_to_sweep > MIN_SWEEP.max(self.edges_left / 2) {
             self.sweep();
         }
     }
 
+    fn take_file(&mut self, call: CallId) -> impl Iterator<Item = Pending> + use<> {
+        self.pending.remove(&call).unwrap_or_default().into_values()
+    }
+
+    /// Whether `edge` is confirmed, or an older one with its link is. The older of two is the one
+    /// that counts, since it can be on more cycles with dropped locks.
+    fn is_known(&self, edge: &Edge) -> bool {
+        self.confirmed.get(&edge.link()).is_some_and(|first| first.time <= edge.time)
+    }
+
     /// Removes the edges of dropped locks, but for those on a cycle that may yet be confirmed.
     fn sweep(&mut self) {
-        let ids = self.nodes.values().flat_map(|node| &node.onward);
-        let edges: Vec<&Edge> = ids.map(|id| &self.edges[id].edge).collect();
-        let has_ended = |edge: &&Edge| edge.ended_at().is_some();
-        let mut to_remove: BTreeSet<EdgeId> =
-            edges.iter().copied().filter(has_ended).map(|edge| edge.id).collect();
-        let mut to_keep = Vec::new();
-        for mut group in search::cycles(edges) {
-            if group.iter().any(|edge| self.edges[&edge.id].pending.is_some()) {
-                for edge in group {
-                    to_remove.remove(&edge.id);
-                }
-            } else if let Some(shapes) = &mut self.kept_shapes {
-                if group.iter().any(has_ended) && shapes.insert(shape(&mut group)) {
-                    to_keep.extend(group.iter().map(|edge| edge.id));
-                }
+        let pending = self.pending.values().flat_map(BTreeMap::values).map(|it| &it.edge);
+        let pending = pending.filter(|edge| !self.is_known(edge));
+        let mut undecided = BTreeSet::new();
+        for mut group in search::cycles(self.confirmed.values().chain(pending)) {
+            let may_keep =
+                self.reporter.is_none() && group.iter().any(|it| it.ended_at().is_some());
+            let is_confirmed = group.iter().all(|edge| self.is_known(edge));
+            if !is_confirmed {
+                undecided.extend(group.iter().map(|edge| edge.time));
+            } else if may_keep && self.kept_shapes.insert(shape(&mut group)) {
+                self.kept.extend(group.into_iter().map(|edge| (edge.link(), edge.clone())));
             }
         }
-        for id in to_keep {
-            self.edges.entry(id).and_modify(|nesting| nesting.is_kept = true);
+        let stays = |edge: &Edge| edge.ended_at().is_none() || undecided.contains(&edge.time);
+        self.confirmed.retain(|_, edge| stays(edge));
+        if let Some(reporter) = &mut self.reporter {
+            reporter.back.retain(|_, edge| stays(edge));
         }
-        for id in to_remove {
-            self.remove(id);
+        self.edges_left = self.confirmed.len();
+        for file in self.pending.values_mut() {
+            file.retain(|_, pending| stays(&pending.edge));
+            self.edges_left += file.len();
         }
         self.edges_to_sweep = 0;
-    }
-
-    fn node(&mut self, lock: &Lock) -> &mut Node {
-        self.nodes.entry(lock.id).or_insert_with(|| Node {
-            lock: Arc::new(lock.clone()),
-            onward: BTreeSet::new(),
-            back: BTreeSet::new(),
-            level: 0,
-        })
-    }
-
-    fn unlist_pending(&mut self, guard: CallId, link: Link) {
-        let Some(links) = self.pending.get_mut(&guard) else { return };
-        links.remove(&link);
-        if links.is_empty() {
-            self.pending.remove(&guard);
-        }
     }
 }
 
 /// A hash of all that a filter or a search can see of a group of cycles, other than which locks it
 /// has. A loop that makes the same cycles from new locks then takes no more memory as it goes on.
 fn shape(group: &mut [&Edge]) -> u64 {
-    group.sort_unstable_by_key(|edge| edge.id);
+    group.sort_unstable_by_key(|edge| edge.time);
     let mut hasher = DefaultHasher::new();
     let mut numbers = BTreeMap::new();
     for edge in group.iter() {
@@ -238,7 +167,7 @@ fn shape(group: &mut [&Edge]) -> u64 {
             let number = *numbers.entry(lock.id).or_insert(next_number);
             (number, lock.name(), lock.made_at()).hash(&mut hasher);
         }
-        let made_before_end = edge.ended_at().map(|end| group.partition_point(|it| it.id < end));
+        let made_before_end = edge.ended_at().map(|end| group.partition_point(|it| it.time < end));
         (edge.origin.number, edge.runtime, made_before_end).hash(&mut hasher);
     }
     hasher.finish()

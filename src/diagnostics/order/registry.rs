@@ -1,23 +1,20 @@
 //! The recorders of the process, and what the environment variable does with a report.
 
-use alloc::collections::BTreeMap;
 use alloc::format;
+use alloc::sync::Arc;
 use alloc::vec::Vec;
-use core::fmt::Display;
-use core::mem;
 use core::sync::atomic::AtomicBool;
 use core::sync::atomic::Ordering::Relaxed;
 use core::time::Duration;
-use std::io::{self, Write};
-use std::sync::{LazyLock, Mutex, MutexGuard};
+use std::sync::{Mutex, Once};
 use std::{process, thread};
 
 use super::ids::CallId;
 use super::recorder::Recorder;
 use super::reporter::Reporter;
 use super::search;
-use super::settings::{Ignored, Mode};
-use crate::diagnostics::sync;
+use super::settings::{Mode, complain, write_to_stderr};
+use crate::diagnostics::sync::lock;
 
 /// The status that ThreadSanitizer exits with too.
 const EXIT_STATUS: i32 = 66;
@@ -26,52 +23,14 @@ const EXIT_STATUS: i32 = 66;
 const DEADLOCK_AFTER: Duration = Duration::from_secs(1);
 
 /// Whether there is a recorder. It starts as `true`, so that the first lock call reads the
-/// environment. It guards no memory, as the registry has a lock.
+/// environment. It guards no memory, as `RECORDERS` has a lock.
 static MAY_BE_RECORDING: AtomicBool = AtomicBool::new(true);
 
-static REGISTRY: LazyLock<Mutex<Registry>> = LazyLock::new(|| Mutex::new(Registry::from_env()));
+/// Whether the next report ends the process. It guards no memory.
+static EXITS: AtomicBool = AtomicBool::new(false);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum RecorderId {
-    Environment,
-    Handle(u64),
-}
-
-struct Registry {
-    recorders: BTreeMap<RecorderId, Recorder>,
-    handles_made: u64,
-    ignored: Vec<Ignored>,
-    /// Whether the next report ends the process.
-    exits: bool,
-}
-
-impl Registry {
-    fn from_env() -> Self {
-        let mut ignored = Vec::new();
-        for entry in Ignored::from_env() {
-            match entry {
-                Ok(entry) => ignored.push(entry),
-                Err(message) => write_to_stderr(format_args!("lock order: {message}")),
-            }
-        }
-        // To go on would let a test pass that was meant to be checked.
-        let mode = Mode::from_env().unwrap_or_else(|message| {
-            write_to_stderr(format_args!("lock order: {message}"));
-            process::exit(EXIT_STATUS)
-        });
-        let mut recorders = BTreeMap::new();
-        if mode != Mode::Off {
-            let recorder = Recorder::new(ignored.clone(), Some(Reporter::default()));
-            recorders.insert(RecorderId::Environment, recorder);
-            let watcher = thread::Builder::new().name("lock-order".into());
-            if let Err(error) = watcher.spawn(watch_for_deadlocks) {
-                write_to_stderr(format_args!("lock order: cannot watch for deadlocks: {error}"));
-            }
-        }
-        MAY_BE_RECORDING.store(mode != Mode::Off, Relaxed);
-        Self { recorders, handles_made: 0, ignored, exits: mode == Mode::Exit }
-    }
-}
+/// This is locked before any recorder in it.
+static RECORDERS: Mutex<Vec<Arc<Mutex<Recorder>>>> = Mutex::new(Vec::new());
 
 #[inline(always)]
 pub(super) fn is_recording() -> bool {
@@ -80,45 +39,30 @@ pub(super) fn is_recording() -> bool {
 
 #[cold]
 fn is_really_recording() -> bool {
-    LazyLock::force(&REGISTRY);
+    read_environment();
     MAY_BE_RECORDING.load(Relaxed)
 }
 
-pub(super) fn start() -> RecorderId {
-    let mut registry = registry();
-    registry.handles_made += 1;
-    let id = RecorderId::Handle(registry.handles_made);
-    let recorder = Recorder::new(registry.ignored.clone(), None);
-    registry.recorders.insert(id, recorder);
-    MAY_BE_RECORDING.store(true, Relaxed);
-    id
+/// Starts the recorder of a handle.
+pub(super) fn start() -> Arc<Mutex<Recorder>> {
+    read_environment();
+    add(Recorder::default())
 }
 
-pub(super) fn stop(id: RecorderId) {
-    let mut registry = registry();
-    let recorder = registry.recorders.remove(&id);
-    if registry.recorders.is_empty() {
-        // An empty map keeps its last node until it is cleared.
-        registry.recorders.clear();
-        MAY_BE_RECORDING.store(false, Relaxed);
-    }
-    // A large record takes a while to free.
-    drop(registry);
-    drop(recorder);
-}
-
-/// Calls `action` on a recorder that has not been stopped. Every lock call waits meanwhile.
-pub(super) fn with<R>(id: RecorderId, action: impl FnOnce(&mut Recorder) -> R) -> R {
-    action(registry().recorders.get_mut(&id).expect("a recorder lives until it is stopped"))
+pub(super) fn stop(recorder: &Arc<Mutex<Recorder>>) {
+    let mut recorders = lock(&RECORDERS);
+    recorders.retain(|other| !Arc::ptr_eq(other, recorder));
+    recorders.shrink_to_fit();
+    MAY_BE_RECORDING.store(!recorders.is_empty(), Relaxed);
 }
 
 /// Tells each recorder of an event, and writes the reports that this leads to.
 pub(super) fn record(mut event: impl FnMut(&mut Recorder)) {
-    let mut registry = registry();
     let mut reports = Vec::new();
-    for recorder in registry.recorders.values_mut() {
-        event(recorder);
-        if let Some(reporter) = &mut recorder.reporter {
+    for recorder in lock(&RECORDERS).iter() {
+        let mut recorder = lock(recorder);
+        event(&mut recorder);
+        if let Some(reporter) = &mut recorder.nestings.reporter {
             reports = reporter.take_reports();
         }
     }
@@ -126,8 +70,7 @@ pub(super) fn record(mut event: impl FnMut(&mut Recorder)) {
         return;
     }
     // An exit runs destructors, which may lead to another report, and must not exit again.
-    let exits = mem::take(&mut registry.exits);
-    drop(registry);
+    let exits = EXITS.swap(false, Relaxed);
     for report in reports {
         write_to_stderr(report);
     }
@@ -136,24 +79,51 @@ pub(super) fn record(mut event: impl FnMut(&mut Recorder)) {
     }
 }
 
-/// An edge is confirmed when its guard is dropped, which in a deadlock never happens. So this
-/// confirms the edges of each cycle of waits that lasts.
-fn watch_for_deadlocks() {
-    loop {
-        let start = CallId::next();
-        thread::sleep(DEADLOCK_AFTER);
-        let waits = with(RecorderId::Environment, |recorder| recorder.waiting_edges(start));
-        let deadlocked = search::cycles(&waits).concat();
-        // The other recorders have no edges with these ids.
-        record(|recorder| deadlocked.iter().for_each(|edge| recorder.confirm(edge.id)));
+fn add(recorder: Recorder) -> Arc<Mutex<Recorder>> {
+    let recorder = Arc::new(Mutex::new(recorder));
+    let mut recorders = lock(&RECORDERS);
+    recorders.push(Arc::clone(&recorder));
+    MAY_BE_RECORDING.store(true, Relaxed);
+    recorder
+}
+
+fn read_environment() {
+    static ONCE: Once = Once::new();
+    ONCE.call_once(|| match Mode::from_env() {
+        Some(Mode::Off) => MAY_BE_RECORDING.store(false, Relaxed),
+        Some(mode) => start_reporting(mode),
+        // To go on would let a test pass that was meant to be checked.
+        None => {
+            // An exit runs destructors, whose lock calls must not wait for this closure.
+            MAY_BE_RECORDING.store(false, Relaxed);
+            process::exit(EXIT_STATUS)
+        }
+    });
+}
+
+fn start_reporting(mode: Mode) {
+    EXITS.store(mode == Mode::Exit, Relaxed);
+    let recorder = add(Recorder::default());
+    lock(&recorder).nestings.reporter = Some(Reporter::default());
+    let watcher = thread::Builder::new().name("lock-order".into());
+    if let Err(error) = watcher.spawn(move || watch_for_deadlocks(&recorder)) {
+        complain(format!("cannot watch for deadlocks: {error}"));
     }
 }
 
-/// The test harness captures what `eprintln!` writes, and would lose it. It does not capture this.
-fn write_to_stderr(text: impl Display) {
-    _ = io::stderr().write_all(format!("{text}\n").as_bytes());
-}
-
-fn registry() -> MutexGuard<'static, Registry> {
-    sync::lock(&REGISTRY)
+/// An edge is confirmed when its guard is dropped, which in a deadlock never happens. So this
+/// confirms the edges of each cycle of waits that lasts.
+fn watch_for_deadlocks(recorder: &Mutex<Recorder>) {
+    loop {
+        let start = CallId::next();
+        thread::sleep(DEADLOCK_AFTER);
+        let waits = lock(recorder).waiting_edges(start);
+        let deadlocked = search::cycles(&waits).concat();
+        record(|recorder| {
+            // A handle looks for deadlocks when it is asked.
+            if recorder.nestings.reporter.is_some() {
+                deadlocked.iter().for_each(|&edge| recorder.nestings.confirm(edge.clone()));
+            }
+        });
+    }
 }

@@ -6,7 +6,7 @@ use alloc::vec::Vec;
 use std::collections::{HashMap, HashSet};
 
 use super::edge::Edge;
-use super::ids::{EdgeId, LockId};
+use super::ids::{LockId, Time};
 use crate::diagnostics::graph::{Graph, Vertex};
 
 /// The locks as vertices.
@@ -72,21 +72,21 @@ fn complete_in_time(group: Vec<&Edge>) -> Vec<&Edge> {
         }
         let Some(middle) = middle_drop(&group) else {
             found_lines.extend(group.iter().map(|edge| edge.origin.number));
-            found.extend(group.into_iter().map(|edge| (edge.id, edge)));
+            found.extend(group.into_iter().map(|edge| (edge.time, edge)));
             continue;
         };
         let outlasts = |edge: &&Edge| edge.ended_at().is_none_or(|end| end > middle);
         to_search.extend(cycles(group.iter().copied().filter(outlasts)));
-        to_search.extend(cycles(group.iter().copied().filter(|edge| edge.id < middle)));
+        to_search.extend(cycles(group.iter().copied().filter(|edge| edge.time < middle)));
     }
     found.into_values().collect()
 }
 
 /// The median of the times at which a lock was dropped before the last of `edges` was made.
-fn middle_drop(edges: &[&Edge]) -> Option<EdgeId> {
-    let last = edges.iter().map(|edge| edge.id).max()?;
+fn middle_drop(edges: &[&Edge]) -> Option<Time> {
+    let last = edges.iter().map(|edge| edge.time).max()?;
     let ends = edges.iter().filter_map(|edge| edge.ended_at());
-    let mut drops: Vec<EdgeId> = ends.filter(|&end| end < last).collect();
+    let mut drops: Vec<Time> = ends.filter(|&end| end < last).collect();
     drops.sort_unstable();
     drops.get(drops.len() / 2).copied()
 }
@@ -111,7 +111,7 @@ pub(super) fn shortest_cycles<'a>(
             cycle.extend(way_back.into_iter().map(|(_, step)| *step));
         }
         found_lines.extend(cycle.iter().map(|step| step.origin.number));
-        found.extend(cycle.into_iter().map(|step| (step.id, step)));
+        found.extend(cycle.into_iter().map(|step| (step.time, step)));
     }
     found.into_values().collect()
 }

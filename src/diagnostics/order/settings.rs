@@ -3,12 +3,17 @@
 use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
+use core::fmt::Display;
 use core::num::NonZeroU32;
 use core::panic::Location;
 use std::env;
+use std::io::{self, Write};
+use std::sync::LazyLock;
 
 const MODE: &str = "ABORTABLE_MUTEX_LOCK_ORDER";
 pub(super) const IGNORE: &str = "ABORTABLE_MUTEX_IGNORE";
+
+static IGNORED: LazyLock<Vec<Ignored>> = LazyLock::new(Ignored::from_env);
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Mode {
@@ -18,35 +23,40 @@ pub(super) enum Mode {
 }
 
 impl Mode {
-    /// The error is a message for the user.
-    pub(super) fn from_env() -> Result<Self, String> {
+    /// Tells the user of whatever is not understood in either variable. Returns `None` if that is
+    /// the mode.
+    pub(super) fn from_env() -> Option<Self> {
+        LazyLock::force(&IGNORED);
         let value = read(MODE);
         match value.trim().to_lowercase().as_str() {
-            "" | "off" => Ok(Self::Off),
-            "print" => Ok(Self::Print),
-            "exit" => Ok(Self::Exit),
-            _ => Err(format!("{MODE} is {value:?}, but has to be `print`, `exit` or `off`")),
+            "" | "off" => Some(Self::Off),
+            "print" => Some(Self::Print),
+            "exit" => Some(Self::Exit),
+            _ => {
+                complain(format!("{MODE} is {value:?}, but has to be `print`, `exit` or `off`"));
+                None
+            }
         }
     }
 }
 
 /// A file, or one line of it, whose edges do not count.
-#[derive(Clone)]
-pub(super) struct Ignored {
+struct Ignored {
     path_end: String,
     line: Option<NonZeroU32>,
 }
 
 impl Ignored {
-    /// Each entry of the list, or else a message about it for the user.
-    pub(super) fn from_env() -> Vec<Result<Self, String>> {
-        let parse = |entry: &str| {
-            Self::parse(entry).ok_or_else(|| {
-                format!("{IGNORE} has {entry:?}, which is not like `a.rs` or `src/a.rs:12`")
-            })
-        };
-        let list = read(IGNORE);
-        list.split(',').map(str::trim).filter(|entry| !entry.is_empty()).map(parse).collect()
+    fn from_env() -> Vec<Self> {
+        let mut list = Vec::new();
+        for entry in read(IGNORE).split(',').map(str::trim).filter(|entry| !entry.is_empty()) {
+            let hint = "which is not like `a.rs` or `src/a.rs:12`";
+            match Self::parse(entry) {
+                Some(ignored) => list.push(ignored),
+                None => complain(format!("{IGNORE} has {entry:?}, {hint}")),
+            }
+        }
+        list
     }
 
     fn parse(entry: &str) -> Option<Self> {
@@ -67,12 +77,22 @@ impl Ignored {
         let stem = stem.trim_start_matches("./").trim_start_matches('/');
         Some(Self { path_end: format!("/{stem}.rs"), line })
     }
+}
 
-    pub(super) fn matches(&self, location: &Location<'_>) -> bool {
-        // Both start with a slash, so that `a.rs` does not match `data.rs`.
-        let path = format!("/{}", normalize(location.file()));
-        path.ends_with(&self.path_end) && self.line.is_none_or(|it| it.get() == location.line())
-    }
+pub(super) fn is_ignored(location: &Location<'_>) -> bool {
+    // Both start with a slash, so that `a.rs` does not match `data.rs`.
+    let path = format!("/{}", normalize(location.file()));
+    let mut in_file = IGNORED.iter().filter(|entry| path.ends_with(&entry.path_end));
+    in_file.any(|entry| entry.line.is_none_or(|line| line.get() == location.line()))
+}
+
+/// The test harness captures what `eprintln!` writes, and would lose it. It does not capture this.
+pub(super) fn write_to_stderr(text: impl Display) {
+    _ = io::stderr().write_all(format!("{text}\n").as_bytes());
+}
+
+pub(super) fn complain(message: String) {
+    write_to_stderr(format_args!("lock order: {message}"));
 }
 
 fn normalize(path: &str) -> String {

@@ -59,6 +59,17 @@ mod programs {
             nest(&a, &b);
         }
 
+        fn lock_at_exit() {
+            struct Flush;
+            impl Drop for Flush {
+                fn drop(&mut self) {
+                    drop(Mutex::new(()).try_lock());
+                }
+            }
+            thread_local!(static FLUSH: Flush = const { Flush });
+            FLUSH.with(|_| drop(Mutex::new(()).blocking_lock()));
+        }
+
         fn two_inversions_many_times() {
             let [a, b] = named(["a", "b"]);
             for _ in 0..50 {
@@ -284,6 +295,11 @@ fn a_mode_that_is_not_understood_is_named_and_fails_the_run() {
     let outcome = run("one_order", &[(MODE, "ex\nti")]);
     assert!(outcome.stderr.contains(&format!(r#"{MODE} is "ex\nti""#)), "{outcome:?}");
     assert_eq!(outcome.status, FAILED_CHECK);
+}
+
+#[test]
+fn a_destructor_may_take_a_lock_while_such_a_run_fails() {
+    assert_eq!(run("lock_at_exit", &[(MODE, "exti")]).status, FAILED_CHECK);
 }
 
 #[test]

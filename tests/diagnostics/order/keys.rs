@@ -137,6 +137,14 @@ fn keys_that_count_as_one_make_an_inversion_though_they_differ() {
 }
 
 #[test]
+fn keys_that_count_as_one_only_afterwards_make_one_edge_too() {
+    let _turn = turn();
+    let (order, map, [cache]) = (lock_order(), LockMap::new(), super::named(["cache"]));
+    (0..4).for_each(|key| nest(&map, key, &cache, key < 2));
+    assert_eq!(names(&order.keys_as_one()), ["?>cache cache>?"]);
+}
+
+#[test]
 #[cfg_attr(miri, ignore = "takes thousands of keys")]
 fn keys_that_count_as_one_are_never_forgotten_and_take_no_memory() {
     let _turn = turn();

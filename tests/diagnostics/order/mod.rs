@@ -11,6 +11,7 @@ mod report;
 mod tasks;
 
 use std::sync::Arc;
+use std::task::{Context, Waker};
 
 use abortable_mutex::diagnostics::{Access, Edge, Inversion, LockOrder, lock_order};
 use abortable_mutex::{Mutex, RobustMutex};
@@ -147,6 +148,24 @@ fn a_try_adds_no_edge_but_a_wait_that_times_out_does() {
     assert!(order.inversions().is_empty());
     let (_, asks) = at!(a.blocking_lock_timeout(ms(1)).unwrap_err());
     assert_eq!(cycles(&order), [[NEST, [holds, asks]]]);
+}
+
+#[test]
+fn a_wait_that_outlasts_the_guard_adds_no_edge_and_hides_no_other_wait_at_its_line() {
+    let _turn = turn();
+    for (waits, inversions) in [(1, 0), (2, 1)] {
+        let (order, [a, b]) = (lock_order(), [(); 2].map(Mutex::new));
+        nest(&b, &a);
+        let (guard, _busy) = (a.try_lock().unwrap(), b.try_lock().unwrap());
+        let mut futures: Vec<_> = (0..waits).map(|_| Box::pin(b.lock())).collect();
+        for future in &mut futures {
+            assert!(future.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_pending());
+        }
+        futures.truncate(1);
+        drop(guard);
+        drop(futures);
+        assert_eq!(order.inversions().len(), inversions);
+    }
 }
 
 #[test]
