@@ -171,6 +171,9 @@ impl<T: ?Sized> RobustMutex<T> {
     /// returns nothing, so that a `?` in it cannot clear the mark. For a repair that can fail, use
     /// [`lock_for_repair`](Self::lock_for_repair).
     ///
+    /// A repair sees only the data, so a change should record there what the repair will need,
+    /// before it first awaits.
+    ///
     /// # Examples
     ///
     /// ```

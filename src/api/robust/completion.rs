@@ -65,7 +65,8 @@ impl<T: ?Sized + Send + 'static> RobustMutex<T> {
     /// # Cancel safety
     ///
     /// If the future is dropped while it waits for the lock, the section never starts. Dropping it
-    /// later only discards the section's result. Neither marks the mutex.
+    /// later only discards the section's result, so a caller that times out may still have made the
+    /// change. Neither marks the mutex.
     #[track_caller]
     pub fn run_to_completion<F, Fut>(
         self: Arc<Self>,

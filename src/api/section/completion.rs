@@ -58,7 +58,8 @@ impl<T: ?Sized + Send + 'static> Mutex<T> {
     /// # Cancel safety
     ///
     /// Dropping the future while it waits is as for [`lock`](Self::lock), and the section never
-    /// starts. Dropping it later only discards the section's result.
+    /// starts. Dropping it later only discards the section's result, so a caller that times out may
+    /// still have made the change.
     #[track_caller]
     pub fn run_to_completion<F, Fut>(
         self: Arc<Self>,
