@@ -335,3 +335,23 @@ fn each_item_is_taken_once_on_real_threads_under_random_cancellation() {
         assert!(taken.into_iter().eq(0..3 * EACH));
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_select_loop_that_makes_a_new_wait_each_time_may_lock_in_its_other_branch() {
+    for new in [Mutex::new, Mutex::barging] {
+        let (mutex, changed) = (new(0), Condvar::new());
+        let run = async {
+            loop {
+                let wait = async { changed.wait_while(mutex.lock().await, |it| *it < 3).await };
+                tokio::select! {
+                    guard = wait => break *guard,
+                    () = sleep(ms(1)) => {
+                        changed.notify_one();
+                        *mutex.lock().await += 1;
+                    }
+                }
+            }
+        };
+        assert_eq!(timeout(ms(1_000), run).await, Ok(3));
+    }
+}

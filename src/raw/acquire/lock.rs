@@ -108,24 +108,24 @@ pub(crate) trait HolderRecord: Default {
 pub(crate) struct Sole;
 
 impl HolderRecord for Sole {
-    #[inline]
+    #[inline(always)]
     fn acquired(&mut self, waiter: &mut Waiter, observer: &Observer) {
         waiter.acquired(observer);
     }
 
-    #[inline]
+    #[inline(always)]
     fn release(&mut self, observer: &Observer, unlock: impl FnOnce()) {
         observer.release(self, unlock);
     }
 }
 
 impl HolderRecord for Share {
-    #[inline]
+    #[inline(always)]
     fn acquired(&mut self, waiter: &mut Waiter, observer: &Observer) {
         waiter.acquired_shared(observer, self);
     }
 
-    #[inline]
+    #[inline(always)]
     fn release(&mut self, observer: &Observer, unlock: impl FnOnce()) {
         observer.release_shared(self, unlock);
     }

@@ -54,6 +54,14 @@ fn a_cancel_releases_what_it_has_even_if_the_next_key_has_just_arrived() {
     }
 }
 
+#[test]
+fn it_asks_for_a_key_only_once_it_holds_the_smaller_ones() {
+    let (map, task) = (LockMap::new(), Task::new());
+    let _first = task.finish(map.lock_all([10, 20]));
+    let _second = task.queue(map.lock_all([20, 30]));
+    assert_eq!(keys(&task.finish(map.lock_all([30, 40]))), [30, 40]);
+}
+
 /// In the order given, each would get one of the two keys.
 #[test]
 fn opposite_orders_do_not_deadlock() {

@@ -41,6 +41,43 @@ fn joining_two_barging_locks_can_deadlock_and_taking_them_in_turn_does_not() {
     assert!(two_locks_finish(Kind::Fifo, true));
 }
 
+/// On two threads, one task can poll both of its branches between those of the other.
+#[test]
+fn joining_two_locks_of_any_kind_can_deadlock() {
+    for kind in KINDS {
+        let ([a, b], task) = ([(); 2].map(|()| kind.rwlock(())), Task::new());
+        let _first_has_a = task.finish(a.write());
+        let (second_wants_a, _second_has_b) = (task.queue(a.write()), task.finish(b.write()));
+        let first_wants_b = task.queue(b.write());
+        let _stuck = (task.queue(first_wants_b), task.queue(second_wants_a));
+        assert_eq!(task.wakes(), 0);
+    }
+}
+
+#[test]
+fn a_kept_write_whose_readers_have_left_blocks_everyone_until_it_is_dropped() {
+    for lock in KINDS.map(|kind| kind.rwlock(())) {
+        let (reader, kept) = (lock.try_read().unwrap(), Task::new().queue(lock.write()));
+        drop(reader);
+        assert!(lock.try_read().is_err() && lock.try_write().is_err());
+        drop(kept);
+        assert!(lock.try_write().is_ok());
+    }
+}
+
+#[test]
+fn a_barging_writer_can_pass_each_queued_reader() {
+    let (lock, task) = (Kind::Barging.rwlock(()), Task::new());
+    let guard = lock.try_write().unwrap();
+    let readers: Vec<_> = (0..20).map(|_| task.queue(lock.read())).collect();
+    drop(guard);
+    for reader in readers {
+        drop(task.finish(lock.write()));
+        assert_eq!((task.wakes(), task.take_wake()), (1, true));
+        drop(task.finish(reader));
+    }
+}
+
 #[cfg(feature = "tokio")]
 #[test]
 fn a_dropped_condvar_wait_can_wake_one_that_began_after_every_notification() {
