@@ -68,21 +68,18 @@ impl Resource {
         self.span.get().map(|span| &span.0)
     }
 
-    /// For the sole holder. Reports first, or the report could overtake the next holder's.
-    pub(crate) fn release(&self, unlock: impl FnOnce()) {
-        let _unlock = Finally(Some(unlock));
+    /// For the sole holder, before it unlocks, or the report could overtake the next holder's.
+    pub(crate) fn release(&self) {
         self.report(self.kind.sole_access(), false);
     }
 
-    pub(crate) fn release_shared(&self, read: &CountedRead, unlock: impl FnOnce()) {
-        let _unlock = Finally(Some(unlock));
+    pub(crate) fn release_shared(&self, read: &CountedRead) {
         if read.is_counted {
             self.report(Access::Read, false);
         }
     }
 
-    pub(crate) fn downgrade(&self, read: &mut CountedRead, downgrade: impl FnOnce()) {
-        let _downgrade = Finally(Some(downgrade));
+    pub(crate) fn downgrade(&self, read: &mut CountedRead) {
         self.report(Access::Write, false);
         read.is_counted = self.report(Access::Read, true);
     }
@@ -102,17 +99,6 @@ impl Resource {
             }
         }
         true
-    }
-}
-
-/// Makes its call when it is dropped, and so even if a subscriber panics.
-struct Finally<F: FnOnce()>(Option<F>);
-
-impl<F: FnOnce()> Drop for Finally<F> {
-    fn drop(&mut self) {
-        if let Some(call) = self.0.take() {
-            call();
-        }
     }
 }
 

@@ -44,28 +44,29 @@ impl Observer {
         self.tracker.set_name(name);
     }
 
-    /// Releases the lock by calling `unlock`, even if a subscriber panics. `guard` is any part of
-    /// the guard, and tells where that lies.
+    /// Releases the lock by calling `unlock`, even if a hook panics. `guard` is any part of the
+    /// guard, and tells where that lies.
     #[inline(always)]
     pub(crate) fn release(&self, guard: &impl Sized, unlock: impl FnOnce()) {
+        let _unlock = Finally(Some(unlock));
         self.tracker.release(ptr::from_ref(guard).addr());
-        self.resource.release(unlock);
+        self.resource.release();
     }
 
     /// The same, for a reader. Its `share` is still empty if a hook panicked as it came in.
     #[inline(always)]
     pub(crate) fn release_shared(&self, share: &mut Share, unlock: impl FnOnce()) {
+        let _unlock = Finally(Some(unlock));
         self.tracker.release_shared(&share.tracked, ptr::from_ref(share).addr());
-        self.resource.release_shared(&share.counted, unlock);
+        self.resource.release_shared(&share.counted);
     }
 
-    /// The sole holder becomes a reader by calling `downgrade`, which lets other readers in, and
-    /// has to be called even if a subscriber panics. A guard already has `share`, so the
-    /// tracker, which comes first, must not panic.
+    /// Makes the sole holder a reader by calling `downgrade`, even if a hook panics.
     #[inline(always)]
     pub(crate) fn downgrade(&self, share: &mut Share, downgrade: impl FnOnce()) {
+        let _downgrade = Finally(Some(downgrade));
         self.tracker.downgrade(&mut share.tracked);
-        self.resource.downgrade(&mut share.counted, downgrade);
+        self.resource.downgrade(&mut share.counted);
     }
 }
 
@@ -101,6 +102,18 @@ impl Observer {
         F: Future<Output: Send + 'static> + Send + 'static,
     {
         self.tracker.spawn(section, location)
+    }
+}
+
+/// Makes its call when it is dropped.
+struct Finally<F: FnOnce()>(Option<F>);
+
+impl<F: FnOnce()> Drop for Finally<F> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        if let Some(call) = self.0.take() {
+            call();
+        }
     }
 }
 

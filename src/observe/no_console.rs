@@ -15,20 +15,11 @@ impl Resource {
     #[cfg(feature = "std")]
     pub(crate) fn copy_origin(&mut self, _: &Self) {}
 
-    #[inline(always)]
-    pub(crate) fn release(&self, unlock: impl FnOnce()) {
-        unlock();
-    }
+    pub(crate) fn release(&self) {}
 
-    #[inline(always)]
-    pub(crate) fn release_shared(&self, _: &CountedRead, unlock: impl FnOnce()) {
-        unlock();
-    }
+    pub(crate) fn release_shared(&self, _: &CountedRead) {}
 
-    #[inline(always)]
-    pub(crate) fn downgrade(&self, _: &mut CountedRead, downgrade: impl FnOnce()) {
-        downgrade();
-    }
+    pub(crate) fn downgrade(&self, _: &mut CountedRead) {}
 }
 
 #[derive(Default)]

@@ -9,7 +9,7 @@ use super::budget;
 use super::guard::RawGuard;
 use super::lock::{Acquisition, Handle, HasLock, WaitState, Yielded};
 #[cfg(feature = "std")]
-use crate::observe::{Access, Clue};
+use crate::observe::Clue;
 use crate::observe::{Caller, Waiter};
 
 pub(crate) struct Wait<H: Handle<A::Raw>, A: Acquisition> {
@@ -67,37 +67,28 @@ impl<H: Handle<A::Raw>, A: Acquisition> Wait<H, A> {
         matches!(self.attempt.state(), WaitState::Queued | WaitState::NextIn)
     }
 
-    /// Finishes a blocked wait whose deadline has come.
+    /// Finishes a blocked wait whose deadline has come: it aborts, and then makes one try.
+    ///
+    /// The lock may have room for a read that waits for its turn. And what blocked the wait may
+    /// have been a `try_` call, which then gave way to it.
     #[cfg(feature = "std")]
     pub(crate) fn time_out(&mut self) -> Result<RawGuard<H, A>, Clue> {
         let Some(handle) = &self.handle else { polled_after_completion() };
-        let lock = handle.observed();
-        // A queued read waits for its turn, though the lock may have room for it. Any other wait
-        // has just failed for a reason that would fail a try too.
-        let hold = if A::ACCESS == Access::Read { A::try_take(&lock.raw) } else { None };
-        let Some(hold) = hold else {
-            let error = Err(lock.observer.clue());
-            self.cancel();
-            return error;
-        };
-        let Some(handle) = self.handle.take() else { unreachable!() };
-        // SAFETY: Token and Handle. We have just taken the lock. Its guard is made first, since the
-        // cancel runs foreign code.
-        unsafe {
-            let guard = RawGuard::new(handle, hold, &mut self.waiter);
-            self.attempt.cancel(&guard.handle().observed().raw);
-            Ok(guard)
-        }
+        let clue = handle.observed().observer.clue();
+        let Some(handle) = self.cancel() else { unreachable!() };
+        let hold = A::try_take(&handle.observed().raw).ok_or(clue)?;
+        // SAFETY: Token. We have just taken the lock.
+        Ok(unsafe { RawGuard::new(handle, hold, &mut self.waiter) })
     }
 
-    /// Aborts, and finishes the wait.
+    /// Aborts, and finishes the wait. Returns the handle, unless the wait had finished before.
     #[inline]
-    pub(crate) fn cancel(&mut self) {
-        if let Some(handle) = self.handle.take() {
-            let _dropped_last = self.waiter.leave(&handle.observed().observer);
-            // SAFETY: Handle. The attempt only ever sees this lock.
-            unsafe { self.attempt.cancel(&handle.observed().raw) }
-        }
+    pub(crate) fn cancel(&mut self) -> Option<H> {
+        let handle = self.handle.take()?;
+        let _dropped_last = self.waiter.leave(&handle.observed().observer);
+        // SAFETY: Handle. The attempt only ever sees this lock.
+        unsafe { self.attempt.cancel(&handle.observed().raw) };
+        Some(handle)
     }
 }
 

@@ -65,6 +65,31 @@ fn so_does_one_that_panics_at_any_event_of_a_reader_writer_lock() {
     }
 }
 
+#[cfg(feature = "tokio")]
+#[tokio::test]
+async fn so_does_one_that_panics_as_a_timed_read_gets_in_at_its_deadline() {
+    for fatal in 0..3 {
+        let (lock, task, count) = (RwLock::barging(()), Task::new(), AtomicUsize::new(0));
+        // The writer loses a race, so the lock is saved for it, and the read has to queue.
+        let holder = lock.try_write();
+        let mut writer = task.queue(lock.write());
+        drop(holder);
+        let barger = lock.try_write();
+        assert!(task.poll(&mut writer).is_pending());
+        drop(barger);
+        let default = subscribe(move |_| assert_ne!(count.fetch_add(1, SeqCst), fatal));
+        let mut read = Box::pin(lock.read_timeout(std::time::Duration::ZERO));
+        crate::panic_of(|| (0..2).find(|_| task.poll(&mut read).is_ready()));
+        drop(read);
+        drop((default, writer));
+
+        let (holder, next) = (lock.try_write().unwrap(), Task::new());
+        let _writer = next.queue(lock.write());
+        drop(holder);
+        assert_eq!(next.wakes(), 1);
+    }
+}
+
 #[test]
 fn a_reader_writer_lock_reports_tokios_attributes_and_no_reader_that_it_did_not_count() {
     let (lock, (send, fields)) = (RwLock::with_max_readers((), 3), std::sync::mpsc::channel());
