@@ -1,9 +1,9 @@
 //! The lock itself: Jayanti and Jayanti's abortable queue lock, with wakers for go flags.
 //!
 //! This module knows nothing of the protected data, and of a runtime only its budget. It exports
-//! an [`Observed`] lock and three safe types that use one: [`Wait`] (one attempt), [`Seat`] (many)
-//! and [`RawGuard`] (the lock, held). With the paper open, start at `queue/paper.rs`. The glossary
-//! is in `docs/design.md`.
+//! an [`Observed`] lock, the ways to take one, and three safe types that do so: [`Wait`] (one
+//! attempt), [`Seat`] (many) and [`RawGuard`] (the lock, held). With the paper open, start at
+//! `queue/paper.rs`. The glossary is in `docs/design.md`.
 //!
 //! Each waiter brings a *node*, one word, and swaps its address into `TAIL` to learn its
 //! predecessor's. It leaves its *flag* in the predecessor's node, where it finds out in
@@ -29,7 +29,7 @@
 //!
 //! In the paper nodes and flags live for ever. Here they are heap cells, and these invariants say
 //! who frees them. The `SAFETY` comments cite them by name. They bind all the code in this
-//! module, whose only safe boundary is the three types above.
+//! module, whose only safe boundary is what it exports.
 //!
 //! - **Neighbours.** A queued node is touched only by its owner and by its one successor: the
 //!   process whose `pred` it is. A flag there that has not moved is that successor's own, since a
@@ -46,7 +46,7 @@
 //! - **Token.** There is one right to the lock: `TAIL` being free, the token in a queued node, an
 //!   open gate, or a holder. Each step moves it and none copies it.
 //! - **Saved.** While a barging lock's gate holds the token, the first waiter is live, and will
-//!   take it or open the gate.
+//!   take it or open the gate. Progress rests on this one, and not memory safety.
 //! - **Runner.** The process of a reserved seat is run by one thread at a time: the one that took
 //!   its count of signals up from zero, or its owner while it is parked.
 //! - **Handle.** A *handle* is a pointer to a lock. A wait, a seat or a guard is only ever used

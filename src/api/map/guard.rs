@@ -10,7 +10,8 @@ use crate::raw::{Handle, RawGuard, RawRwLock, Read, Write};
 
 pub(super) type Ticket<K> = shard::Ticket<K, RwLock<()>>;
 
-// SAFETY: a ticket is an `Arc` of one entry, and points to that entry's lock.
+// SAFETY: a ticket is an `Arc` of one entry, and points to that entry's lock. A clone shares that
+// entry.
 unsafe impl<K> Handle<RawRwLock> for Ticket<K> {}
 
 /// Holds one key of a [`LockMap`](crate::LockMap), alone or shared. Dropping it releases the key.

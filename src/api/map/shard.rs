@@ -93,6 +93,7 @@ impl<K, L> Ticket<K, L> {
     }
 }
 
+// The `unsafe impl` in `guard.rs` relies on `Clone` and `Deref` keeping to one entry.
 impl<K, L> Clone for Ticket<K, L> {
     fn clone(&self) -> Self {
         self.0.users.fetch_add(1, Relaxed);

@@ -109,7 +109,7 @@ impl<T> Mutex<T> {
     /// tell it from others that were made on the same line.
     ///
     /// Without the `diagnostics` feature this formats nothing and costs nothing, so a library can
-    /// always call it.
+    /// always call it. The text of a report keeps a name on one line.
     ///
     /// # Examples
     ///

@@ -27,7 +27,8 @@ where
     // SAFETY: the reference is not used after `'data`. The first bound says that `section` accepts
     // a borrow however short it is, and that its output does not depend on that borrow. So it can
     // keep the reference only in the future that it returns. The return type hides that future and
-    // captures `'data`, so the caller cannot poll or drop it any later.
+    // captures `'data`, so the caller cannot poll or drop it any later. That type must not promise
+    // `+ 'a`, or the borrow checker could let `'data` end first.
     let data: &'a mut T = unsafe { &mut *ptr::from_mut(data) };
     section(data)
 }

@@ -275,6 +275,7 @@ impl Queued {
     }
 
     /// For a seat that is away: whether it had been woken, and so will be starving as the head.
+    /// [`abort`](Self::abort) has left the registration so that it says just this.
     pub(super) fn was_woken(&self) -> bool {
         self.registration.has_registered()
     }

@@ -6,6 +6,7 @@
 //! | The gate holds | The lock is                                                           |
 //! |----------------|-----------------------------------------------------------------------|
 //! | open(n)        | free for anyone. The head, if there is one, has been woken.           |
+//! | open(n), owing | the same, and the next head inherits a turn                           |
 //! | token          | *saved* for the head, which has lost a race, and is running or woken. |
 //! | nil            | held                                                                  |
 //! | owed           | held, and the next head inherits a turn                               |
@@ -18,10 +19,11 @@
 //! counts the *overtakes*: how often the gate was taken past a queue that is not empty. It stays at
 //! [`MAX_OVERTAKES`] until the head runs, so every barger sees it there, and not just one.
 //!
-//! A head that gives up after it has lost a race leaves its turn *owed*. Otherwise a holder that
-//! relocks at once could outlast every waiter's deadline, one after another. The gate keeps that
-//! mark, open or held, until a head claims it. Only a head that has been woken and has run may do
-//! so, or the lock could be saved for a future that nobody polls.
+//! A head has *lost a race* if it was woken and then finds the gate taken, at a poll or as it gives
+//! up. One that gives up after that leaves its turn *owed*. Otherwise a holder that relocks at once
+//! could outlast every waiter's deadline, one after another. The gate keeps that mark, open or held,
+//! until a head claims it. A head may do so only in a poll that follows a wake, or in one whose
+//! registration an unlock overtook. Or else the lock could be saved for a future that nobody polls.
 
 use core::ptr;
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
@@ -120,12 +122,15 @@ pub(super) fn register_starving(queue: &Queue, flag: Flag) -> Put {
 #[inline]
 pub(super) fn passes_turn(gate: Value, registration: &Registration, keep: bool) -> bool {
     if registration.is_own(gate) && gate.has_address() {
+        // Still asleep, so only a starving flag has a turn.
         return gate.is_starving() && !keep;
     }
     let was_woken = registration.priority(gate) == Priority::Starving;
     if gate.is_free() {
+        // At a free gate the place is lost even with `keep`, since the abort takes the gate.
         return gate.is_owed() || (gate == Value::TOKEN && was_woken);
     }
+    // At a held gate: woken and beaten to it, or there is a turn that nobody has claimed.
     !keep && (was_woken || gate.is_starving() || gate == Value::OWED)
 }
 
@@ -149,7 +154,8 @@ pub(super) unsafe fn exit(queue: &Queue, holder: Node, right: Value) -> Option<F
     // Release: as in `unlock_if_unchanged`.
     queue.sentinel.store(if right.is_open() { right } else { Value::OPEN }, Release);
     let place = &mut Place { mynode: holder, pred: Node::SENTINEL };
-    // SAFETY: Node. The head's node is ours, and the gate just ahead of it holds no flag.
+    // SAFETY: Node, since the head's node is ours. And Neighbours: only we could have left a flag
+    // in the gate.
     unsafe { queue.process(place).unlink_or_mark_aborted() }
 }
 

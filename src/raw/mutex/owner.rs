@@ -123,7 +123,7 @@ impl ReservationOwner {
     /// See the type.
     pub(super) unsafe fn leave(mut self, queue: &Queue) {
         let _dropped_last = if self.is_present() { self.take_waker() } else { None };
-        // SAFETY: Handle. A signal with `LEFT` may come at any time.
+        // SAFETY: Handle and Runner. A signal with `LEFT` may come at any time.
         unsafe { signal(&self.reservation, queue, RUN + LEFT) }.raise();
     }
 

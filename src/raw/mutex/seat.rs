@@ -122,7 +122,8 @@ impl<H: Handle<Queue> + Clone> Seat<H> {
                     let may_inherit =
                         fairness == Fairness::Barging && self.priority == Priority::Normal;
                     if may_inherit && barging::gate(queue) == Value::OWED {
-                        // Like any heir it has to be polled again, which its runner cannot see.
+                        // An heir has to be polled again. A runner cannot tell whether the owner
+                        // is, so the seat yields before it joins.
                         self.priority = Priority::Starving;
                         cx.waker().wake_by_ref();
                         return Poll::Pending;

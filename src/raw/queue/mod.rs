@@ -84,7 +84,8 @@ impl Queue {
 impl Process<'_, '_> {
     /// The paper's `*mynode`.
     pub(super) fn mynode(&self) -> &Word {
-        // SAFETY: Node. It came from the heap, and is ours until a step consumes the process.
+        // SAFETY: Node. It is ours until a step consumes the process. It is not the sentinel, since
+        // only line 2 makes a place, and with a node from the heap.
         unsafe { self.place.mynode.word() }
     }
 

@@ -43,7 +43,7 @@ impl Registration {
         (Self { waker, slot: slot.value().address() }, slot)
     }
 
-    /// Whether a slot was put out. It may have been raised since.
+    /// Whether a slot was put out, or the waiter counts as woken. It may have been raised since.
     pub(crate) fn has_registered(&self) -> bool {
         self.slot != Self::NONE.slot
     }

@@ -237,6 +237,9 @@ impl<H: RwHold> RwWait<H> {
     // FIFO
 
     /// Line 2, and the new waiter's first run.
+    ///
+    /// # Safety
+    /// As for `poll`, and the lock is FIFO.
     #[inline(never)]
     unsafe fn join(&mut self, lock: &RawRwLock, cx: &mut Context, by: Joiner) -> Poll<H> {
         let (registration, slot) = Registration::with_slot(cx.waker().clone());
@@ -265,6 +268,8 @@ impl<H: RwHold> RwWait<H> {
 
     // Barging
 
+    /// # Safety
+    /// As for `poll`, and the lock is barging.
     #[inline(never)]
     unsafe fn take_gate(&mut self, lock: &RawRwLock, cx: &mut Context, by: Joiner) -> Poll<H> {
         let Self::Queueing(attempt) = self else { unreachable!("the wait is queueing") };
@@ -302,7 +307,8 @@ impl<H: RwHold> RwWait<H> {
         Poll::Ready(unsafe { self.enter(lock, holder) })
     }
 
-    /// `holder` has the gate, and its claim is granted.
+    /// # Safety
+    /// `holder` has `lock`'s gate, and its claim is granted.
     unsafe fn enter(&mut self, lock: &RawRwLock, holder: Node) -> H {
         if H::CLAIM == Claim::Read {
             // Foreign code: the exit may wake somebody.

@@ -88,7 +88,8 @@ impl RwWaiter {
     }
 
     /// Another thread may free the waiter as soon as this one has signalled or swapped. So the
-    /// reference is never an argument, which would have to stay valid until the call returns.
+    /// reference is never an argument, which would have to stay valid until the call returns. A
+    /// reference to a bare atomic may be one, since all of it is in an `UnsafeCell`.
     unsafe fn shared<'a>(self) -> &'a Shared {
         // SAFETY: Waiter, by the caller's promise.
         unsafe { self.0.as_ref() }

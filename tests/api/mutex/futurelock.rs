@@ -1,4 +1,4 @@
-//! The table of futurelocks in `docs/cancellation.md`.
+//! The futurelocks that `docs/cancellation.md` describes.
 
 use futures::stream;
 

@@ -125,7 +125,8 @@ impl Value {
         self.is_live() && self.has_address()
     }
 
-    /// For a live value, this is a cheaper [`is_flag`](Self::is_flag).
+    /// For a live value, this is a cheaper [`is_flag`](Self::is_flag). It means nothing for tag 13,
+    /// whose other bits are not an address.
     pub(crate) fn has_address(self) -> bool {
         self.0.addr() > TAG_BITS
     }

@@ -65,6 +65,7 @@ impl Node {
         Self(with_tag(self.0, tag(other.0)))
     }
 
+    /// Not for a barger's name, whose other bits are a count.
     pub(crate) fn is_sentinel(self) -> bool {
         self.0.addr() <= TAG_BITS
     }
