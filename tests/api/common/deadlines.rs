@@ -338,3 +338,18 @@ async fn owned_guards_and_seats_take_tokios_timeout() {
     assert!(mutex.try_lock().is_ok());
     assert!(timeout(ms(1), seat.lock()).await.is_ok());
 }
+
+#[tokio::test]
+async fn a_timed_wait_makes_a_last_try_after_it_has_left_the_queue() {
+    for mutex in mutexes() {
+        // The abort drops the waker, which unlocks.
+        let holder = std::sync::Mutex::new(Arc::clone(&mutex).try_lock_owned().ok());
+        let waker = hooked_waker(move |event| {
+            if event == Event::Drop {
+                let _guard = holder.lock().unwrap().take();
+            }
+        });
+        let wait = std::pin::pin!(mutex.lock_timeout(Duration::ZERO));
+        assert!(matches!(wait.poll(&mut Context::from_waker(&waker)), Poll::Ready(Ok(_))));
+    }
+}

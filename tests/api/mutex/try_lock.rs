@@ -5,11 +5,11 @@ use crate::prelude::*;
 #[test]
 fn callers_never_all_fail_on_a_free_lock() {
     const BATCH: usize = many(10_000);
-    for round in 0..if cfg!(miri) { 2 } else { 10 } {
+    for _ in 0..if cfg!(miri) { 1 } else { 10 } {
         let lanes: Vec<_> = (0..BATCH).map(|_| (Mutex::new(()), AtomicUsize::new(0))).collect();
         lanes.iter().enumerate().for_each(|(i, lane)| leave_cancelled_waits(&lane.0, i % 4));
         let (start, arrived) = (std::sync::Barrier::new(2), AtomicUsize::new(0));
-        let work = |is_timed: bool| {
+        let work = || {
             start.wait();
             for (index, (mutex, jobs)) in lanes.iter().enumerate() {
                 // The threads keep in step, unless one has lost its core.
@@ -17,18 +17,14 @@ fn callers_never_all_fail_on_a_free_lock() {
                 _ = (0..200).find(|_| arrived.load(SeqCst) >= 2 * (index + 1));
                 jobs.fetch_add(1, SeqCst);
                 while jobs.load(SeqCst) > 0 {
-                    let guard = match is_timed {
-                        true => mutex.blocking_lock_timeout(std::time::Duration::ZERO).ok(),
-                        false => mutex.try_lock().ok(),
-                    };
-                    let Some(_guard) = guard else { break };
+                    let Ok(_guard) = mutex.try_lock() else { break };
                     jobs.store(0, SeqCst);
                 }
             }
         };
         thread::scope(|scope| {
-            scope.spawn(|| work(false));
-            work(round % 2 == 1);
+            scope.spawn(work);
+            work();
         });
         assert_eq!(lanes.iter().filter(|(_, jobs)| jobs.load(SeqCst) > 0).count(), 0);
     }
